@@ -1,0 +1,1 @@
+"""The starfd-ctl commands."""

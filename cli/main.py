@@ -1,0 +1,51 @@
+"""The entry point. A command's module imports its heavy parts only when it runs."""
+
+import signal
+import sys
+from importlib.metadata import version
+from typing import Annotated, NoReturn
+
+import typer
+
+from ..config.errors import StarfdError
+from .output import show, show_json, tell
+
+app = typer.Typer(
+    help="Run a full-duplex link through a STAR-RIS at the least transmit power.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    show_version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    if show_version:
+        show(f"starfd {version('starfd')}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        show(context.get_help())
+
+
+def _fail(message: str, exit_code: int, status: str = "error") -> NoReturn:
+    if "--json" in sys.argv[1:]:
+        show_json({"status": status, "message": message})
+    tell(f"error: {message}")
+    sys.exit(exit_code)
+
+
+def main() -> None:
+    """Run a command, and turn each failure that a user can act on into one message."""
+    try:
+        sys.exit(app(prog_name="starfd-ctl", standalone_mode=False))
+    except StarfdError as error:
+        _fail(str(error), error.exit_code, error.status)
+    except (typer.Abort, KeyboardInterrupt):
+        _fail("stopped by SIGINT", 128 + signal.SIGINT)
+    except typer.TyperException as error:
+        cause = getattr(error, "format_message", error.__str__)()
+        _fail(f"{cause} (see --help)", 2)

@@ -1,0 +1,50 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+Config = Annotated[
+    str | None,
+    Option("--config", metavar="FILE|PRESET", help="Bench file, or the preset desk or paper."),
+]
+RateUl = Annotated[float | None, Option("--rate-ul", help="Uplink target, bit/s/Hz (default 1).")]
+RateDl = Annotated[float | None, Option("--rate-dl", help="Downlink target, bit/s/Hz (default 4).")]
+States = Annotated[
+    str | None, Option("--states", metavar="FILE|PRESET|ideal", help="The elements' state table.")
+]
+Solver = Annotated[
+    str | None, Option("--solver", metavar="exact|ao-sca", help="The solver (default exact).")
+]
+MaxUl = Annotated[
+    str | None, Option("--max-ul-dbm", metavar="P", help="Cap on the UL user's power.")
+]
+MaxDl = Annotated[str | None, Option("--max-dl-dbm", metavar="P", help="Cap on the BS's power.")]
+Margin = Annotated[
+    str | None, Option("--margin-db", metavar="X", help="SINR margin (live default 0.5 dB).")
+]
+SiDb = Annotated[
+    float | None, Option("--si-db", help="Self-interference gain, in place of the file's si_db.")
+]
+NoiseDbm = Annotated[
+    float | None, Option("--noise-dbm", help="Noise at both receivers, in place of the file's.")
+]
+SimChannels = Annotated[
+    Path | None, Option("--sim-channels", help="Make the simulated air exactly this channel file.")
+]
+Telemetry = Annotated[
+    str | None, Option("--telemetry", metavar="ENDPOINT|off", help="Where to publish telemetry.")
+]
+Wait = Annotated[
+    float,
+    Option(
+        "--wait-for-subscriber", metavar="SECONDS", min=0, max=86_400, help="Wait for a monitor."
+    ),
+]
+RunDir = Annotated[
+    Path | None, Option("--run-dir", help="Where the record goes (default: a new folder in runs/).")
+]
+Seed = Annotated[int, Option("--seed", min=0, help="Seed of everything random.")]
+Force = Annotated[bool, Option("--force", help="Replace an output file that exists.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]

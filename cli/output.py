@@ -1,0 +1,54 @@
+"""What commands print. Results go to standard output, and everything else to standard error."""
+
+import contextlib
+import json
+import os
+import sys
+from collections.abc import Iterator
+from typing import Any, TextIO
+
+from rich.console import Console, RenderableType
+
+from ..controller.plain import plain
+
+
+@contextlib.contextmanager
+def _tolerant(stream: TextIO | None) -> Iterator[None]:
+    """Go on without a stream that has been closed: losing the reader must not break a run."""
+    try:
+        yield
+        if stream is not None:
+            stream.flush()
+    except (OSError, ValueError):
+        with contextlib.suppress(OSError, ValueError, AttributeError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # type: ignore[union-attr]
+
+
+class PlainConsole(Console):
+    """A console on which users' text stays text, and a broken pipe is an ordinary error."""
+
+    def __init__(self, *, stderr: bool = False) -> None:
+        super().__init__(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+    def on_broken_pipe(self) -> None:
+        self.quiet = True
+        with _tolerant(self.file):
+            raise BrokenPipeError
+
+
+def show(item: RenderableType = "") -> None:
+    """Print a result: a line of text, or a rich table."""
+    with _tolerant(sys.stdout):
+        PlainConsole().print(item, soft_wrap=isinstance(item, str))
+
+
+def tell(message: str) -> None:
+    """Print a warning, an error or progress."""
+    with _tolerant(sys.stderr):
+        PlainConsole(stderr=True).print(message, soft_wrap=True)
+
+
+def show_json(result: Any) -> None:
+    text = json.dumps(plain(result), allow_nan=False)
+    with _tolerant(sys.stdout):
+        print(text)

@@ -1,0 +1,1 @@
+"""The bench file, state tables, and the reading of users' files."""

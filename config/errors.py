@@ -1,0 +1,33 @@
+"""The failures that a user can act on. Each carries its exit status."""
+
+
+class StarfdError(Exception):
+    """A failure whose message gives the cause and the fix."""
+
+    exit_code = 1
+    status = "error"
+
+
+class InputError(StarfdError):
+    """A file, option or setting is wrong."""
+
+    exit_code = 2
+
+
+class TargetError(StarfdError):
+    """A rate target is out of this bench's reach."""
+
+    exit_code = 3
+    status = "infeasible"
+
+
+class DeviceError(StarfdError):
+    """A radio or the board failed, and retrying did not help."""
+
+    exit_code = 4
+
+    def __init__(self, device: str, cause: str, remedy: str) -> None:
+        super().__init__(f"{device}: {cause}. {remedy}")
+        self.device = device
+        self.cause = cause
+        self.remedy = remedy

@@ -1,0 +1,128 @@
+"""What the controller needs from a radio, a surface and a clock."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+from ..config.arrays import Complex, Ints
+from .model.problem import PowerRange
+
+FaultReporter = Callable[[str, str], None]
+"""Called with the device and the cause when a driver rides out a passing fault."""
+
+
+class Clock(Protocol):
+    """Bench time in seconds. The `time` module is one."""
+
+    def monotonic(self) -> float: ...
+
+    def sleep(self, seconds: float, /) -> None: ...
+
+
+WALL_CLOCK: Clock = time
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    """Contiguous samples in √mW at the antenna port, and the ADC's full scale in that unit."""
+
+    samples: Complex
+    full_scale: float
+    peak: float
+
+    @property
+    def clipped(self) -> bool:
+        return self.peak >= 0.999 * self.full_scale
+
+
+class Radio(Protocol):
+    """One transceiver. Every method raises `DeviceError` on a lasting fault."""
+
+    name: str
+
+    @property
+    def power_range(self) -> PowerRange:
+        """What it can send of a waveform that has unit power and at most a 3 dB crest."""
+
+    @property
+    def rx_gain_range_db(self) -> tuple[float, float]: ...
+
+    def open(self, report: FaultReporter) -> dict[str, str]:
+        """Connect, silence the transmitter and configure. Returns the radio's identity."""
+
+    def retune(
+        self, *, tx_offset_hz: float | None = None, rx_offset_hz: float | None = None
+    ) -> None:
+        """Move an oscillator to this offset from the bench's frequency."""
+
+    def set_rx_gain(self, gain_db: float) -> None: ...
+
+    def transmit(self, waveform: Complex, power_mw: float) -> None:
+        """Repeat `waveform` at this mean power until told otherwise."""
+
+    def silence(self) -> None: ...
+
+    def capture(self, count: int) -> Capture:
+        """`count` samples, all taken after this call began."""
+
+    def close(self) -> None:
+        """Silence the transmitter and let go. Raises `DeviceError` if it may still be on."""
+
+
+@dataclass(frozen=True)
+class SurfaceInfo:
+    """A board's description of itself. `min_dwell_s` is None if it cannot play a sequence."""
+
+    identity: str
+    elements: int
+    bits: int
+    min_dwell_s: float | None = None
+
+
+class Surface(Protocol):
+    """One board. Patterns are codes in the board's own wiring order."""
+
+    name: str
+
+    def open(self, report: FaultReporter) -> SurfaceInfo: ...
+
+    def apply(self, codes: Ints) -> None:
+        """Return once the board has latched exactly this pattern."""
+
+    def held(self) -> bool:
+        """Whether the board still shows what it was last told to, and has not been reset since."""
+
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Sequence:
+    """A cycle of patterns that a board generates from three stored ones.
+
+    One cycle is `lead` slots of `reference`, then rows 0 to `rows - 1`, with one more slot of
+    `reference` after every `run` rows. In row k, element m shows `second[m]` if
+    `k & (m // group + 1)` has an odd number of bits set, and `first[m]` otherwise. `rows` and
+    `run` are powers of two, with `run <= rows`.
+    """
+
+    reference: Ints
+    first: Ints
+    second: Ints
+    rows: int
+    run: int
+    lead: int
+    group: int
+    dwell_s: float
+
+    @property
+    def slots(self) -> int:
+        return self.lead + self.rows + self.rows // self.run
+
+
+@runtime_checkable
+class Player(Protocol):
+    """A surface that can also step through patterns on its own clock."""
+
+    def play(self, sequence: Sequence) -> None:
+        """Repeat `sequence` until the next `apply`. `held` then tells whether it still plays."""

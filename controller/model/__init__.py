@@ -1,0 +1,1 @@
+"""The system model: channels, rates and powers."""

@@ -1,0 +1,103 @@
+"""What a solver is asked, and what it answers. Powers are in mW."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+from ...config.arrays import Complex, Ints, from_db, to_db
+from ...config.states import StateTable
+from .channels import Channels
+
+
+@dataclass(frozen=True)
+class PowerRange:
+    """The powers that one transmitter may use. With a step, they are `cap_mw` less whole steps."""
+
+    floor_mw: float = 0.0
+    cap_mw: float = math.inf
+    step_db: float = 0.0
+
+    def round_up(self, power_mw: float) -> float:
+        """The least allowed power at or above `power_mw`; above the cap if there is none."""
+        power_mw = max(power_mw, self.floor_mw)
+        if not self.step_db or not 0 < power_mw < math.inf:
+            return power_mw
+        steps = math.floor(to_db(self.cap_mw / power_mw) / self.step_db + 1e-9)
+        return self.cap_mw * from_db(-steps * self.step_db)
+
+
+@dataclass(frozen=True)
+class Targets:
+    """Rates in bit/s/Hz, and the margin added to the SINR that each one needs."""
+
+    rate_ul: float = 1.0
+    rate_dl: float = 4.0
+    margin_db: float = 0.0
+
+    @property
+    def sinr_ul(self) -> float:
+        return math.expm1(self.rate_ul * math.log(2)) * from_db(self.margin_db)
+
+    @property
+    def sinr_dl(self) -> float:
+        return math.expm1(self.rate_dl * math.log(2)) * from_db(self.margin_db)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Least total power for `targets`. No `table` means the ideal surface.
+
+    A link whose target is zero stays off. `stuck` maps an element to its fixed state, and each
+    of `groups` lists elements that always share one setting.
+    """
+
+    channels: Channels
+    targets: Targets = Targets()
+    table: StateTable | None = None
+    ul: PowerRange = PowerRange()
+    dl: PowerRange = PowerRange()
+    stuck: dict[int, int] = field(default_factory=dict)
+    groups: tuple[tuple[int, ...], ...] = ()
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """One target that is out of reach: by how much SINR, and what limits it."""
+
+    link: Literal["uplink", "downlink"]
+    target_rate: float
+    reachable_rate: float
+    short_db: float
+    limit: Literal["cap", "interference", "self-interference", "no channel"]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A surface setting with its powers, and the rates that the model gives them.
+
+    When `status` is "infeasible" the setting is the nearest miss, the powers and rates are NaN,
+    `shortfalls` and `message` say why, and `proven` says whether no setting at all can serve.
+    """
+
+    status: Literal["ok", "infeasible"]
+    message: str
+    solver: str
+    q_t: Complex
+    q_r: Complex
+    states: Ints | None
+    p_ul_mw: float
+    p_dl_mw: float
+    rate_ul: float
+    rate_dl: float
+    scheme: str = "star-fd"
+    lower_bound_mw: float | None = None
+    history_mw: tuple[float, ...] = ()
+    solve_s: float = 0.0
+    proven: bool = False
+    shortfalls: tuple[Shortfall, ...] = ()
+    hint: str | None = None
+
+    @property
+    def p_total_dbm(self) -> float:
+        total = self.p_ul_mw + self.p_dl_mw
+        return math.nan if math.isnan(total) else to_db(total)

@@ -1,0 +1,1 @@
+"""What the radios send, and what is measured from their samples."""

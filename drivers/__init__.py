@@ -1,0 +1,1 @@
+"""Plutos through pyadi-iio, and surface boards through pyserial."""

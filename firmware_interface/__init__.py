@@ -1,0 +1,1 @@
+"""Board protocols as bytes in and messages out, with no I/O."""
