@@ -1,5 +1,7 @@
 """The entry point. A command's module imports its heavy parts only when it runs."""
 
+import importlib
+import pkgutil
 import signal
 import sys
 from importlib.metadata import version
@@ -8,6 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from ..config.errors import StarfdError
+from . import commands
 from .output import show, show_json, tell
 
 app = typer.Typer(
@@ -17,6 +20,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+for _module in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
+    importlib.import_module(_module.name).register(app)
 
 
 @app.callback(invoke_without_command=True)

@@ -5,7 +5,7 @@ import json
 import os
 import sys
 from collections.abc import Iterator
-from typing import Any, TextIO
+from typing import IO, Any
 
 from rich.console import Console, RenderableType
 
@@ -13,7 +13,7 @@ from ..controller.plain import plain
 
 
 @contextlib.contextmanager
-def _tolerant(stream: TextIO | None) -> Iterator[None]:
+def _tolerant(stream: IO[str] | None) -> Iterator[None]:
     """Go on without a stream that has been closed: losing the reader must not break a run."""
     try:
         yield

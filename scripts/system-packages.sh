@@ -1,7 +1,7 @@
 #!/bin/sh
 # Installs the Debian packages that the tests need, or prints the line that does.
 set -eu
-wanted="git libiio0"
+wanted="git libiio0 gcc libc6-dev gcc-avr avr-libc simavr libsimavr-dev libelf-dev chromium"
 
 missing=""
 for package in $wanted; do
