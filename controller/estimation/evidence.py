@@ -1,0 +1,56 @@
+"""What a sounding measured: all that the fit needs, so that a record can be fitted again."""
+
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+
+from ...config.arrays import Complex, Ints, Real
+
+Method = Literal["magnitudes", "coherent", "update"]
+NO_FRAME = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """K patterns, `states` (K, M), with the amplitude gains y1 to y4 read for each, `values` (K, 4).
+
+    `noise` (K, 4) is each value's variance. Readings with the same `frame` (K,) share one phase
+    reference; the phase of one marked `NO_FRAME` means nothing.
+    """
+
+    states: Ints
+    values: Complex
+    noise: Real
+    frame: Ints
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def take(self, rows: Ints | slice) -> "Readings":
+        return Readings(self.states[rows], self.values[rows], self.noise[rows], self.frame[rows])
+
+    @classmethod
+    def join(cls, parts: "list[Readings]") -> Self:
+        fields = ("states", "values", "noise", "frame")
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in fields))
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """One sounding, whole. Every field but `readings` is a plain number, string or array.
+
+    `leak_gain` and `residual_gain` hold the BS's own power gain before and after cancellation,
+    for a few patterns. `group_of` (M,) gives elements that were switched together one number.
+    An "update" corrects the calibration before it and does not stand alone.
+    """
+
+    method: Method
+    readings: Readings
+    leak_gain: Real
+    residual_gain: Real
+    noise_ul_mw: float
+    noise_dl_mw: float
+    group_of: Ints
+    learn_states: bool
+    seed: int

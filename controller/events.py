@@ -1,0 +1,236 @@
+"""The one stream of events that telemetry, the run record and the terminal all consume.
+
+docs/telemetry.md describes each topic's fields.
+"""
+
+import dataclasses
+import time
+import uuid
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from ..config.arrays import Complex, to_db
+from .estimation.evidence import Evidence, Readings
+from .model.channels import Calibration
+from .model.problem import Problem, Solution
+from .plain import plain
+
+SCHEMA = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """Something that happened. One with no `topic` goes to the record alone, and has no `seq`."""
+
+    topic: ClassVar[str | None] = None
+
+    def payload(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}
+
+
+@dataclass(frozen=True, eq=False)
+class RunStarted(Event):
+    topic = "run.start"
+    command: str
+    name: str
+    simulated: bool
+    nominal_dbm: bool
+    seed: int
+    versions: dict[str, str]
+    frequency_hz: float
+    bandwidth_hz: float
+    target_rate_ul: float
+    target_rate_dl: float
+    margin_db: float
+    solver: str
+
+
+@dataclass(frozen=True, eq=False)
+class Opened(Event):
+    """`radios` maps each role to its identity. The grid is `columns` wide, filled row by row."""
+
+    topic = "devices"
+    radios: dict[str, dict[str, str]]
+    surface: str
+    elements: int
+    columns: int
+    table: str
+    table_rows: list[list[float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Progress(Event):
+    """`total` grows if sounding decides to go on."""
+
+    topic = "progress"
+    step: str
+    done: int
+    total: int
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrated(Event):
+    """New channels are in use. `evidence` is None when they came from a file.
+
+    The payload is the calibration's `quality`: `method`, `patterns`, `sounding_s`, `poor`,
+    `predicted_loss_db`, and `held_out_error_db` for each link by name.
+    """
+
+    topic = "calibration"
+    calibration: Calibration
+    evidence: Evidence | None
+
+    def payload(self) -> dict[str, Any]:
+        calibration, channels = self.calibration, self.calibration.channels
+        return calibration.quality | {
+            "from_file": self.evidence is None,
+            "elements": channels.elements,
+            "si_db": to_db(channels.si_gain),
+            "noise_ul_dbm": to_db(channels.noise_ul_mw),
+            "noise_dl_dbm": to_db(channels.noise_dl_mw),
+            "stuck": sorted(calibration.stuck.items()),
+            "dead": calibration.dead,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Solved(Event):
+    """`solve(problem, solution.solver, seed=seed)` gave `solution`, on the latest channels."""
+
+    topic = "solution"
+    problem: Problem
+    solution: Solution
+    seed: int
+
+    def payload(self) -> dict[str, Any]:
+        return solution_fields(self.solution)
+
+
+@dataclass(frozen=True, eq=False)
+class LinkChecked(Event):
+    """One cycle's verdict from the air. The constellations are equalised QPSK symbols.
+
+    `availability` is the share of bench time since the link first came up in which both targets
+    held; sounding counts against it.
+    """
+
+    topic = "link"
+    cycle: int
+    met: bool
+    p_ul_dbm: float
+    p_dl_dbm: float
+    p_total_dbm: float
+    measured_rate_ul: float
+    measured_rate_dl: float
+    sinr_ul_db: float
+    sinr_dl_db: float
+    target_rate_ul: float
+    target_rate_dl: float
+    bench_time_s: float
+    availability: float
+    constellation_ul: Complex
+    constellation_dl: Complex
+
+
+@dataclass(frozen=True, eq=False)
+class Fault(Event):
+    """A device misbehaved. A lasting fault ends the run, and has a `remedy`."""
+
+    topic = "fault"
+    device: str
+    cause: str
+    lasting: bool = False
+    remedy: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Notice(Event):
+    """Something that the user should know, such as a poor fit or a change of method."""
+
+    topic = "notice"
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class RunStopped(Event):
+    """`status` is ok, infeasible, unmet, error, or stopped for a signal."""
+
+    topic = "run.stop"
+    status: str
+    message: str
+    exit_code: int
+
+
+@dataclass(frozen=True, eq=False)
+class Sounded(Event):
+    """Patterns and their readings, as soon as they are measured."""
+
+    readings: Readings
+
+
+@dataclass(frozen=True, eq=False)
+class Captured(Event):
+    """One capture in √mW, with the role of its receiver and the step that took it."""
+
+    role: str
+    step: str
+    samples: Complex
+    sample_rate_hz: float
+    frequency_hz: float
+
+
+@dataclass(frozen=True, eq=False)
+class Stamped:
+    """An event, with the JSON object that is published for it if it has a topic."""
+
+    event: Event
+    message: dict[str, Any] = field(default_factory=dict)
+
+
+Sink = Callable[[Stamped], None]
+
+
+class EventStream:
+    """Numbers events and hands each to every sink, in order."""
+
+    def __init__(self, sinks: Iterable[Sink] = ()) -> None:
+        self.run_id = uuid.uuid4().hex
+        self.sinks = list(sinks)
+        self._seq = 0
+
+    def emit(self, event: Event) -> None:
+        message: dict[str, Any] = {}
+        if event.topic is not None:
+            envelope = {"schema": SCHEMA, "run_id": self.run_id, "seq": self._seq}
+            message = plain(event.payload()) | envelope | {"time": time.time()}
+        for sink in self.sinks:
+            sink(Stamped(event, message))
+        # Counted last, so that an event which the record refused leaves no gap on the wire.
+        self._seq += event.topic is not None
+
+
+def solution_fields(solution: Solution) -> dict[str, Any]:
+    """A solution under the names that `optimize --json` and the `solution` topic share."""
+    served = solution.status == "ok"
+    bound = solution.lower_bound_mw
+    return {
+        "status": solution.status,
+        "message": solution.message,
+        "solver": solution.solver,
+        "scheme": solution.scheme,
+        "p_ul_dbm": to_db(solution.p_ul_mw) if served else None,
+        "p_dl_dbm": to_db(solution.p_dl_mw) if served else None,
+        "p_total_dbm": solution.p_total_dbm,
+        "rate_ul": solution.rate_ul,
+        "rate_dl": solution.rate_dl,
+        "q_t": solution.q_t.astype(complex),
+        "q_r": solution.q_r.astype(complex),
+        "states": solution.states,
+        "lower_bound_dbm": None if bound is None else to_db(bound),
+        "history_dbm": [to_db(power) for power in solution.history_mw],
+        "solve_s": solution.solve_s,
+        "proven": solution.proven,
+        "shortfalls": solution.shortfalls,
+        "hint": solution.hint,
+    }
