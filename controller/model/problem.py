@@ -8,6 +8,11 @@ from ...config.arrays import Complex, Ints, from_db, to_db
 from ...config.states import StateTable
 from .channels import Channels
 
+Limit = Literal["cap", "interference", "self-interference", "no channel"]
+
+# Solvers land exactly on a cap, and rounding error must not push them over it.
+POWER_TOLERANCE = 1e-9
+
 
 @dataclass(frozen=True)
 class PowerRange:
@@ -20,10 +25,21 @@ class PowerRange:
     def round_up(self, power_mw: float) -> float:
         """The least allowed power at or above `power_mw`; above the cap if there is none."""
         power_mw = max(power_mw, self.floor_mw)
-        if not self.step_db or not 0 < power_mw < math.inf:
+        if not self.step_db or math.isinf(self.cap_mw) or not 0 < power_mw < math.inf:
             return power_mw
         steps = math.floor(to_db(self.cap_mw / power_mw) / self.step_db + 1e-9)
         return self.cap_mw * from_db(-steps * self.step_db)
+
+    def around(self, power_mw: float) -> tuple[float, float]:
+        """The allowed powers next below and next above `power_mw`, kept within the range."""
+        above = min(self.round_up(power_mw), self.cap_mw)
+        if above <= power_mw * (1 + POWER_TOLERANCE):
+            return above, above
+        return min(self.round_up(above * from_db(-self.step_db)), above), above
+
+    def allows(self, power_mw: float) -> bool:
+        """Whether `power_mw` is finite and within the cap."""
+        return power_mw <= self.cap_mw * (1 + POWER_TOLERANCE) and math.isfinite(power_mw)
 
 
 @dataclass(frozen=True)
@@ -68,7 +84,7 @@ class Shortfall:
     target_rate: float
     reachable_rate: float
     short_db: float
-    limit: Literal["cap", "interference", "self-interference", "no channel"]
+    limit: Limit
 
 
 @dataclass(frozen=True, eq=False)

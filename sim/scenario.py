@@ -1,0 +1,58 @@
+"""Random channels for a scenario: Rician links to a half-wavelength line array."""
+
+import math
+
+import numpy as np
+
+from ..config.arrays import Complex, from_db
+from ..config.bench import Position, Scenario
+from ..controller.model.channels import Channels
+
+
+def _rician(sight: Complex, factor_db: float, rng: np.random.Generator) -> Complex:
+    """Fading of unit mean power around the unit-modulus line of `sight`."""
+    factor = from_db(factor_db)
+    scatter = rng.normal(size=(len(sight), 2)) @ np.array([1, 1j]) / math.sqrt(2)
+    faded: Complex = (math.sqrt(factor) * sight + scatter) / math.sqrt(1 + factor)
+    return faded
+
+
+def _amplitude(scenario: Scenario, a: Position, b: Position) -> float:
+    return math.sqrt(from_db(-scenario.loss_at_1m_db) * math.dist(a, b) ** -scenario.loss_exponent)
+
+
+def _hop(scenario: Scenario, end: Position, elements: int, rng: np.random.Generator) -> Complex:
+    """The channel between one antenna and each element. The array lies along the x axis."""
+    cosine = (end[0] - scenario.surface[0]) / math.dist(end, scenario.surface)
+    sight = np.exp(1j * np.pi * cosine * np.arange(elements))
+    return _amplitude(scenario, end, scenario.surface) * _rician(sight, scenario.rician_db, rng)
+
+
+def draw_channels(scenario: Scenario, elements: int, rng: np.random.Generator) -> Channels:
+    """One draw of every link.
+
+    Each link has a random stream of its own, so with the same `rng` a larger surface extends a
+    smaller one and an added path leaves the others alone. Studies then compare like with like.
+    """
+    *streams, rest = (np.random.default_rng(seed) for seed in rng.integers(2**63, size=5))
+    ends = (scenario.ul, scenario.bs, scenario.bs, scenario.dl)
+    h_ui, h_ib, h_bi, h_id = (
+        _hop(scenario, end, elements, stream) for end, stream in zip(ends, streams, strict=True)
+    )
+    cascade = np.array([h_ib.conj() * h_ui, h_id.conj() * h_bi, h_id.conj() * h_ui, 0 * h_bi])
+    sight = np.exp(2j * np.pi * rest.random(5))
+    si_fading = abs(_rician(sight[4:], scenario.si_rician_db, rest)[0]) ** 2
+    direct = np.zeros(4, complex)
+    if scenario.direct_loss_db is not None:
+        pairs = ((scenario.ul, scenario.bs), (scenario.bs, scenario.dl), (scenario.ul, scenario.dl))
+        direct[:3] = _rician(sight[:3], scenario.rician_db, rest)
+        direct[:3] *= [_amplitude(scenario, *pair) for pair in pairs]
+        direct[:3] *= math.sqrt(from_db(-scenario.direct_loss_db))
+    si_share = 0.0
+    if scenario.leakage_db is not None:
+        cascade[3] = h_ib.conj() * h_bi
+        direct[3] = math.sqrt(from_db(scenario.leakage_db)) * sight[3]
+        si_share = from_db(-scenario.cancellation_db)
+    noise_mw = from_db(scenario.noise_dbm)
+    si_gain = from_db(scenario.si_db) * float(si_fading)
+    return Channels(cascade, direct, si_gain, si_share, noise_mw, noise_mw)
