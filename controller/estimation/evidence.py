@@ -13,7 +13,7 @@ NO_FRAME = -1
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """K patterns, `states` (K, M), with the amplitude gains y1 to y4 read for each, `values` (K, 4).
+    """K patterns, `states` (K, M), and the amplitude gains y1 to y4 of each, `values` (K, 4).
 
     `noise` (K, 4) is each value's variance. Readings with the same `frame` (K,) share one phase
     reference; the phase of one marked `NO_FRAME` means nothing.

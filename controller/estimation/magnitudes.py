@@ -1,0 +1,103 @@
+"""Channels from magnitudes alone: phase retrieval of `|d + h·q|`.
+
+Free-running radios give each capture a phase of its own, so only its magnitude says anything.
+The answer is unique up to a phase per link, and up to conjugation when the coefficients are
+collinear. Neither changes a predicted power.
+"""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ...config.arrays import Complex, Real
+
+_POWER_ITERATIONS = 40
+_REFLECTIONS = 80
+_PROJECTIONS = 40
+_STARTS = 5
+
+
+def fit_magnitudes(coefficients: Complex, amplitudes: Real, rng: np.random.Generator) -> Complex:
+    """Fit L links that saw the same (K, M) `coefficients` to their (K, L) `amplitudes`.
+
+    Returns (L, M + 1): each link's direct path, then its cascade.
+    """
+    basis, to_channels = _whiten(coefficients)
+    scale = np.sqrt(np.mean(amplitudes**2, axis=0))
+    wanted = (amplitudes / np.where(scale > 0, scale, 1)).astype(np.float32)
+    adjoint = np.ascontiguousarray(basis.conj().T)
+
+    repeated = np.tile(wanted, _STARTS)
+    fields = _search(basis, adjoint, repeated, _starts(basis, adjoint, wanted, rng))
+    misfit = np.sum((abs(fields) - repeated) ** 2, axis=0).reshape(_STARTS, -1)
+    links = wanted.shape[1]
+    best = adjoint @ fields[:, misfit.argmin(axis=0) * links + np.arange(links)]
+    polished = [_polish(basis, wanted[:, link], best[:, link]) for link in range(links)]
+    return np.asarray((to_channels @ np.transpose(polished) * scale).T)
+
+
+def _whiten(coefficients: Complex) -> tuple[Complex, Complex]:
+    """An orthonormal basis of all that the patterns can show, and the map from it to (d, h)."""
+    count, elements = coefficients.shape
+    mean = coefficients.mean(axis=0, dtype=complex)
+    centred = (coefficients - mean).astype(np.complex64)
+    power, directions = np.linalg.eigh(centred.conj().T @ centred)
+    seen = power > max(1e-5 * power[-1], 1e-12)
+    spread = directions[:, seen] / np.sqrt(power[seen])
+    constant = np.full((count, 1), count**-0.5, np.complex64)
+    to_channels = np.zeros((elements + 1, 1 + spread.shape[1]), complex)
+    to_channels[0] = np.concatenate([constant[0], -mean @ spread])
+    to_channels[1:, 1:] = spread
+    return np.hstack([constant, centred @ spread]), to_channels
+
+
+def _starts(basis: Complex, adjoint: Complex, wanted: Real, rng: np.random.Generator) -> Complex:
+    """`_STARTS` guesses of each link's field: spectral ones, and ones for a strong direct path."""
+
+    def scatter() -> Complex:
+        draw = rng.standard_normal((2, basis.shape[1], wanted.shape[1]), np.float32)
+        return np.asarray(draw[0] + 1j * draw[1]) / np.float32(np.sqrt(2 * basis.shape[1]))
+
+    # The weighting of Mondelli and Montanari (2019), shifted to be positive.
+    slack = max(float(np.sqrt(basis.shape[0] / basis.shape[1])) - 1, 0.5)
+    weights = (wanted**2 - 1) / (wanted**2 + slack) + 1 / slack
+    leading = scatter()
+    for _ in range(_POWER_ITERATIONS):
+        leading = adjoint @ (weights * (basis @ leading))
+        leading /= np.linalg.norm(leading, axis=0) + 1e-30
+    constant = np.zeros_like(leading)
+    constant[0] = 1
+    # Real coefficients would keep a real start real for ever, hence the scatter on each.
+    spread = wanted.std(axis=0)
+    guesses = [leading + 0.1 * scatter(), leading + 0.7 * scatter()]
+    guesses += [constant + spread * scatter(), constant + 3 * spread * scatter(), scatter()]
+    return np.asarray(np.tile(wanted, _STARTS) * _phase(basis @ np.hstack(guesses)))
+
+
+def _phase(field: Complex) -> Complex:
+    return np.asarray(field / (abs(field) + 1e-30))
+
+
+def _search(basis: Complex, adjoint: Complex, wanted: Real, field: Complex) -> Complex:
+    """Relaxed reflections, which leave local minima, then projections, which settle."""
+    for _ in range(_REFLECTIONS):
+        measured = wanted * _phase(field)
+        modelled = basis @ (adjoint @ (2 * measured - field))
+        field = 0.9 * (field + modelled - measured) + 0.1 * measured
+    for _ in range(_PROJECTIONS):
+        field = basis @ (adjoint @ (wanted * _phase(field)))
+    return field
+
+
+def _polish(basis: Complex, wanted: Real, start: Complex) -> Complex:
+    """Quasi-Newton descent, for the flat valleys that a strong direct path makes."""
+    scale = 1 / max(float(wanted.var()), 1e-12)
+
+    def misfit(point: Real) -> tuple[float, Real]:
+        field = basis @ point.view(complex).astype(np.complex64)
+        error = abs(field) - wanted
+        slope = ((error * _phase(field)).conj() @ basis).conj().astype(complex)
+        return scale * float(error @ error), 2 * scale * slope.view(float)
+
+    point = start.astype(complex).view(float)
+    found = minimize(misfit, point, jac=True, method="L-BFGS-B", options={"maxiter": 150})
+    return np.asarray(found.x).view(complex)
