@@ -1,0 +1,1 @@
+"""Surface boards on a serial port."""

@@ -1,0 +1,203 @@
+"""A serial port with deadlines, retries, and failures that name their remedy."""
+
+import contextlib
+import errno
+import sys
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import serial
+
+from ...config.bench import SurfaceSettings
+from ...config.errors import DeviceError, InputError
+from ...controller.devices import Clock, FaultReporter
+
+Opener = Callable[[], serial.SerialBase]
+Answer = TypeVar("Answer")
+
+DEVICE = "surface"
+PATIENCE_S = 4.0
+"""How long a board may stay deaf. An Arduino's bootloader takes up to two seconds."""
+
+REPLY_S = 0.25
+"""How long a reply may take, beyond the time that the bytes spend on the wire."""
+
+_POLL_S = 0.02
+# An unplugged port can raise termios.error, which is no OSError and exists only on Unix.
+_PORT_ERRORS: tuple[type[Exception], ...] = (
+    OSError,
+    getattr(sys.modules.get("termios"), "error", OSError),
+)
+
+
+class SerialLine:
+    """What every board driver needs of its port. The constructor opens nothing."""
+
+    def __init__(self, settings: SurfaceSettings, clock: Clock, opener: Opener | None) -> None:
+        self.settings = settings
+        self.clock = clock
+        self._opener = opener or self._open_by_name
+        self._port: serial.Serial | None = None
+        self._report: FaultReporter = lambda device, cause: None
+        self._answered = False
+
+    def open(self, report: FaultReporter) -> None:
+        self.close()
+        self._report = report
+        self._answered = False
+        try:
+            # SerialBase does not declare all that its subclasses offer.
+            self._port = cast(serial.Serial, self._opener())
+            if not self._port.is_open:
+                self._port.open()
+            self._port.timeout = _POLL_S
+        except _PORT_ERRORS as error:
+            self.close()
+            raise _cannot_open(self.settings.port, error) from error
+        except ValueError as error:
+            self.close()
+            raise InputError(
+                f"cannot use {self.settings.port!r} at {self.settings.baud} baud: {error}. "
+                "Give a device such as /dev/ttyUSB0 or COM7, or a pyserial URL such as "
+                "socket://HOST:PORT, and a baud rate that it supports."
+            ) from error
+
+    def close(self) -> None:
+        port, self._port = self._port, None
+        if port is not None:
+            with contextlib.suppress(*_PORT_ERRORS):
+                port.close()
+
+    def report(self, cause: str) -> None:
+        """Tell the controller of a passing fault."""
+        self._report(DEVICE, cause)
+
+    def wire_s(self, count: int) -> float:
+        return 10 * count / self.settings.baud
+
+    def send(self, data: bytes) -> None:
+        try:
+            self._opened().write(data)
+        except _PORT_ERRORS as error:
+            raise self._lost(error) from error
+
+    def receive(self, *, wait: bool = True) -> bytes:
+        """The bytes that have come. With `wait`, give the first of them a moment to."""
+        port = self._opened()
+        try:
+            data = port.read(1) if wait else b""
+            waiting = port.in_waiting if data or not wait else 0
+            return data + port.read(waiting) if waiting else data
+        except _PORT_ERRORS as error:
+            raise self._lost(error) from error
+
+    def ask(
+        self,
+        request: bytes,
+        parse: Callable[[bytes], Answer | None],
+        reply_bytes: int,
+        shows_reset: Callable[[Answer], bool] = lambda answer: False,
+    ) -> Answer:
+        """Send `request`, which must be safe to repeat, until `parse` finds the answer.
+
+        `parse` is fed the bytes as they come, and returns None until it has one. Retries are
+        reported as a fault, unless a reset explains them: that is the driver's to report.
+        """
+        wire_s = self.wire_s(len(request) + reply_bytes)
+        give_up = self.clock.monotonic() + PATIENCE_S + 2 * wire_s
+        tries = stray = 0
+        while tries < 3 or self.clock.monotonic() < give_up:
+            self.send(request)
+            tries += 1
+            deadline = self.clock.monotonic() + REPLY_S + wire_s
+            heard = 0
+            while True:
+                # Read once more after the deadline: the host may have stalled, not the board.
+                late = self.clock.monotonic() >= deadline
+                data = self.receive(wait=not late)
+                if data and (answer := parse(data)) is not None:
+                    if not (self._answered and shows_reset(answer)):
+                        self._note_retries(tries, stray)
+                    return answer
+                heard += len(data)
+                if late:
+                    break
+            stray += heard
+        raise self._unanswered(stray, endless=stray > 2 * tries * (len(request) + reply_bytes))
+
+    def _note_retries(self, tries: int, stray: int) -> None:
+        if tries > 1 and self._answered:
+            self.report(f"a command or its reply was lost or damaged; try {tries} got through")
+        elif stray:
+            self.report("the board sent noise, as after a reset, before it first answered")
+        self._answered = True
+
+    def _open_by_name(self) -> serial.SerialBase:
+        name = self.settings.port
+        # pyserial's RFC 2217 client refuses a write timeout.
+        write_s = None if name.lower().startswith("rfc2217:") else PATIENCE_S + self.wire_s(1100)
+        return serial.serial_for_url(
+            name, self.settings.baud, timeout=_POLL_S, write_timeout=write_s, exclusive=True
+        )
+
+    def _opened(self) -> serial.Serial:
+        if self._port is None:
+            raise DeviceError(DEVICE, f"{self.settings.port} is not open", "Open it first.")
+        return self._port
+
+    def _lost(self, error: Exception) -> DeviceError:
+        return DeviceError(
+            DEVICE,
+            f"lost {self.settings.port}, which was unplugged or taken by another program ({error})",
+            "Check the USB cable and the board's power, close any serial monitor, and run again.",
+        )
+
+    def _unanswered(self, stray: int, *, endless: bool) -> DeviceError:
+        port, baud = self.settings.port, self.settings.baud
+        match = f"baud = {baud} and driver = {self.settings.driver!r} under [surface]"
+        if endless:
+            cause = f"{port} sends endless noise and no reply"
+            remedy = f"Check that this port is the board, its ground and cable, and {match}."
+        elif stray:
+            cause = f"{port} answers with bytes that make no sense at {baud} baud"
+            remedy = f"Check that {match} match the board's firmware."
+        elif self._answered:
+            cause = f"the board on {port} stopped answering"
+            remedy = "Check its power and cable, and that no other program reads the port."
+        else:
+            cause = f"no answer from {port}"
+            remedy = (
+                f"Check the board's power and firmware, {match}, and that no other program "
+                "(a serial monitor, ModemManager) reads the port."
+            )
+        return DeviceError(DEVICE, cause, remedy)
+
+
+def _cannot_open(port: str, error: Exception) -> DeviceError:
+    number = getattr(error, "errno", None)
+    # On Windows pyserial gives no errno, and a port in use is "access denied".
+    text = str(error)
+    if number in (errno.EAGAIN, errno.EBUSY) or (number is None and "PermissionError" in text):
+        return DeviceError(
+            DEVICE,
+            f"{port} is in use by another program",
+            "Close the other starfd-ctl, serial monitor or ModemManager that holds it.",
+        )
+    if number in (errno.EACCES, errno.EPERM):
+        return DeviceError(
+            DEVICE,
+            f"no permission to open {port}",
+            "Join the dialout group (sudo usermod -aG dialout $USER), then log in again.",
+        )
+    if number in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in text:
+        return DeviceError(
+            DEVICE,
+            f"there is no port {port}",
+            "Plug the board in, or correct the port; "
+            "`python -m serial.tools.list_ports` lists them.",
+        )
+    return DeviceError(
+        DEVICE,
+        f"cannot open {port} ({text})",
+        "Check that it is a serial port, or that the server behind the URL is running.",
+    )

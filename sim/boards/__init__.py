@@ -1,0 +1,1 @@
+"""Virtual surface boards, and the ports that lead to them."""
