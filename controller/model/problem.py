@@ -93,6 +93,7 @@ class Solution:
 
     When `status` is "infeasible" the setting is the nearest miss, the powers and rates are NaN,
     `shortfalls` and `message` say why, and `proven` says whether no setting at all can serve.
+    Half duplex has a second pattern, `ul_states`, for the uplink's slot.
     """
 
     status: Literal["ok", "infeasible"]
@@ -112,6 +113,7 @@ class Solution:
     proven: bool = False
     shortfalls: tuple[Shortfall, ...] = ()
     hint: str | None = None
+    ul_states: Ints | None = None
 
     @property
     def p_total_dbm(self) -> float:

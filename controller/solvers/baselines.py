@@ -1,0 +1,80 @@
+"""The paper's two baselines: half duplex, and a pair of conventional surfaces."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...config.arrays import to_db
+from ..model.channels import REFLECTED
+from ..model.link import rate, shortfalls, sinrs
+from ..model.problem import Problem, Solution
+from .scaled import Found, scale
+from .verdict import Setting, acceptance, devoted, lone_gains, powers_for, refusal, spread
+
+_WORTH_A_HINT_DB = 0.05
+
+
+def transmitting_half(elements: int) -> "np.ndarray[tuple[int], np.dtype[np.bool]]":
+    """Which elements of `con-fd` only transmit. The others only reflect."""
+    return np.arange(elements) < (elements + 1) // 2
+
+
+def conventional(problem: Problem) -> Problem:
+    """The problem in which each element reaches one side alone."""
+    mask = transmitting_half(problem.channels.elements) != REFLECTED[:, None]
+    channels = replace(problem.channels, cascade=problem.channels.cascade * mask)
+    return replace(problem, channels=channels)
+
+
+def half_duplex(problem: Problem) -> Solution:
+    """Each link has the whole surface for half of the time, at twice its rate.
+
+    Powers are averages over time, so each end sends twice as much in its own slot; caps apply to
+    that. `q_t` and `states` are the downlink slot's, and `q_r` and `ul_states` the uplink slot's.
+    """
+    targets = problem.targets
+    doubled = replace(targets, rate_ul=2 * targets.rate_ul, rate_dl=2 * targets.rate_dl)
+    slots = replace(problem, targets=doubled)
+    scaled, unit_of = scale(slots)
+    alone = [devoted(slots, scaled, link) for link in (0, 1)]
+    up, down = (spread(slots, unit_of, Found(best.q, best.q, 0, best.states)) for best in alone)
+    stepless = replace(slots, ul=scaled.ul, dl=scaled.dl)
+    least = powers_for(stepless, lone_gains(slots, [best.bound for best in alone]))
+    q_t = np.where(unit_of < 0, 1, down.q_t) if problem.table is None else down.q_t
+    setting = Setting(q_t, up.q_r, down.states, sum(least) / 2 if least else math.inf)
+    gains = lone_gains(slots, [best.amplitude for best in alone])
+    if powers := powers_for(slots, gains):
+        rates = [rate(sinr) / 2 for sinr in sinrs(gains, *powers)]
+        solution = acceptance(setting, (powers[0] / 2, powers[1] / 2), rates)
+        note = "Powers are averages over time: each end sends 3.01 dB more in its own slot."
+        solution = replace(solution, message=f"{solution.message} {note}")
+    else:
+        short = tuple(
+            replace(s, target_rate=s.target_rate / 2, reachable_rate=s.reachable_rate / 2)
+            for s in shortfalls(gains, doubled, problem.ul, problem.dl)
+        )
+        solution = refusal(setting, short, least is None, "Each link has half of the time.")
+    return replace(solution, ul_states=up.states)
+
+
+def half_duplex_hint(problem: Problem, peaks: list[float], full: Solution) -> str | None:
+    """A sentence if half duplex would cost less than `full`, or serve where it does not.
+
+    `peaks` bound the two scaled amplitudes, and settle most cases without a search.
+    """
+    targets = problem.targets
+    penalties = ((2**r + 1) / 2 if r else 0 for r in (targets.rate_ul, targets.rate_dl))
+    least_mw = sum(k / (peak**2 + 1e-300) for k, peak in zip(penalties, peaks, strict=True))
+    if to_db(least_mw) > full.p_total_dbm:
+        return None
+    half = half_duplex(problem)
+    if half.status != "ok" or half.p_total_dbm > full.p_total_dbm - _WORTH_A_HINT_DB:
+        return None
+    if full.status != "ok":
+        return (
+            f"Half duplex would meet both targets, with {half.p_total_dbm:.2f} dBm on average "
+            "(--scheme star-hd)."
+        )
+    saving_db = full.p_total_dbm - half.p_total_dbm
+    return f"Half duplex would need {saving_db:.2f} dB less power on average (--scheme star-hd)."

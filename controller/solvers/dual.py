@@ -1,0 +1,172 @@
+"""The ideal surface at one point (θ, φt, φr): a cone program, solved through its dual.
+
+At prices (λ, μ, ν, ξ) each unit does best with `t = conj(w)/n` and `r = conj(v)/n`, where
+`w = μ h2 + ν h3`, `v = λ h1 + ξ h4` and `n = ‖(w, v)‖`. Newton's method finds the prices, in the
+unknowns x = (A, B, Re ν, Im ν, Re ξ, Im ξ, ε) with `λ = ‖(A, ξ, ε)‖` and `μ = ‖(B, ν, ε)‖`, so
+that none is constrained. ε also rounds off each n where it would have a kink, and is led to zero
+along the way. A step costs O(units).
+"""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...config.arrays import Complex, Real
+from .cuts import Cut
+from .scaled import Scaled
+
+_MAX_STEPS = 60
+_FIRST_EPSILON = 0.02
+_LEAST_EPSILON = 1e-9
+_IN_LAMBDA = np.array([1.0, 0, 0, 0, 1, 1, 1])
+_IN_MU = np.array([0.0, 1, 1, 1, 0, 0, 1])
+_IN_NORMS = np.array([_IN_LAMBDA, _IN_MU])
+
+
+class Probe(NamedTuple):
+    """The best setting at one point, with `|t|² + |r|² ≤ 1`, its prices and their cut."""
+
+    t: Complex
+    r: Complex
+    prices: Complex
+    cut: Cut
+    x: Real | None
+
+
+class _Earnings(NamedTuple):
+    """N at x, with what its derivatives need."""
+
+    x: Real
+    norms: Real
+    prices: Real
+    pulls: Real
+    n: Real
+    total: float
+
+
+class Dual:
+    """The dual of one problem, prepared once for probes at many points."""
+
+    def __init__(self, scaled: Scaled) -> None:
+        self.scaled = scaled
+        h, size = scaled.h, abs(scaled.h[:2])
+        peak_ul, peak_dl = scaled.peaks[:2].tolist()
+        self.peaks = peak_ul, peak_dl
+        self._share = size[0] / peak_ul + size[1] / peak_dl + 0.01 / max(scaled.units, 1)
+        # n² is a quadratic form in the real prices (λ, μ, Re ν, Im ν, Re ξ, Im ξ, ε).
+        rows = np.zeros((scaled.units, 7, 3), complex)
+        rows[:, 0, 0], rows[:, 4, 0], rows[:, 5, 0] = h[0], h[3], 1j * h[3]
+        rows[:, 1, 1], rows[:, 2, 1], rows[:, 3, 1] = h[1], h[2], 1j * h[2]
+        rows[:, 6, 2] = self._share
+        real = rows.view(float)
+        self._forms = real @ real.transpose(0, 2, 1).copy()
+
+    def _earnings(self, x: Real, scale: Real, direct: Real) -> _Earnings:
+        norms = np.sqrt(_IN_NORMS @ (x * x))
+        prices = x * scale
+        prices[:2] = norms * scale[:2]
+        pulls = (self._forms.reshape(-1, 7) @ prices).reshape(-1, 7)
+        n = np.sqrt(np.maximum(pulls @ prices, (prices[6] * self._share) ** 2))
+        return _Earnings(x, norms, prices, pulls, n, float(n.sum() + direct @ prices))
+
+    def _hessian(self, at: _Earnings, scale: Real, y: Real) -> tuple[Real, Real]:
+        """The gradient and Hessian of N in x. `y` is the gradient in the scaled prices."""
+        inverse = 1 / at.n
+        flat = (inverse @ self._forms.reshape(-1, 49)).reshape(7, 7)
+        curved = (flat - (at.pulls.T * (inverse**3 * (1 - 1e-13))) @ at.pulls) * scale
+        directions = _IN_NORMS * at.x / at.norms[:, None]
+        chain = np.eye(7)
+        chain[:2] = directions
+        # Far from the answer y1 or y2 may be negative, and must not bend the model downwards.
+        bend = np.maximum(abs(y[:2]), 1e-12) / at.norms
+        hessian = (chain.T * scale) @ curved @ chain - (directions.T * bend) @ directions
+        hessian.flat[::8] += bend @ _IN_NORMS * (1 + 1e-13)
+        return y @ chain, hessian
+
+    def probe(self, point: Real, start: Real, tolerance: float) -> Probe:
+        """Solve at `point` from the unknowns `start`, to a relative gap of `tolerance` in pD."""
+        scaled, (peak_ul, peak_dl) = self.scaled, self.peaks
+        root = math.exp(point[0] / 2)
+        turn_t, turn_r = cmath.exp(1j * point[1]), cmath.exp(1j * point[2])
+        turns = np.array([turn_r, turn_t, turn_t, turn_r])
+        d1, d2, d3, d4 = (scaled.d * turns).tolist()
+        direct = np.array([d1.real, d2.real, d3.real, -d3.imag, d4.real, -d4.imag, 0])
+        per_ul, per_dl = 1 / (root * peak_ul), 1 / peak_dl
+        scale = np.array([root * per_ul, per_dl, root * per_dl, root * per_dl, per_ul, per_ul, 1])
+        x = start / np.linalg.norm(start[:6])
+        x[6] = _FIRST_EPSILON
+        at = self._earnings(x, scale, direct)
+        stride = 1.0
+        for _ in range(_MAX_STEPS):
+            u = _root(at.total, abs(at.x[0]) * per_ul, abs(at.x[1]) * per_dl, scaled.si)
+            needs = math.sqrt(scaled.si + u * u) * per_ul, u * per_dl
+            y = ((1 / at.n) @ at.pulls + direct) * scale
+            y1, y2, y3_re, y3_im, y4_re, y4_im, rounding = y.tolist()
+            by_ul = (y1 * abs(y1) - y4_re**2 - y4_im**2) / per_ul**2 - scaled.si
+            by_dl = (y2 * abs(y2) - y3_re**2 - y3_im**2) / per_dl**2
+            if not any(needs) or at.total <= 0 or min(by_ul, by_dl) >= u * u * (1 - tolerance):
+                break
+            gradient, hessian = self._hessian(at, scale, y)
+            # The slope of N against log u tells how much rounding the tolerance can bear.
+            bearable = tolerance * u * (abs(at.x[0]) * per_ul**2 * u / needs[0] + at.x[1] * per_dl)
+            blur = at.x[6] * (gradient[6] if rounding else 0.0)
+            shrink = stride == 1 and blur > 0.02 * bearable and at.x[6] > _LEAST_EPSILON
+            step = _newton_step(gradient, hessian, needs, -0.97 * at.x[6] * shrink)
+            moved, stride = self._descend(at, step, needs, scale, direct)
+            if moved is None or (not u and not shrink and moved.total > at.total * (1 - 1e-4)):
+                break
+            at = moved
+        return self._read_out(at, turns, solved=u > 0)
+
+    def _descend(
+        self, at: _Earnings, step: Real, needs: tuple[float, float], scale: Real, direct: Real
+    ) -> tuple[_Earnings | None, float]:
+        """The first point along `step` that earns less for what it asks, and the stride taken."""
+        asked = needs[0] * at.x[0] + needs[1] * at.x[1]
+        stride = min(1.0, 3 * float(abs(at.x).max() / (abs(step).max() + 1e-300)))
+        while stride > 1e-12:
+            x = at.x + stride * step
+            x[:2] = abs(x[:2])
+            x *= asked / (needs[0] * x[0] + needs[1] * x[1])
+            moved = self._earnings(x, scale, direct)
+            if moved.total <= at.total * (1 + 1e-14):
+                return moved, stride
+            stride *= 0.3
+        return None, 0.0
+
+    def _read_out(self, at: _Earnings, turns: Complex, solved: bool) -> Probe:
+        lam, mu, nu_re, nu_im, xi_re, xi_im, epsilon = at.prices.tolist()
+        nu, xi = complex(nu_re, nu_im), complex(xi_re, xi_im)
+        prices = np.array([lam, mu, nu, xi]) * turns
+        w, v = self.scaled.weights(prices)
+        n = np.hypot(abs(w), abs(v))
+        rounded = np.hypot(n, epsilon * self._share)
+        d1, d2, d3, d4 = self.scaled.d.tolist()
+        size_t, angle_t = cmath.polar(mu * d2 + nu * d3)
+        size_r, angle_r = cmath.polar(lam * d1 + xi * d4)
+        # The allowance for rounding error keeps the cut true where its terms nearly cancel.
+        earned = float(n.sum()) + 1e-13 * (lam * self.peaks[0] + mu * self.peaks[1])
+        cut = Cut(lam, mu, abs(nu), abs(xi), earned, size_t, -angle_t, size_r, -angle_r)
+        return Probe(w.conj() / rounded, v.conj() / rounded, prices, cut, at.x if solved else None)
+
+
+def _root(earned: float, a: float, b: float, si: float) -> float:
+    """The u ≥ 0 at which `a √(si + u²) + b u` reaches `earned`."""
+    spare = earned * abs(earned) - a * a * si
+    return spare / (earned * b + a * math.sqrt(spare + si * b * b)) if spare > 0 else 0.0
+
+
+def _newton_step(gradient: Real, hessian: Real, needs: tuple[float, float], d_eps: float) -> Real:
+    """The step that moves ε by `d_eps` and holds `needs · (A, B)`."""
+    right = -gradient - hessian[6] * d_eps
+    size = math.hypot(*needs)
+    hessian[6] = hessian[:, 6] = right[6] = 0
+    hessian[6, :2] = hessian[:2, 6] = needs[0] / size, needs[1] / size
+    try:
+        step: Real = np.linalg.solve(hessian, right)
+    except np.linalg.LinAlgError:
+        step = np.linalg.lstsq(hessian, right)[0]
+    step[6] = d_eps
+    return step

@@ -1,0 +1,71 @@
+"""The ideal surface: the relaxed optimum made lossless, or the nearest miss."""
+
+import math
+
+import numpy as np
+
+from ...config.arrays import Complex, from_db
+from .branch import Relaxed, relax
+from .scaled import MISS, Found, Scaled
+
+_GAP_DB = 0.003
+_MAX_PROBES = 300
+_MAX_PINS = 4
+_MISS_GAP_DB = 0.01
+
+
+def _lossless(scaled: Scaled, t: Complex, r: Complex) -> Found:
+    """The setting with each unit's spare energy sent to the side where it does best."""
+    spare = np.maximum(1 - abs(t) ** 2 - abs(r) ** 2, 0)
+    full_t, full_r = (np.sqrt(abs(q) ** 2 + spare) * np.exp(1j * np.angle(q)) for q in (t, r))
+    sees_t, sees_r = scaled.h[1:3].any(axis=0), scaled.h[::3].any(axis=0)
+    to_t = np.array([~sees_r, sees_t, sees_t & (~sees_r | (abs(t) > abs(r)))])
+    t, r = np.where(to_t, full_t, t), np.where(to_t, r, full_r)
+    costs = scaled.cost(scaled.amplitudes(t, r))
+    k = int(costs.argmin())
+    return Found(t[k], r[k], float(costs[k]))
+
+
+def _realise(scaled: Scaled, relaxed: Relaxed, pins: int = _MAX_PINS) -> Found:
+    """A lossless setting near `relaxed`.
+
+    A unit that would rather absorb is pinned at full strength, and the others make up for it.
+    """
+    best = _lossless(scaled, relaxed.t, relaxed.r)
+    if not pins or not scaled.units or best.cost <= relaxed.cost * from_db(_GAP_DB):
+        return best
+    change = abs(scaled.h[1:3] * (best.t - relaxed.t)) + abs(scaled.h[::3] * (best.r - relaxed.r))
+    m = (change / (abs(scaled.h).sum(axis=1)[[[1], [2]]] + 1e-300)).sum(axis=0).argmax()[None]
+    rest = scaled.pinned(m, best.t[m], best.r[m])
+    if not rest.has_channels:
+        return best
+    found = _realise(rest, relax(rest, _GAP_DB, _MAX_PROBES // 4), pins - 1)
+    if found.cost >= best.cost:
+        return best
+    return Found(np.insert(found.t, m, best.t[m]), np.insert(found.r, m, best.r[m]), found.cost)
+
+
+def _nearest_miss(scaled: Scaled, best: Found) -> Found:
+    """The setting that reaches the largest common share of both targets, by bisection."""
+    low, high = MISS / best.cost, 1.0
+    while high > low * from_db(_MISS_GAP_DB):
+        # Failed searches already end near the answer, so the steps lean towards it.
+        share = low * max((high / low) ** 0.25, from_db(_MISS_GAP_DB))
+        eased = scaled.eased(share)
+        found = _realise(eased, relax(eased, _GAP_DB, _MAX_PROBES // 8, enough_mw=MISS))
+        y = scaled.amplitudes(found.t, found.r)
+        reached = 1 / float(scaled.miss(y))
+        if reached > low:
+            best, low = Found(found.t, found.r, float(scaled.cost(y))), reached
+        if reached < share:
+            high = share * (1 - 1e-9)
+    return best
+
+
+def best_ideal(scaled: Scaled) -> tuple[Found, float]:
+    """The best lossless setting, and a proven lower bound in mW (infinite if none can serve)."""
+    relaxed = relax(scaled, _GAP_DB, _MAX_PROBES)
+    best = _realise(scaled, relaxed)
+    if MISS <= best.cost < math.inf:
+        best = _nearest_miss(scaled, best)
+    return best, relaxed.bound_mw

@@ -1,0 +1,144 @@
+"""Improving one pattern on the true cost, among the changes that its prices call cheap."""
+
+from functools import cache
+
+import numpy as np
+
+from ...config.arrays import Complex, Ints, Real
+from .patterns import PIECE, Choices, cross
+from .pricing import sensitivities
+
+_MOVES = 1024
+_MAX_STEPS = 48
+_CROSS_IN_FULL = 128
+
+
+@cache
+def _cheap_pairs(length: int, keep: int) -> tuple[Ints, Ints]:
+    """The index pairs into two sorted lists that can be among the `keep` least sums."""
+    counts = np.minimum(keep // np.arange(1, length + 1), length)
+    first = np.repeat(np.arange(length), counts)
+    return first, np.arange(len(first)) - (counts.cumsum() - counts)[first]
+
+
+def _cheapest_subsets(regret: Real, keep: int) -> Ints:
+    """For each half of the rows of `regret`, the `keep` cheapest ways to pick one column a row.
+
+    Rows are sorted and a power of two in number. Lists are merged in pairs up a tree, and the
+    result is shaped (2, ways, rows / 2).
+    """
+    trail = []
+    while len(regret) > 2:
+        size = max(int(keep * (4 / len(regret)) ** 0.75), 8)
+        first, second = _cheap_pairs(regret.shape[1], size)
+        sums = regret[::2, first] + regret[1::2, second]
+        order = sums.argsort(axis=1)[:, :size]
+        regret = sums[np.arange(len(sums))[:, None], order]
+        trail.append((first[order], second[order]))
+    picks = np.tile(np.arange(min(keep, regret.shape[1])), (2, 1))
+    for first, second in reversed(trail):
+        rows = np.arange(len(picks))[:, None]
+        picks = np.stack([first[rows, picks], second[rows, picks]], axis=1)
+        picks = picks.reshape(-1, picks.shape[2])
+    return picks.reshape(2, len(picks) // 2, -1).transpose(0, 2, 1)
+
+
+class Neighbourhood:
+    """The few states of each unit that earn most at one set of prices."""
+
+    def __init__(self, choices: Choices, prices: Complex, hoped: Complex) -> None:
+        self._choices, self._prices, self._hoped = choices, prices, hoped
+        self._w, self._v = choices.scaled.weights(prices)
+        units, count = choices.scaled.units, len(choices.t)
+        depth = min(count, max(8, _MOVES // units))
+        ranked = []
+        for piece in choices.pieces(units):
+            loss = -choices.earnings(self._w[piece], self._v[piece])
+            rows = np.arange(len(loss))[:, None]
+            top = np.argpartition(loss, depth - 1)[:, :depth] if count > 2 * depth else None
+            order = (loss if top is None else loss[rows, top]).argsort(axis=1)[:, :depth]
+            ranked.append(order if top is None else top[rows, order])
+        self._options = np.concatenate(ranked)
+        self.richest = self._options[:, 0]
+        self._earned = self._earn(self._options)
+        regret = (self._earned[:, :1] - self._earned)[:, 1:].ravel()
+        cheap = np.argpartition(regret, min(_MOVES, len(regret)) - 1)[:_MOVES]
+        movers = cheap // (depth - 1)
+        homes = np.unique(movers)
+        self._units = np.append(movers, homes)
+        self._states = np.append(self._options[:, 1:].ravel()[cheap], self.richest[homes])
+        self._parts = choices.parts(self._units, self._states)
+
+    def _earn(self, states: Ints) -> Real:
+        t, r = self._choices.t[states], self._choices.r[states]
+        return (self._w[:, None] * t + self._v[:, None] * r).real
+
+    def descend(self, states: Ints) -> Ints:
+        """Change one unit at a time while that lowers the cost."""
+        choices, states = self._choices, states.copy()
+        y = choices.amplitudes(states)
+        cost = float(choices.scaled.cost(y))
+        shifts = self._parts - choices.parts(self._units, states[self._units])
+        for _ in range(_MAX_STEPS):
+            costs = choices.scaled.cost(y[:, None] + shifts)
+            k = int(costs.argmin())
+            if costs[k] >= cost * (1 - 1e-5):
+                break
+            states[self._units[k]], cost, y = self._states[k], costs[k], y + shifts[:, k]
+            shifts[:, self._units == self._units[k]] -= shifts[:, k, None].copy()
+        return states
+
+    def recombine(self, states: Ints, keep: int, rng: np.random.Generator) -> Ints:
+        """The best of `keep`² joint changes to the units that are cheapest to change.
+
+        A deep null takes many changes at once, each of which alone would spoil it.
+        """
+        choices = self._choices
+        regret = abs(self._earned - self._earn(states[:, None]))
+        regret[self._options == states[:, None]] = np.inf
+        regret *= rng.uniform(0.8, 1.25, regret.shape)
+        rows = min(32 if keep <= _CROSS_IN_FULL else 64, 2 ** (len(states) - 1).bit_length())
+        core = rng.permutation(regret.min(axis=1).argsort()[:rows])
+        order = regret[core].argsort(axis=1)[:, : keep - 1]
+        slots = np.arange(len(core)) * rows // len(core)
+        # Column 0 keeps a unit as it is, and is all that the rows of padding can pick.
+        options = np.zeros((rows, order.shape[1] + 1), int)
+        options[slots] = np.column_stack([states[core], self._options[core[:, None], order]])
+        costs = np.full(options.shape, np.inf)
+        costs[:, 0], costs[slots, 1:] = 0, regret[core[:, None], order]
+        shifts = np.zeros((4, *options.shape), complex)
+        parts = choices.parts(core[:, None], options[slots])
+        shifts[:, slots] = parts - parts[:, :, :1]
+        picks = _cheapest_subsets(costs, keep)
+        flat = picks + np.arange(rows).reshape(2, 1, -1) * options.shape[1]
+        first, second = shifts.reshape(4, -1)[:, flat].sum(axis=3).transpose(1, 0, 2)
+        first = first + choices.amplitudes(states)[:, None]
+        if first.shape[1] <= _CROSS_IN_FULL:
+            row, column = cross(choices.scaled, first, second)
+        else:
+            row, column = self._match(first, second)
+        chosen = np.append(flat[0, row], flat[1, column])
+        states = states.copy()
+        states[core] = options.ravel()[chosen[slots]]
+        return states
+
+    def _match(self, first: Complex, second: Complex) -> tuple[int, int]:
+        """Like `cross` for long lists: a quadratic model picks each row's partner."""
+        scaled, hoped = self._choices.scaled, self._hoped
+        worth = abs(self._prices[:2] * hoped[:2])
+        by_y3, by_y4 = sensitivities(scaled, hoped)
+        unit = np.array([1 / hoped[0], 1 / hoped[1], np.sqrt(by_y3), np.sqrt(by_y4)])[:, None]
+        # 1/|1 + z|² ≈ 1 − 2 Re z + 3 (Re z)² − (Im z)², about the sums hoped for.
+        a, b = first * unit - np.array([[1], [1], [0], [0]]), second * unit
+        a, b = np.vstack([a.real, a.imag]), np.vstack([b.real, b.imag])
+        weight = np.tile(worth[[0, 1, 1, 0]] / worth.sum(), 2)
+        curve = weight * [3, 3, 1, 1, -1, -1, 1, 1]
+        own = curve @ b**2 - 2 * weight[:2] @ b[:2]
+        left = np.vstack([2 * curve[:, None] * a, np.ones(a.shape[1])]).T.astype(np.float32)
+        right = np.vstack([b, own]).astype(np.float32)
+        step = max(2 * PIECE // b.shape[1], 1)
+        partners = np.concatenate(
+            [(left[k : k + step] @ right).argmin(axis=1) for k in range(0, len(left), step)]
+        )
+        row = int(scaled.cost(first + second[:, partners]).argmin())
+        return row, int(partners[row])

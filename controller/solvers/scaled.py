@@ -1,0 +1,181 @@
+"""The problem as the searches see it: free units, scaled by the noise and the targets.
+
+A unit is one element, or one group of them. With `S = si + |y4|²` the targets read
+
+    pU |y1|² ≥ pD S + 1        pD |y2|² ≥ pU |y3|² + 1
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...config.arrays import Complex, Ints, Real
+from ...config.errors import InputError
+from ..model.channels import REFLECTED
+from ..model.problem import POWER_TOLERANCE, PowerRange, Problem
+
+# A power past 300 dBm counts as infinite, which gives every search a finite range.
+CEILING_MW = 1e30
+# The cost of a setting that fails is this times its miss, so any that serves ranks before it.
+MISS = 1e32
+# At the floors many settings tie; a trace of the power that they need picks the safest.
+_TIE_BREAK = 1e-10
+LEAST_AMPLITUDE = 1e-25
+_LEAST_GAIN = 1e-60
+_MAX_AMPLITUDE = 1e25
+
+
+class Found(NamedTuple):
+    """One setting of the units, with its `Scaled.cost`; `states` is None on an ideal surface."""
+
+    t: Complex
+    r: Complex
+    cost: float
+    states: Ints | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """`h` is (4, units) and `d` is (4,), in the order of y1 to y4. Both caps are finite."""
+
+    h: Complex
+    d: Complex
+    si: float
+    ul: PowerRange
+    dl: PowerRange
+
+    @property
+    def units(self) -> int:
+        return int(self.h.shape[1])
+
+    @property
+    def peaks(self) -> Real:
+        """The most that |y1| to |y4| can be with coefficients of modulus one."""
+        peaks: Real = abs(self.h).sum(axis=1) + abs(self.d)
+        return peaks
+
+    @property
+    def has_channels(self) -> bool:
+        return bool(self.peaks[:2].min() > LEAST_AMPLITUDE)
+
+    def amplitudes(self, t: Complex, r: Complex) -> Complex:
+        """y1 to y4, shaped (4, ...), for coefficients shaped (..., units)."""
+        h, d = self.h, self.d
+        return np.array([d[0] + r @ h[0], d[1] + t @ h[1], d[2] + t @ h[2], d[3] + r @ h[3]])
+
+    def weights(self, prices: Complex) -> tuple[Complex, Complex]:
+        """w and v such that `prices · y = prices · d + w · t + v · r`; prices are (..., 4)."""
+        return prices[..., 1:3] @ self.h[1:3], prices[..., ::3] @ self.h[::3]
+
+    def eased(self, share: float) -> "Scaled":
+        """The same problem with both SINR targets multiplied by `share`."""
+        gain = np.array([share**-0.5, share**-0.5, 1, 1])
+        return replace(self, h=self.h * gain[:, None], d=self.d * gain)
+
+    def pinned(self, units: Ints, t: Complex, r: Complex) -> "Scaled":
+        """The problem left once `units` are fixed at `t` and `r`."""
+        d = replace(self, h=self.h[:, units]).amplitudes(t, r)
+        return replace(self, h=np.delete(self.h, units, axis=1), d=d)
+
+    def gains(self, y: Complex) -> tuple[Real, Real, Real, Real]:
+        """|y1|², |y2|², |y3|² and S."""
+        power = y.real**2 + y.imag**2
+        return power[0] + _LEAST_GAIN, power[1] + _LEAST_GAIN, power[2], power[3] + self.si
+
+    def miss(self, y: Complex) -> Real:
+        """The factor by which both SINR targets must shrink for allowed powers to meet them.
+
+        It is below one where there is room to spare. Each cap gives the spectral radius of a
+        2x2 matrix, and each floor sets a least disturbance for the other link.
+        """
+        a, b, c, s = self.gains(y)
+        ul, dl = self.ul, self.dl
+        half_ul, half_dl = 0.5 / ul.cap_mw / a, 0.5 / dl.cap_mw / b
+        by_ul = half_ul + np.sqrt(half_ul**2 + s / a * (c + 1 / ul.cap_mw) / b)
+        by_dl = half_dl + np.sqrt(half_dl**2 + c / b * (s + 1 / dl.cap_mw) / a)
+        by_floors = np.maximum(half_ul * (dl.floor_mw * s + 1), half_dl * (ul.floor_mw * c + 1))
+        worst: Real = np.maximum(np.maximum(by_ul, by_dl), 2 * by_floors)
+        return worst
+
+    def powers(self, y: Complex, share: Real | float = 1.0) -> tuple[Real, Real]:
+        """The least powers above the floors for targets times `share`; huge if there are none."""
+        a, b, c, s = self.gains(y)
+        a, b = a / share, b / share
+        determinant = np.maximum(a * b - s * c, 1e-200)
+        p_ul, p_dl = (b + s) / determinant, (a + c) / determinant
+        if self.ul.floor_mw or self.dl.floor_mw:
+            least_ul = np.maximum(self.ul.floor_mw, (self.dl.floor_mw * s + 1) / a)
+            least_dl = np.maximum(self.dl.floor_mw, (self.ul.floor_mw * c + 1) / b)
+            return (
+                np.maximum(p_ul, least_ul) + _TIE_BREAK * p_ul,
+                np.maximum(p_dl, least_dl) + _TIE_BREAK * p_dl,
+            )
+        return p_ul, p_dl
+
+    def cost(self, y: Complex) -> Real:
+        """What every search minimises: the total power, or `MISS` times the miss."""
+        p_ul, p_dl = self.powers(y)
+        slack = 1 + POWER_TOLERANCE / 2
+        serves = (p_ul <= self.ul.cap_mw * slack) & (p_dl <= self.dl.cap_mw * slack)
+        if serves.all():
+            return p_ul + p_dl
+        return np.where(serves, p_ul + p_dl, MISS * self.miss(y))
+
+
+def _unit_of(problem: Problem) -> Ints:
+    """Each element's unit, or -1 where no choice is left or none matters."""
+    elements = problem.channels.elements
+    label = np.arange(elements)
+    grouped = [m for group in problem.groups for m in group]
+    if any(not 0 <= m < elements for m in (*grouped, *problem.stuck)):
+        raise InputError(f"stuck and grouped elements must be numbered from 0 to {elements - 1}")
+    if len(set(grouped)) < len(grouped):
+        raise InputError("an element is listed twice in the groups; list each at most once")
+    for group in filter(None, problem.groups):
+        label[list(group)] = group[0]
+    label[list(problem.stuck)] = -1
+    used = np.zeros(elements + 1, bool)
+    used[label[problem.channels.cascade.any(axis=0)]] = True
+    used[-1] = False
+    return np.where(used, used.cumsum() - 1, -1)[label]
+
+
+def _stuck_paths(problem: Problem) -> Complex:
+    """What the stuck elements add to each direct path."""
+    table, states = problem.table, list(problem.stuck.values())
+    if table is None:
+        raise InputError("a stuck element keeps one state of a table; name the table with --states")
+    if not 0 <= min(states) <= max(states) < len(table):
+        raise InputError(f"a stuck element's state must be from 0 to {len(table) - 1}")
+    sides = np.where(REFLECTED[:, None], table.r[states], table.t[states])
+    paths: Complex = (problem.channels.cascade[:, list(problem.stuck)] * sides).sum(axis=1)
+    return paths
+
+
+def scale(problem: Problem) -> tuple[Scaled, Ints]:
+    """The scaled problem, and each element's unit (-1 for none). A zero target is scaled as 1."""
+    channels, targets = problem.channels, problem.targets
+    noise_ul, noise_dl = channels.noise_ul_mw, channels.noise_dl_mw
+    if not (0 < noise_ul < math.inf and 0 < noise_dl < math.inf):
+        raise InputError("both noise powers must be finite and above zero; check the noise levels")
+    if not (0 <= channels.si_gain < math.inf and 0 <= channels.si_share < math.inf):
+        raise InputError("the self-interference gain must be finite; check si_db")
+    unit_of = _unit_of(problem)
+    h = np.zeros((4, unit_of.max(initial=-1) + 2), complex)
+    if problem.groups:
+        np.add.at(h.T, unit_of, channels.cascade.T)
+    else:
+        h[:, unit_of] = channels.cascade
+    d = channels.direct + (_stuck_paths(problem) if problem.stuck else 0)
+    needs = (noise_ul * (targets.sinr_ul or 1), noise_dl * (targets.sinr_dl or 1), noise_dl)
+    gain = np.sqrt([*(1 / need for need in needs), channels.si_share / noise_ul])
+    h, d, si = h[:, :-1] * gain[:, None], d * gain, channels.si_gain / noise_ul
+    if not abs(h).sum() + abs(d).sum() + math.sqrt(si) < _MAX_AMPLITUDE:
+        raise InputError(
+            "a channel is not finite, or lies more than 500 dB above the noise; channels are "
+            "linear amplitude gains, and noise is in dBm"
+        )
+    ul, dl = (PowerRange(r.floor_mw, min(r.cap_mw, CEILING_MW)) for r in (problem.ul, problem.dl))
+    return Scaled(h, d, si, ul, dl), unit_of

@@ -1,0 +1,54 @@
+"""Seeded problems for the solvers' tests and benchmarks."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from starfd.config.bench import Scenario
+from starfd.config.states import StateTable
+from starfd.controller.model.problem import PowerRange, Problem, Targets
+from starfd.sim.scenario import draw_channels
+
+VARACTOR = Path(__file__).parents[3] / "shared" / "data" / "varactor_cell.csv"
+
+
+def paper_case(seed, elements=40, table=None, targets=None, **scenario):
+    channels = draw_channels(Scenario(**scenario), elements, np.random.default_rng(seed))
+    return Problem(channels, targets or Targets(), table)
+
+
+def random_case(seed, elements=None, table=None, direct=False, leakage=False):
+    """Rates from 0.25 to 10, self-interference from -120 to -60 dB, 2 to 256 elements.
+
+    A direct path is from 20 dB below to 5 dB above what the whole surface can deliver.
+    """
+    rng = np.random.default_rng([seed, 1])
+    drawn = round(2 ** rng.uniform(1, 8))
+    targets = Targets(*np.exp(rng.uniform(math.log(0.25), math.log(10), 2)))
+    scenario = {"si_db": rng.uniform(-120, -60), "leakage_db": -60 if leakage else None}
+    problem = paper_case(seed, elements or drawn, table, targets, **scenario)
+    peaks = abs(problem.channels.cascade).sum(axis=1)
+    paths = peaks * 10 ** (rng.uniform(-20, 5, 4) / 20) * np.exp(2j * np.pi * rng.random(4))
+    channels = replace(problem.channels, direct=paths * [direct, direct, direct, leakage])
+    if leakage:
+        channels = replace(channels, si_share=10 ** rng.uniform(-4, 0))
+    return replace(problem, channels=channels)
+
+
+def with_caps(problem, free, seed):
+    """Caps near the powers of the solution `free`, so that one often binds and some fail."""
+    rng = np.random.default_rng([seed, 2])
+    shifts_db = rng.permutation([rng.uniform(-1.5, 0.3), rng.uniform(0, 10)])
+    ul, dl = np.array([free.p_ul_mw, free.p_dl_mw]) * 10 ** (shifts_db / 10)
+    return replace(problem, ul=PowerRange(0, ul), dl=PowerRange(0, dl))
+
+
+def varactor_table():
+    """The measured reflect-only cell of Fara et al., or None where the data is absent."""
+    if not VARACTOR.exists():
+        return None
+    _, magnitude_db, phase_deg = np.loadtxt(VARACTOR, delimiter=",", skiprows=1).T
+    r = 10 ** (magnitude_db / 20) * np.exp(1j * np.radians(phase_deg))
+    return StateTable("varactor", r, r, np.arange(len(r)))
