@@ -29,7 +29,7 @@ Outcome = Status | bytes
 def avr_min_dwell_us(elements: int, bits: int) -> int:
     """The least dwell of the reference firmware on a 16 MHz ATmega328P, as star_config.h has it."""
     blocks = (elements + 7) // 8
-    return 30 + blocks * (1 + 5 * bits // 2)
+    return 25 + blocks * 2 * (1 + bits)
 
 
 class StarFirmware:
