@@ -1,5 +1,20 @@
 """The largest inputs that are accepted. docs/files.md states them for users."""
 
+MIB = 2**20
+
 MAX_ELEMENTS = 65_536
 MAX_STATES = 4_096
 MAX_RATE = 20.0
+
+MAX_FILE_BYTES = 64 * MIB
+MAX_UNPACKED_BYTES = 128 * MIB
+MAX_BENCH_BYTES = 4 * MIB
+MAX_LINE_CHARS = 1_000_000
+# A spreadsheet may save every one of its 1,048,576 rows, however few are filled.
+MAX_LINES = 1_100_000
+MAX_JSON_VALUES = 2_000_000
+
+MAX_LOG_ROWS = 100_000
+MAX_LOG_STATES = 32_000_000
+MAX_FIT_GROUPS = 1_024
+MAX_FIT_SIZE = 8_000_000

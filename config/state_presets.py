@@ -34,7 +34,7 @@ OPENSOURCERIS_HZ = 5.53e9
 
 def _phases(bits: int) -> Complex:
     # Rounding makes the quarter turns exact, so that 1-bit tables are truly real.
-    return np.round(np.exp(2j * np.pi * np.arange(2**bits) / 2**bits), 15) + 0
+    return np.asarray(np.round(np.exp(2j * np.pi * np.arange(2**bits) / 2**bits), 15))
 
 
 def _table(name: str, pairs: Iterable[tuple[complex, complex]]) -> StateTable:

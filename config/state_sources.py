@@ -1,38 +1,108 @@
 """State tables from wherever a user keeps them."""
 
-import dataclasses
+import glob
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .bench import Bench
+from .errors import InputError
+from .spelling import nearest, squash
+from .state_checks import checked_table
 from .state_presets import PRESETS
+from .state_sheet import read_state_sheet
 from .states import StateTable
+from .touchstone import in_natural_order, is_touchstone, read_touchstone_states
 from .writing import write_atomically
 
-StatesSpec = str | Path | Sequence[Sequence[float]] | Sequence[str]
+StatesSpec = str | Path | Sequence[Sequence[float]] | Sequence[str] | Sequence[Path]
+IDEAL = "ideal"
+_NAMES = {squash(name): name for name in (IDEAL, *PRESETS)}
+
+
+def preset_name(spec: object) -> str | None:
+    """The proper name of the preset, or of the ideal surface, that `spec` spells."""
+    if not isinstance(spec, str) or set(spec) & set("./\\*?"):
+        return None
+    return _NAMES.get(squash(spec))
 
 
 def load_states(spec: StatesSpec, frequency_hz: float | None = None) -> StateTable | None:
-    """The table that `spec` names, or None for the ideal surface."""
-    if isinstance(spec, str) and spec.lower() == "ideal":
-        return None
-    if isinstance(spec, str) and spec.lower() in PRESETS:
-        return PRESETS[spec.lower()](frequency_hz)
-    named = isinstance(spec, str | Path)
-    rows = np.loadtxt(str(spec), delimiter=",", skiprows=1) if named else np.array(spec, float)
-    t, r = (rows[:, k] * np.exp(1j * np.radians(rows[:, k + 1])) for k in (0, 2))
-    codes = rows[:, 4].astype(int) if rows.shape[1] > 4 else np.arange(len(rows))
-    return StateTable(str(spec) if named else "inline", t, r, codes)
+    """The table that `spec` names, or None for the ideal surface.
+
+    `spec` is a preset, a CSV file, rows of `t_mag, t_deg, r_mag, r_deg[, code]`, or Touchstone
+    files (a list, a folder or a glob), which are read at `frequency_hz`.
+    """
+    if name := preset_name(spec):
+        return None if name == IDEAL else PRESETS[name](frequency_hz)
+    if isinstance(spec, str | Path):
+        paths = state_files(spec)
+    elif len(spec) and all(isinstance(item, str | Path) for item in spec):
+        paths = [Path(str(item)).expanduser() for item in spec]
+    else:
+        return _from_rows(spec)
+    if len(paths) == 1 and not is_touchstone(paths[0]):
+        return read_state_sheet(paths[0])
+    return read_touchstone_states(paths, frequency_hz)
+
+
+def state_files(spec: str | Path) -> list[Path]:
+    """The file that `spec` names, or the Touchstone files of a folder or a glob, in order."""
+    try:
+        path = Path(spec).expanduser()
+        if path.exists() and not path.is_dir():
+            return [path]
+        if path.is_dir() and str(spec).strip():
+            candidates = list(path.iterdir())
+        elif set(path.name) & set("*?["):
+            # The folder may itself have brackets in its name.
+            folder = glob.escape(str(path.parent)) if path.parent.is_dir() else str(path.parent)
+            candidates = [Path(hit) for hit in glob.iglob(f"{folder}/{path.name}")]  # noqa: PTH207
+        else:
+            close = nearest(path.name, _NAMES.values(), 0.6)
+            raise InputError(
+                f"{spec}: no such state table file or preset; "
+                + (f"did you mean {close}? The" if close else "the")
+                + f" presets are {', '.join(_NAMES.values())}"
+            )
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"cannot read {spec}: {getattr(error, 'strerror', error)}") from error
+    found = [p for p in candidates if is_touchstone(p) and not p.name.startswith(".")]
+    if not found:
+        raise InputError(f"{spec} holds no .s1p or .s2p files; give one per state, or a CSV file")
+    return in_natural_order(found)
+
+
+def _from_rows(rows: Sequence[Any]) -> StateTable:
+    try:
+        values = np.array(rows, float)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 2 or values.shape[1] not in (4, 5):
+        raise InputError(
+            "states: every row must be [t_mag, t_deg, r_mag, r_deg], all with a code or all without"
+        )
+    for row in np.flatnonzero((values[:, [0, 2]] < 0).any(axis=1) | ~np.isfinite(values).all(1)):
+        raise InputError(f"states, row {row + 1}: magnitudes must be linear, from 0 to 1, not dB")
+    t, r = (np.asarray(values[:, k] * np.exp(1j * np.radians(values[:, k + 1]))) for k in (0, 2))
+    codes = values[:, 4] if values.shape[1] == 5 else None
+    return checked_table("inline", t, r, codes, lambda row: f"states, row {row + 1}")
 
 
 def bench_table(bench: Bench) -> StateTable | None:
     """The bench's table at its frequency, with its codes."""
     table = load_states(bench.surface.states, bench.link.frequency_hz)
-    if table is None or bench.surface.codes is None:
+    codes = bench.surface.codes
+    if table is None or codes is None:
         return table
-    return dataclasses.replace(table, codes=np.array(bench.surface.codes))
+    if len(codes) != len(table):
+        raise InputError(
+            f"surface.codes lists {len(codes)} codes, but the table {table.name} has "
+            f"{len(table)} states; give one code for each state"
+        )
+    return checked_table(table.name, table.t, table.r, codes, lambda _: "surface.codes")
 
 
 def write_states(path: str | Path, table: StateTable, force: bool = False) -> None:

@@ -2,16 +2,16 @@
 
 import math
 import re
-import unicodedata
 from decimal import Decimal
 from functools import partial
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from .spelling import excerpt, tidy
+
 Kind = Literal["Hz", "s", "dBm", "dB"]
 
-_DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—", "-"))
 _QUANTITY = re.compile(r"([-+]?) ?((?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,3})?) *(\D*)")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 _EXAMPLES = {"Hz": "2.4 GHz", "s": "50 us", "dBm": '-10 dBm" or "1 mW', "dB": "3 dB"}
@@ -31,27 +31,20 @@ _FACTORS: dict[Kind, dict[str, str]] = {
 _WATTS_DBM = {"w": 30, "mw": 0, "uw": -30, "μw": -30, "nw": -60, "pw": -90, "fw": -120}
 
 
-def tidy(text: str) -> str:
-    """`text` with a word processor's dashes, spaces and wide digits as their ASCII kin."""
-    return (
-        (text if text.isascii() else unicodedata.normalize("NFKC", text)).translate(_DASHES).strip()
-    )
-
-
 def quantity(value: Any, kind: Kind) -> Any:
     """Text in the unit `kind`; raises ValueError. Other types are left for the schema to judge."""
     if not isinstance(value, str):
         return value
     advice = f'write a number in {kind}, or one with its unit such as "{_EXAMPLES[kind]}"'
-    match = _QUANTITY.fullmatch(tidy(value))
+    match = _QUANTITY.fullmatch(tidy(value)) if len(value) < 100 else None
     if not match:
-        raise ValueError(f"{value!r} is not a number; {advice}")
+        raise ValueError(f"{excerpt(value)} is not a number; {advice}")
     sign, digits, typed = match.groups()
     unit = typed.lower()
     # Six gigahertz is the top of the band, so there the comma can only be a decimal one.
     if _THOUSANDS.fullmatch(digits) and unit != "ghz" and kind in ("Hz", "s"):
         raise ValueError(
-            f"the comma in {value!r} may mark decimals or thousands; "
+            f"the comma in {excerpt(value)} may mark decimals or thousands; "
             f"write {digits.replace(',', '.')} or {digits.replace(',', '')}"
         )
     number = Decimal(sign + digits.replace(",", "."))
@@ -61,9 +54,9 @@ def quantity(value: Any, kind: Kind) -> Any:
         return float(number + 30)
     if kind == "dBm" and unit in _WATTS_DBM:
         if not 0 < float(number) < math.inf:
-            raise ValueError(f"{value!r} is not a positive power; {advice}")
+            raise ValueError(f"{excerpt(value)} is not a positive power; {advice}")
         return 10 * math.log10(number) + _WATTS_DBM[unit]
-    raise ValueError(f"{typed!r} is not a unit for this value; {advice}")
+    raise ValueError(f"{excerpt(typed)} is not a unit for this value; {advice}")
 
 
 Hertz = Annotated[float, BeforeValidator(partial(quantity, kind="Hz"))]

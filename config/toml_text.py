@@ -1,0 +1,69 @@
+"""TOML as Notepad and word processors leave it."""
+
+import re
+import tomllib
+from typing import Any
+
+from .errors import InputError
+from .spelling import excerpt
+
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("“”„«»", '"')
+    | dict.fromkeys("‘’‚", "'")
+    | dict.fromkeys("−–", "-")
+    | dict.fromkeys("\u00a0\u202f\u2009\u3000", " ")
+    | {"\u200b": ""}
+)
+_PATH_LINE = re.compile(r'^[ \t]*(?:(?:\w+\.)?(?:states|port)[ \t]*=|").*\\.*', re.I | re.M)
+_STRING = re.compile(r'"[^"]*"')
+
+
+def parse_toml(text: str, path: str) -> dict[str, Any]:
+    """Parse `text`, mending curly quotes and the backslashes of Windows paths."""
+    try:
+        try:
+            return tomllib.loads(_escape_paths(text))
+        except tomllib.TOMLDecodeError:
+            text = text.translate(_TYPOGRAPHY)
+            return tomllib.loads(_escape_paths(text))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(_explain(str(error), text, path)) from error
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"{path}: a value is nested too deeply or is too long") from error
+
+
+def _escape_paths(text: str) -> str:
+    r"""In "C:\new\table.csv" TOML would read a line break and a tab, and say nothing."""
+
+    def literal(match: re.Match[str]) -> str:
+        string = match.group()
+        lone = "\\" in re.sub(r"\\\\|\\u[0-9a-fA-F]{4}", "", string)
+        return string.replace("\\", "\\\\") if lone else string
+
+    return _PATH_LINE.sub(lambda line: _STRING.sub(literal, line.group()), text)
+
+
+def _explain(complaint: str, text: str, path: str) -> str:
+    cause, _, place = complaint.rpartition(" (at ")
+    lines = text.rstrip("\n").split("\n")
+    found = re.match(r"line (\d+)", place)
+    number = min(int(found[1]), len(lines)) if found else len(lines)
+    line = lines[number - 1].strip()
+    key, equals, value = (part.strip() for part in line.partition("#")[0].partition("="))
+    if "twice" in cause or "overwrite" in cause:
+        remedy = "it is given twice; keep one"
+    elif value.lower() in ("true", "false"):
+        remedy = f"write {key} = {value.lower()}"
+    elif re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", value):
+        remedy = f"write a decimal point: {key} = {value.replace(',', '.')}"
+    elif value and value[0] not in "\"'[{" and len(value) < 100:
+        remedy = f'text and values with units go in quotes: {key} = "{value}"'
+    elif "\\" in value:
+        remedy = "put text with backslashes in single quotes"
+    elif not found:
+        remedy = "the file ends too early; close the quote or bracket, or copy the file again"
+    elif not equals and not line.startswith("["):
+        remedy = "write key = value, or begin a comment with #"
+    else:
+        remedy = f"{cause[:1].lower()}{cause[1:]}"
+    return f"{path}, line {number}: {excerpt(line)} is not valid TOML; {remedy}"
