@@ -1,0 +1,235 @@
+"""Fit one link to a lab's log of patterns and readings, and judge it on patterns held out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...config.arrays import Complex, Ints, Real
+from ...config.errors import InputError
+from ...config.limits import MAX_FIT_GROUPS, MAX_FIT_SIZE
+from ...config.state_presets import PRESETS
+from ...config.states import StateTable
+from .log_groups import FIXED, Grouping, find_groups
+from .log_model import Cells, LinkModel, fit_link
+
+# Patterns per unknown channel. Powers alone fix a complex unknown only with about three.
+_LEAST = {True: 1, False: 3}
+_AMPLE = {True: 2, False: 6}
+_POOR_DB = 2.0
+# An exact zero has no level in dB; it counts as this far below the strongest reading.
+_DEEPEST = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """K patterns, `states` (K, M), and their `readings` in √mW, with phases if `coherent`."""
+
+    name: str
+    states: Ints
+    readings: Complex
+    coherent: bool
+
+    def known_states(self, table: StateTable | None) -> Ints:
+        """The states that a fit can speak of: those of the table, or else those in the log."""
+        return np.unique(self.states).astype(int) if table is None else np.arange(len(table))
+
+
+@dataclass(frozen=True, eq=False)
+class LogFit:
+    """A fitted link. The model's cell i is the board's state `known_states[i]`.
+
+    `held_out_dbm` gives each row's level by a fit that never saw its pattern. It is None, as is
+    `held_out_rms_db`, when no pattern can be spared.
+    """
+
+    grouping: Grouping
+    model: LinkModel
+    known_states: Ints
+    measured_dbm: Real
+    held_out_dbm: Real | None
+    held_out_rms_db: float | None
+    patterns: int
+    coherent: bool
+    warnings: tuple[str, ...]
+
+    def pattern(self, setting: Ints) -> Ints:
+        """The board's states for a setting of the groups."""
+        return np.asarray(self.known_states[self.grouping.expand(setting)])
+
+    def predict_dbm(self, patterns: Ints) -> Real:
+        """Levels for (N, M) patterns of known states. A group's members count equally."""
+        group_of = self.grouping.group_of
+        switched = group_of != FIXED
+        shares = self.model.cascade / np.bincount(group_of[switched])
+        weights = np.where(switched, shares[group_of], 0)
+        amplitudes = [
+            self.model.cells[self._cells(pattern) ^ self.grouping.opposed] @ weights
+            for pattern in patterns
+        ]
+        return _dbm(self.model.direct + np.array(amplitudes), self.measured_dbm.max())
+
+    def unsupported(self, patterns: Ints) -> np.ndarray:
+        """Which patterns split a group, or move an element that the log never moved."""
+        cells = self._cells(patterns)
+        return np.asarray((self.grouping.expand(cells[:, self.grouping.leaders]) != cells).any(1))
+
+    def _cells(self, patterns: Ints) -> Ints:
+        return _positions(self.known_states, patterns)
+
+
+def fit_log(log: Log, table: StateTable | None = None, seed: int = 0) -> LogFit:
+    """Fit `log`. Without a `table`, the states' coefficients are learned from it too."""
+    known = log.known_states(table)
+    states = _positions(known, log.states)
+    grouping = find_groups(states, binary=len(known) == 2)
+    settings = np.ascontiguousarray(states[:, grouping.leaders])
+    _check_size(log, settings)
+    numbers: dict[bytes, int] = {}
+    pattern_of = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in settings])
+    cells = _cells_to_try(known, table)
+    unknowns, hidden = _count_unknowns(settings, len(numbers), cells)
+    _check_enough(log, len(numbers), len(grouping), unknowns)
+
+    measured_dbm = _dbm(log.readings, 20 * np.log10(abs(log.readings).max()))
+
+    def attempt(coherent: bool) -> LogFit:
+        rng = np.random.default_rng(seed)
+        model = fit_link(settings, log.readings, coherent, cells, rng)
+        held_out_dbm, rms_db = None, None
+        if folds := _folds(len(numbers), unknowns, cells):
+            predicted = np.zeros(len(settings), complex)
+            # Every reading of a pattern is held out together, or a repeat would give it away.
+            fold_of = rng.permutation(len(numbers))[pattern_of] % folds
+            for fold in range(folds):
+                held = fold_of == fold
+                blind = fit_link(settings[~held], log.readings[~held], coherent, cells, rng)
+                predicted[held] = blind.amplitudes(settings[held])
+            held_out_dbm = _dbm(predicted, measured_dbm.max())
+            weights = 1 / np.bincount(pattern_of)[pattern_of]
+            rms_db = float(np.average((held_out_dbm - measured_dbm) ** 2, weights=weights) ** 0.5)
+        warnings = (
+            *_doubts(len(numbers), _AMPLE[coherent] * unknowns, hidden),
+            *_verdict(rms_db, float(measured_dbm.std()), cells.learn),
+            *(() if coherent == log.coherent else (_PHASES_IGNORED,)),
+        )
+        return LogFit(
+            grouping,
+            model,
+            known,
+            measured_dbm,
+            held_out_dbm,
+            rms_db,
+            len(numbers),
+            coherent,
+            warnings,
+        )
+
+    fit = attempt(log.coherent)
+    error_db = fit.held_out_rms_db or 0.0
+    if log.coherent and error_db > 0.5 and len(numbers) >= _LEAST[False] * unknowns:
+        other = attempt(False)
+        return other if (other.held_out_rms_db or 0.0) < 0.7 * error_db else fit
+    return fit
+
+
+_PHASES_IGNORED = (
+    "the phases in re,im do not follow the patterns, so only the magnitudes were used; lock the "
+    "source and the receiver to one reference to do with fewer patterns"
+)
+
+
+def _positions(known: Ints, states: Ints) -> Ints:
+    lookup = np.zeros(known[-1] + 1, np.int16)
+    lookup[known] = np.arange(len(known))
+    return np.asarray(lookup[states])
+
+
+def _dbm(amplitudes: Complex, top_dbm: float) -> Real:
+    return np.asarray(20 * np.log10(np.maximum(abs(amplitudes), _DEEPEST * 10 ** (top_dbm / 20))))
+
+
+def _cells_to_try(known: Ints, table: StateTable | None) -> Cells:
+    """Any two states are as good as ±1, since d and h absorb the difference."""
+    if len(known) == 2:
+        return Cells([np.array([1, -1], complex)], learn=False)
+    if table is not None:
+        # The log does not say on which side of the surface its receiver stood.
+        return Cells([table.r] if table.reflect_only else [table.r, table.t], learn=False)
+    count = 1 << int(known[-1]).bit_length()
+    guesses = [np.exp(turn * known / (known[-1] + 1)) for turn in (2j * np.pi, 1j * np.pi)]
+    gray = np.argsort(np.arange(count) ^ (np.arange(count) >> 1))
+    guesses.append(np.exp(2j * np.pi * gray[known] / count))
+    for preset in (make(None) for make in PRESETS.values()):
+        if len(preset) == known[-1] + 1:
+            guesses += [preset.r[known], preset.t[known]]
+    return Cells(guesses, learn=True)
+
+
+def _check_size(log: Log, settings: Ints) -> None:
+    rows, groups = settings.shape
+    if not groups:
+        raise InputError(
+            f"{log.name}: too few patterns: every row has the same one; measure about "
+            f"{_AMPLE[log.coherent] * (log.states.shape[1] + 1)} different, random ones"
+        )
+    if not log.readings.any() or (log.readings == log.readings[0]).all():
+        raise InputError(f"{log.name}: every reading is the same; check that the surface switches")
+    if groups > MAX_FIT_GROUPS or settings.size > MAX_FIT_SIZE:
+        raise InputError(
+            f"{log.name}: {rows:,} rows of {groups:,} separately switched groups are past the "
+            f"limit of {MAX_FIT_GROUPS:,} groups and {MAX_FIT_SIZE:,} rows times groups; switch "
+            "elements in blocks, or use fewer rows"
+        )
+
+
+def _count_unknowns(settings: Ints, patterns: int, cells: Cells) -> tuple[int, int]:
+    """The complex unknowns, and how many more are hidden by the way the patterns were chosen."""
+    groups = settings.shape[1]
+    coefficients = cells.tables[0][settings] + np.pi * cells.tables[-1][settings]
+    coefficients -= coefficients.mean(axis=0)
+    rank = int(np.linalg.matrix_rank(coefficients.conj().T @ coefficients, hermitian=True))
+    # With few patterns, a low rank says only that they are few.
+    channels = rank if patterns > 2 * (rank + 1) else groups
+    return 1 + channels + (len(cells.tables[0]) - 2 if cells.learn else 0), groups - rank
+
+
+def _check_enough(log: Log, patterns: int, groups: int, unknowns: int) -> None:
+    needed = _LEAST[log.coherent] * unknowns
+    if patterns < needed:
+        raise InputError(
+            f"{log.name}: too few patterns: at least {needed} different ones are needed for the "
+            f"{groups} groups of elements that it switches, and it has {patterns}; about "
+            f"{_AMPLE[log.coherent] * unknowns} random ones give a good fit"
+        )
+
+
+def _folds(patterns: int, unknowns: int, cells: Cells) -> int:
+    """More folds where patterns are scarce, so that each fit is nearly as good as the whole."""
+    spare = patterns - unknowns
+    if spare * 20 < patterns:
+        return 0
+    if patterns >= 8 * unknowns or (patterns >= 5 * unknowns and (unknowns > 64 or cells.learn)):
+        return 5
+    return min(10 if spare * 4 > patterns else 20, patterns)
+
+
+def _doubts(patterns: int, ample: int, hidden: int) -> Iterator[str]:
+    if patterns < ample:
+        yield f"{patterns} patterns are few; about {ample} are needed for a dependable fit"
+    if hidden:
+        yield (
+            f"the patterns leave {hidden} combinations of groups unmeasured, so a pattern unlike "
+            "them, the best and the null included, may be mispredicted; add random patterns"
+        )
+
+
+def _verdict(rms_db: float | None, spread_db: float, learned: bool) -> Iterator[str]:
+    if rms_db is None:
+        yield "no pattern could be spared to check the fit"
+    elif rms_db > min(_POOR_DB, 0.7 * spread_db):
+        yield (
+            f"the fit is poor: {rms_db:.1f} dB off on held-out patterns, where the readings vary "
+            f"by {spread_db:.1f} dB; look for drift or noise, add patterns, or "
+            + ("give the table with --states" if learned else "check the state table")
+        )

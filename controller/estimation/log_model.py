@@ -1,0 +1,147 @@
+"""One link, `y = d + Σ h_g c[s_g]`, fitted to an instrument's readings.
+
+Group g has the channel h_g and is in state s_g, and c holds each state's coefficient. Powers are
+fitted in dB, which is how instruments err and how the fit is judged. Where no table gives c, it
+is fitted too.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import minimize
+
+from ...config.arrays import Complex, Ints, Real
+from .magnitudes import fit_magnitudes
+
+# A reading this far below the mean power is mostly noise, and its dB must not rule the fit.
+_SOFT_FLOOR = 0.02
+_SCREENING_STEPS = 60
+_STEPS = 400
+_RANDOM_CELLS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class LinkModel:
+    """`direct` is d, `cascade` (G,) is h, and `cells` (S,) is c."""
+
+    direct: complex
+    cascade: Complex
+    cells: Complex
+
+    def amplitudes(self, settings: Ints) -> Complex:
+        """y for the groups' states, shaped (..., G)."""
+        return np.asarray(self.direct + self.cells[settings] @ self.cascade)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The `tables` that c may be. If `learn`, they are only guesses to start from."""
+
+    tables: Sequence[Complex]
+    learn: bool
+
+
+def fit_link(
+    settings: Ints, readings: Complex, coherent: bool, cells: Cells, rng: np.random.Generator
+) -> LinkModel:
+    """Fit (K, G) `settings` to K `readings`, whose phases count only if `coherent`."""
+    scale = float(np.sqrt(np.mean(abs(readings) ** 2))) or 1.0
+    fit = _Fit(settings, readings / scale, coherent, len(cells.tables[0]), cells.learn)
+    tables = [*cells.tables, *(fit.guess_cells(rng) if cells.learn else ())]
+    starts = [fit.start(table, rng) for table in tables]
+    if len(starts) > 1:
+        starts = [fit.refine(start, 0.0, _SCREENING_STEPS) for start in starts]
+    model = min(starts, key=fit.misfit)
+    if cells.learn or not coherent:
+        # The prior's weight follows the misfit, so it fades away on clean readings.
+        for _ in range(2):
+            model = fit.refine(model, fit.prior_weight(model), _STEPS)
+    return LinkModel(model.direct * scale, model.cascade * scale, model.cells)
+
+
+class _Fit:
+    """Readings of unit mean power, with the design that marks each group's state in each."""
+
+    def __init__(
+        self, settings: Ints, readings: Complex, coherent: bool, states: int, learn: bool
+    ) -> None:
+        self.settings, self.readings = settings, readings
+        self.coherent, self.learn = coherent, learn
+        count, groups = settings.shape
+        self.shape = (groups, states)
+        marks = (settings + states * np.arange(groups, dtype=np.int32)).ravel()
+        rows = np.arange(count + 1, dtype=np.int32) * groups
+        self.design = sparse.csr_array(
+            (np.ones(marks.size, complex), marks, rows), shape=(count, groups * states)
+        )
+        self.transposed = self.design.T
+        self.log_power = np.log(abs(readings) ** 2 + _SOFT_FLOOR)
+
+    def guess_cells(self, rng: np.random.Generator) -> Iterator[Complex]:
+        """What each state does on average to the readings, then some guesses at random."""
+        seen = self.readings if self.coherent else abs(self.readings)
+        uses = (self.transposed @ np.ones(len(seen))).real
+        effects = (self.transposed @ (seen - seen.mean()) / np.maximum(uses, 1)).reshape(self.shape)
+        if self.coherent:
+            yield np.linalg.svd(effects, full_matrices=False)[2][0]
+        else:
+            axes = np.linalg.svd(effects.real, full_matrices=False)[2]
+            yield axes[0] + 1j * axes[min(1, len(axes) - 1)]
+            for _ in range(_RANDOM_CELLS):
+                yield np.exp(2j * np.pi * rng.random(self.shape[1]))
+
+    def start(self, table: Complex, rng: np.random.Generator) -> LinkModel:
+        """The best d and h for `table`, which is first centred and scaled to suit the search."""
+        cells = (table - table.mean()) / (table.std() or 1) + 0j
+        coefficients = cells[self.settings]
+        if self.coherent:
+            mean = coefficients.mean(axis=0)
+            cascade = np.linalg.lstsq(coefficients - mean, self.readings - self.readings.mean())[0]
+            return LinkModel(self.readings.mean() - mean @ cascade, cascade, cells)
+        found = fit_magnitudes(coefficients, abs(self.readings)[:, None], rng)[0]
+        return LinkModel(found[0], found[1:], cells)
+
+    def misfit(self, model: LinkModel) -> float:
+        return self._loss(model.amplitudes(self.settings))[0]
+
+    def prior_weight(self, model: LinkModel) -> float:
+        """For a Gaussian prior on h, as wide as the readings' spread says that h is."""
+        count, groups = self.settings.shape
+        spare = max(count * (1 + self.coherent) - 2 * groups, 1)
+        spread = float(np.var(self.readings) if self.coherent else 2 * np.var(abs(self.readings)))
+        return float(self.misfit(model) / spare * 2 * groups / max(spread, 1e-12))
+
+    def refine(self, model: LinkModel, prior: float, steps: int) -> LinkModel:
+        groups = self.shape[0]
+
+        def unpack(point: Real) -> LinkModel:
+            values = point.view(complex)
+            cells = values[1 + groups :] if self.learn else model.cells
+            return LinkModel(values[0], values[1 : 1 + groups], cells)
+
+        def cost(point: Real) -> tuple[float, Real]:
+            now = unpack(point)
+            terms = np.outer(now.cascade, now.cells)
+            loss, slope = self._loss(now.direct + self.design @ terms.ravel())
+            # The prior is on h times c, since either alone can be scaled away.
+            weight = prior / self.shape[1]
+            pull = (self.transposed @ slope).reshape(self.shape) + 2 * weight * terms
+            parts = [[slope.sum()], pull @ now.cells.conj()]
+            parts += [now.cascade.conj() @ pull] if self.learn else []
+            return loss + weight * np.vdot(terms, terms).real, np.concatenate(parts).view(float)
+
+        start = np.concatenate([[model.direct], model.cascade, model.cells if self.learn else []])
+        options = {"maxiter": steps, "ftol": 1e-9, "gtol": 1e-9}
+        found = minimize(cost, start.view(float), jac=True, method="L-BFGS-B", options=options)
+        return unpack(found.x)
+
+    def _loss(self, modelled: Complex) -> tuple[float, Complex]:
+        """The sum of squares, and its slope along the real and imaginary parts of each y."""
+        if self.coherent:
+            miss = modelled - self.readings
+            return float(np.vdot(miss, miss).real), 2 * miss
+        power = modelled.real**2 + modelled.imag**2 + _SOFT_FLOOR
+        error = np.log(power) - self.log_power
+        return float(error @ error), 4 * error / power * modelled
