@@ -23,6 +23,7 @@ REPLY_S = 0.25
 """How long a reply may take, beyond the time that the bytes spend on the wire."""
 
 _POLL_S = 0.02
+_MOST_RESETS = 3
 # An unplugged port can raise termios.error, which is no OSError and exists only on Unix.
 _PORT_ERRORS: tuple[type[Exception], ...] = (
     OSError,
@@ -40,11 +41,13 @@ class SerialLine:
         self._port: serial.Serial | None = None
         self._report: FaultReporter = lambda device, cause: None
         self._answered = False
+        self._resets = 0
 
     def open(self, report: FaultReporter) -> None:
         self.close()
         self._report = report
         self._answered = False
+        self._resets = 0
         try:
             # SerialBase does not declare all that its subclasses offer.
             self._port = cast(serial.Serial, self._opener())
@@ -71,6 +74,21 @@ class SerialLine:
     def report(self, cause: str) -> None:
         """Tell the controller of a passing fault."""
         self._report(DEVICE, cause)
+
+    def report_reset(self) -> None:
+        """Report a reset. Several with no `confirm` between them are a lasting fault."""
+        self._resets += 1
+        if self._resets > _MOST_RESETS:
+            raise DeviceError(
+                DEVICE,
+                f"the board on {self.settings.port} keeps restarting",
+                "Check its supply: a surface can draw more than a USB port gives.",
+            )
+        self.report("the board was reset and lost its pattern")
+
+    def confirm(self) -> None:
+        """The board has done what it was told."""
+        self._resets = 0
 
     def wire_s(self, count: int) -> float:
         return 10 * count / self.settings.baud
@@ -154,7 +172,7 @@ class SerialLine:
 
     def _unanswered(self, stray: int, *, endless: bool) -> DeviceError:
         port, baud = self.settings.port, self.settings.baud
-        match = f"baud = {baud} and driver = {self.settings.driver!r} under [surface]"
+        match = f"the baud rate ({baud}) and the driver ({self.settings.driver})"
         if endless:
             cause = f"{port} sends endless noise and no reply"
             remedy = f"Check that this port is the board, its ground and cable, and {match}."
@@ -192,7 +210,7 @@ def _cannot_open(port: str, error: Exception) -> DeviceError:
     if number in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in text:
         return DeviceError(
             DEVICE,
-            f"there is no port {port}",
+            f"there is no port {port or 'with an empty name'}",
             "Plug the board in, or correct the port; "
             "`python -m serial.tools.list_ports` lists them.",
         )

@@ -45,6 +45,7 @@ class OpenSourceRis:
             was_reset = self._was_reset()
             if shown == pattern:
                 self._expected = pattern
+                self._line.confirm()
                 return
             if not was_reset:
                 self._line.report("a pattern read back wrong, and was sent again")
@@ -71,7 +72,7 @@ class OpenSourceRis:
     def _was_reset(self) -> bool:
         restarted, self._restarted = self._restarted, False
         if restarted:
-            self._line.report("the board was reset and lost its pattern")
+            self._line.report_reset()
         return restarted
 
     def _read_back(self) -> bytes:

@@ -22,11 +22,12 @@ def make_surface(
     settings: SurfaceSettings, clock: Clock = WALL_CLOCK, opener: Opener | None = None
 ) -> Surface:
     """The board's driver, with nothing opened yet. `opener` stands in for `settings.port`."""
-    driver = _BUILT_IN.get(settings.driver) or _installed(settings.driver)
-    return driver(SerialLine(settings, clock, opener))
+    return find_driver(settings.driver)(SerialLine(settings, clock, opener))
 
 
-def _installed(name: str) -> Driver:
+def find_driver(name: str) -> Driver:
+    if name in _BUILT_IN:
+        return _BUILT_IN[name]
     points = entry_points(group=GROUP)
     if name not in points.names:
         known = sorted({*_BUILT_IN, *points.names})

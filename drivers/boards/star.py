@@ -128,19 +128,14 @@ class StarBoard:
             else:
                 # LATCH and PLAY both end with the check that STATUS gives back.
                 self._expected = bytes([mode]) + steps[-1][1][-4:]
+                self._line.confirm()
                 return
-        if self._greeted:
-            raise self._session.violation(f"it found {_ROUNDS} copies of a pattern damaged")
-        raise DeviceError(
-            DEVICE,
-            f"the board on {self._line.settings.port} keeps restarting",
-            "Check its supply: a surface can draw more than a USB port gives.",
-        )
+        raise self._session.violation(f"it took none of {_ROUNDS} copies of a pattern")
 
     def _recover(self, command: Command, status: int) -> None:
         if status == Status.NOT_GREETED:
             self._greeted = False
-            self._line.report("the board was reset and lost its pattern")
+            self._line.report_reset()
         elif status == Status.MISMATCH:
             self._line.report("a pattern reached the board damaged, and was not latched")
         else:

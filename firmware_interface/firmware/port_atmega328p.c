@@ -81,9 +81,9 @@ void star_hal_play(uint32_t dwell_us)
     loop_until_bit_is_set(SPSR, SPIF);
 
     /* Fast PWM up to ICR1, started just before it wraps, which is when the latch pin rises. */
-    OCR1B = 1;
     TCCR1A = _BV(COM1B1) | _BV(WGM11);
     TCCR1B = _BV(WGM13) | _BV(WGM12);
+    OCR1B = 1;
     ICR1 = (uint16_t)(ticks - 1);
     TCNT1 = (uint16_t)(ticks - 2);
     TIFR1 = _BV(OCF1B);

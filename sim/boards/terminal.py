@@ -29,7 +29,8 @@ def serve_on_terminal(board: VirtualBoard, clock: VirtualClock, lock: Lock) -> I
     """Serve `board` from a thread, and yield the path of its port.
 
     `lock` is held whenever the board or the clock is touched. The path vanishes when the board is
-    unplugged.
+    unplugged. A client that closes and reopens within a few milliseconds may go unnoticed, and
+    then does not reset the board.
     """
     master, slave = os.openpty()
     path = os.ttyname(slave)
