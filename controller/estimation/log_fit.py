@@ -89,7 +89,17 @@ def fit_log(log: Log, table: StateTable | None = None, seed: int = 0) -> LogFit:
     pattern_of = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in settings])
     cells = _cells_to_try(known, table)
     unknowns, hidden = _count_unknowns(settings, len(numbers), cells)
-    _check_enough(log, len(numbers), len(grouping), unknowns)
+    # A tiny surface has fewer patterns than the rule would ask for.
+    possible = len(known) ** len(grouping)
+    least, ample = (
+        {k: min(n * unknowns, possible) for k, n in per.items()} for per in (_LEAST, _AMPLE)
+    )
+    if len(numbers) < least[log.coherent]:
+        raise InputError(
+            f"{log.name}: too few patterns: at least {least[log.coherent]} different ones are "
+            f"needed for the {len(grouping)} groups of elements that it switches, and it has "
+            f"{len(numbers)}; about {ample[log.coherent]} random ones give a good fit"
+        )
 
     measured_dbm = _dbm(log.readings, 20 * np.log10(abs(log.readings).max()))
 
@@ -109,7 +119,7 @@ def fit_log(log: Log, table: StateTable | None = None, seed: int = 0) -> LogFit:
             weights = 1 / np.bincount(pattern_of)[pattern_of]
             rms_db = float(np.average((held_out_dbm - measured_dbm) ** 2, weights=weights) ** 0.5)
         warnings = (
-            *_doubts(len(numbers), _AMPLE[coherent] * unknowns, hidden),
+            *_doubts(len(numbers), ample[coherent], hidden),
             *_verdict(rms_db, float(measured_dbm.std()), cells.learn),
             *(() if coherent == log.coherent else (_PHASES_IGNORED,)),
         )
@@ -127,7 +137,7 @@ def fit_log(log: Log, table: StateTable | None = None, seed: int = 0) -> LogFit:
 
     fit = attempt(log.coherent)
     error_db = fit.held_out_rms_db or 0.0
-    if log.coherent and error_db > 0.5 and len(numbers) >= _LEAST[False] * unknowns:
+    if log.coherent and error_db > 0.5 and len(numbers) >= least[False]:
         other = attempt(False)
         return other if (other.held_out_rms_db or 0.0) < 0.7 * error_db else fit
     return fit
@@ -192,16 +202,6 @@ def _count_unknowns(settings: Ints, patterns: int, cells: Cells) -> tuple[int, i
     # With few patterns, a low rank says only that they are few.
     channels = rank if patterns > 2 * (rank + 1) else groups
     return 1 + channels + (len(cells.tables[0]) - 2 if cells.learn else 0), groups - rank
-
-
-def _check_enough(log: Log, patterns: int, groups: int, unknowns: int) -> None:
-    needed = _LEAST[log.coherent] * unknowns
-    if patterns < needed:
-        raise InputError(
-            f"{log.name}: too few patterns: at least {needed} different ones are needed for the "
-            f"{groups} groups of elements that it switches, and it has {patterns}; about "
-            f"{_AMPLE[log.coherent] * unknowns} random ones give a good fit"
-        )
 
 
 def _folds(patterns: int, unknowns: int, cells: Cells) -> int:

@@ -20,6 +20,11 @@ _SOFT_FLOOR = 0.02
 _SCREENING_STEPS = 60
 _STEPS = 400
 _RANDOM_CELLS = 4
+# A search that leaves more than this share of the variance may have stuck, and is run again.
+_UNEXPLAINED = 0.1
+_RETRIES = 3
+# In medians of the error, about three standard deviations.
+_OUTLIER = 4.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +55,16 @@ def fit_link(
     scale = float(np.sqrt(np.mean(abs(readings) ** 2))) or 1.0
     fit = _Fit(settings, readings / scale, coherent, len(cells.tables[0]), cells.learn)
     tables = [*cells.tables, *(fit.guess_cells(rng) if cells.learn else ())]
-    starts = [fit.start(table, rng) for table in tables]
-    if len(starts) > 1:
-        starts = [fit.refine(start, 0.0, _SCREENING_STEPS) for start in starts]
-    model = min(starts, key=fit.misfit)
+    model = fit.best_start(tables, rng)
+    for _ in range(0 if coherent else _RETRIES):
+        if fit.misfit(model) < _UNEXPLAINED * fit.log_power.var() * len(readings):
+            break
+        other = fit.best_start(list(fit.guess_cells(rng)) if cells.learn else tables, rng)
+        model = min(model, other, key=fit.misfit)
     if cells.learn or not coherent:
         # The prior's weight follows the misfit, so it fades away on clean readings.
-        for _ in range(2):
+        for _ in range(3):
+            fit.discount_outliers(model)
             model = fit.refine(model, fit.prior_weight(model), _STEPS)
     return LinkModel(model.direct * scale, model.cascade * scale, model.cells)
 
@@ -78,6 +86,7 @@ class _Fit:
         )
         self.transposed = self.design.T
         self.log_power = np.log(abs(readings) ** 2 + _SOFT_FLOOR)
+        self.knee = np.inf
 
     def guess_cells(self, rng: np.random.Generator) -> Iterator[Complex]:
         """What each state does on average to the readings, then some guesses at random."""
@@ -92,7 +101,18 @@ class _Fit:
             for _ in range(_RANDOM_CELLS):
                 yield np.exp(2j * np.pi * rng.random(self.shape[1]))
 
-    def start(self, table: Complex, rng: np.random.Generator) -> LinkModel:
+    def best_start(self, tables: Sequence[Complex], rng: np.random.Generator) -> LinkModel:
+        starts = [self._start(table, rng) for table in tables]
+        if self.learn:
+            starts = [self.refine(start, 0.0, _SCREENING_STEPS) for start in starts]
+        return min(starts, key=self.misfit)
+
+    def discount_outliers(self, model: LinkModel) -> None:
+        """From now on, errors far beyond the typical one of `model` count only linearly."""
+        power = abs(model.amplitudes(self.settings)) ** 2 + _SOFT_FLOOR
+        self.knee = _OUTLIER * float(np.median(abs(np.log(power) - self.log_power))) + 1e-3
+
+    def _start(self, table: Complex, rng: np.random.Generator) -> LinkModel:
         """The best d and h for `table`, which is first centred and scaled to suit the search."""
         cells = (table - table.mean()) / (table.std() or 1) + 0j
         coefficients = cells[self.settings]
@@ -138,10 +158,11 @@ class _Fit:
         return unpack(found.x)
 
     def _loss(self, modelled: Complex) -> tuple[float, Complex]:
-        """The sum of squares, and its slope along the real and imaginary parts of each y."""
+        """Squares (Huber's loss for powers), and the slope along each y's two parts."""
         if self.coherent:
             miss = modelled - self.readings
             return float(np.vdot(miss, miss).real), 2 * miss
         power = modelled.real**2 + modelled.imag**2 + _SOFT_FLOOR
         error = np.log(power) - self.log_power
-        return float(error @ error), 4 * error / power * modelled
+        pull = error.clip(-self.knee, self.knee)
+        return float(pull @ (2 * error - pull)), 4 * pull / power * modelled
