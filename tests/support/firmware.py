@@ -172,9 +172,9 @@ class NativeFirmware(ProcessFirmware):
 class AvrFirmware(ProcessFirmware):
     """The AVR image under simavr. The panel is shown the shift registers at each latch pulse."""
 
-    def __init__(self, elements, bits, panel, image=None):
+    def __init__(self, elements, bits, panel):
         registers = str((elements * bits + 7) // 8)
-        command = [build_simulator(), image or build_avr(elements, bits), registers]
+        command = [build_simulator(), build_avr(elements, bits), registers]
         super().__init__(command, elements, bits, panel)
 
 
