@@ -1,1 +1,33 @@
-"""The public Python API."""
+"""The public Python API. Nothing outside `__all__` is promised to stay. See docs/python.md."""
+
+from ..config.bench import Bench
+from ..config.errors import DeviceError, InputError, StarfdError, TargetError
+from ..config.loading import load_bench
+from ..config.state_sources import load_states
+from ..controller.files.channels import read_channels, write_channels
+from ..controller.loop.testbed import Testbed
+from ..controller.model.channels import Calibration, Channels
+from ..controller.model.problem import PowerRange, Problem, Solution, Targets
+from ..controller.solvers.solve import solve
+from .live import open_bench
+
+__all__ = [
+    "Bench",
+    "Calibration",
+    "Channels",
+    "DeviceError",
+    "InputError",
+    "PowerRange",
+    "Problem",
+    "Solution",
+    "StarfdError",
+    "TargetError",
+    "Targets",
+    "Testbed",
+    "load_bench",
+    "load_states",
+    "open_bench",
+    "read_channels",
+    "solve",
+    "write_channels",
+]

@@ -5,11 +5,13 @@ import pkgutil
 import signal
 import sys
 from importlib.metadata import version
+from types import FrameType
 from typing import Annotated, NoReturn
 
 import typer
 
-from ..config.errors import StarfdError
+from ..config.errors import StarfdError, Stopped
+from ..controller.guard import ending_signals
 from . import commands
 from .output import show, show_json, tell
 
@@ -39,18 +41,36 @@ def _root(
 def _fail(message: str, exit_code: int, status: str = "error") -> NoReturn:
     if "--json" in sys.argv[1:]:
         show_json({"status": status, "message": message})
-    tell(f"error: {message}")
+    tell(message if exit_code > 128 else f"error: {message}")
     sys.exit(exit_code)
+
+
+def _stop(number: int, frame: FrameType | None) -> NoReturn:
+    raise Stopped(number)
 
 
 def main() -> None:
     """Run a command, and turn each failure that a user can act on into one message."""
+    for number in ending_signals():
+        signal.signal(number, _stop)
     try:
-        sys.exit(app(prog_name="starfd-ctl", standalone_mode=False))
+        # Not `app()`, which would swallow an interruption before it could be reported.
+        command = typer.main.get_command(app)
+        with command.make_context("starfd-ctl", sys.argv[1:]) as context:
+            command.invoke(context)
+    except typer.Exit as done:
+        sys.exit(done.exit_code)
     except StarfdError as error:
         _fail(str(error), error.exit_code, error.status)
-    except (typer.Abort, KeyboardInterrupt):
-        _fail("stopped by SIGINT", 128 + signal.SIGINT)
+    except KeyboardInterrupt as error:
+        stopped = error if isinstance(error, Stopped) else Stopped(signal.SIGINT)
+        _fail(str(stopped), stopped.exit_code)
     except typer.TyperException as error:
         cause = getattr(error, "format_message", error.__str__)()
         _fail(f"{cause} (see --help)", 2)
+    except MemoryError:
+        _fail("out of memory; use fewer elements or states, or a larger machine", 2)
+    except Exception as error:
+        if "--json" in sys.argv[1:]:
+            show_json({"status": "error", "message": f"a bug in starfd: {error!r}"})
+        raise

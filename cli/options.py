@@ -48,3 +48,11 @@ RunDir = Annotated[
 Seed = Annotated[int, Option("--seed", min=0, help="Seed of everything random.")]
 Force = Annotated[bool, Option("--force", help="Replace an output file that exists.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+RecordIq = Annotated[bool, Option("--record-iq", help="Add every capture to the record, as SigMF.")]
+Sounding = Annotated[
+    str | None,
+    Option("--sounding", metavar="auto|coherent|magnitudes", help="How to sound (default auto)."),
+]
+LearnStates = Annotated[
+    bool, Option("--learn-states", help="Estimate the true state table, and find dead elements.")
+]

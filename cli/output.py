@@ -20,8 +20,13 @@ def _tolerant(stream: IO[str] | None) -> Iterator[None]:
         if stream is not None:
             stream.flush()
     except (OSError, ValueError):
-        with contextlib.suppress(OSError, ValueError, AttributeError):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # type: ignore[union-attr]
+        _discard(stream)
+
+
+def _discard(stream: Any) -> None:
+    """Point a dead stream at the null device, so that Python's flush at exit stays quiet."""
+    with contextlib.suppress(OSError, ValueError, AttributeError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 class PlainConsole(Console):
@@ -32,14 +37,17 @@ class PlainConsole(Console):
 
     def on_broken_pipe(self) -> None:
         self.quiet = True
-        with _tolerant(self.file):
-            raise BrokenPipeError
+        _discard(self.file)
 
 
-def show(item: RenderableType = "") -> None:
-    """Print a result: a line of text, or a rich table."""
+def show(item: RenderableType = "") -> bool:
+    """Print a result: a line of text, or a rich table. Returns whether anyone could read it."""
+    heard = False
     with _tolerant(sys.stdout):
-        PlainConsole().print(item, soft_wrap=isinstance(item, str))
+        console = PlainConsole()
+        console.print(item, soft_wrap=isinstance(item, str))
+        heard = not console.quiet
+    return heard
 
 
 def tell(message: str) -> None:

@@ -47,10 +47,6 @@ class RadioSettings(Section):
     timeout_s: Annotated[Seconds, Field(ge=0.1, le=30)] = 1.5
 
     @property
-    def nominal(self) -> bool:
-        return self.tx_full_scale_dbm is None or self.rx_full_scale_dbm is None
-
-    @property
     def tx_scale_dbm(self) -> float:
         """The power at the antenna of a full-scale tone at 0 dB gain."""
         output = 7.0 if self.tx_full_scale_dbm is None else self.tx_full_scale_dbm
@@ -136,7 +132,7 @@ class BoardFaults(Section):
 
 
 class RadioFaults(Section):
-    """Faults of one virtual radio. Counts are of captures taken."""
+    """Faults of one virtual radio. Counts are of captures taken on the whole bench."""
 
     refuse: bool = False
     in_use: bool = False
@@ -144,7 +140,6 @@ class RadioFaults(Section):
     late_reply_after: tuple[int, ...] = ()
     drop_link_after: tuple[int, ...] = ()
     vanish_after: int | None = None
-    overflow_after: tuple[int, ...] = ()
     overload_after: int | None = None
 
 
@@ -194,6 +189,17 @@ class Bench(Section):
     @property
     def built_in(self) -> bool:
         return self.surface.port.startswith(BUILT_IN)
+
+    @property
+    def virtual(self) -> bool:
+        return self.simulated or self.built_in
+
+    @property
+    def nominal_dbm(self) -> bool:
+        """Whether any power rests on a data-sheet figure."""
+        bs, ul, dl = self.radios.bs, self.radios.ul, self.radios.dl
+        sent, heard = (bs, ul), (bs, dl)
+        return None in [r.tx_full_scale_dbm for r in sent] + [r.rx_full_scale_dbm for r in heard]
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

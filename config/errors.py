@@ -1,5 +1,7 @@
 """The failures that a user can act on. Each carries its exit status."""
 
+import signal
+
 
 class StarfdError(Exception):
     """A failure whose message gives the cause and the fix."""
@@ -31,3 +33,11 @@ class DeviceError(StarfdError):
         self.device = device
         self.cause = cause
         self.remedy = remedy
+
+
+class Stopped(KeyboardInterrupt):
+    """A signal ended the run. It is a `KeyboardInterrupt`, so `except Exception` lets it by."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__(f"stopped by {signal.Signals(number).name}")
+        self.exit_code = 128 + number

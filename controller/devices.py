@@ -63,6 +63,9 @@ class Radio(Protocol):
 
     def silence(self) -> None: ...
 
+    def held(self) -> bool:
+        """Whether it has sent what it was told to, without a break, since this was last asked."""
+
     def capture(self, count: int) -> Capture:
         """`count` samples, all taken after this call began."""
 
@@ -126,3 +129,12 @@ class Player(Protocol):
 
     def play(self, sequence: Sequence) -> None:
         """Repeat `sequence` until the next `apply`. `held` then tells whether it still plays."""
+
+
+@dataclass(frozen=True, eq=False)
+class Devices:
+    """A bench's devices, not yet opened. One radio may stand under both `ul` and `dl`."""
+
+    radios: dict[str, Radio]
+    surface: Surface
+    clock: Clock

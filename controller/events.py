@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from ..config.arrays import Complex, to_db
+from ..config.states import StateTable
 from .estimation.evidence import Evidence, Readings
 from .model.channels import Calibration
 from .model.problem import Problem, Solution
@@ -55,8 +56,12 @@ class Opened(Event):
     surface: str
     elements: int
     columns: int
-    table: str
-    table_rows: list[list[float]]
+    states: StateTable
+
+    def payload(self) -> dict[str, Any]:
+        fields = super().payload()
+        del fields["states"]
+        return fields | {"table": self.states.name, "table_rows": self.states.rows()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -227,6 +232,7 @@ def solution_fields(solution: Solution) -> dict[str, Any]:
         "q_t": solution.q_t.astype(complex),
         "q_r": solution.q_r.astype(complex),
         "states": solution.states,
+        "ul_states": solution.ul_states,
         "lower_bound_dbm": None if bound is None else to_db(bound),
         "history_dbm": [to_db(power) for power in solution.history_mw],
         "solve_s": solution.solve_s,

@@ -35,6 +35,18 @@ def fit_magnitudes(coefficients: Complex, amplitudes: Real, rng: np.random.Gener
     return np.asarray((to_channels @ np.transpose(polished) * scale).T)
 
 
+def refine_magnitudes(coefficients: Complex, amplitudes: Real, start: Complex) -> Complex:
+    """As `fit_magnitudes`, from a `start` that is already near the answer."""
+    basis, to_channels = _whiten(coefficients)
+    fitted = []
+    for wanted, link in zip(amplitudes.T, start, strict=True):
+        scale = float(np.sqrt(np.mean(wanted**2))) or 1.0
+        field = (link[0] + coefficients @ link[1:]) / scale
+        point = (field.conj().astype(np.complex64) @ basis).conj()
+        fitted.append(scale * to_channels @ _polish(basis, (wanted / scale).astype("f4"), point))
+    return np.array(fitted)
+
+
 def _whiten(coefficients: Complex) -> tuple[Complex, Complex]:
     """An orthonormal basis of all that the patterns can show, and the map from it to (d, h)."""
     count, elements = coefficients.shape

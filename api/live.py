@@ -1,0 +1,81 @@
+"""Opening a bench for a run, with its record and its telemetry."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from ..config.bench import DEFAULT_TELEMETRY, Bench
+from ..config.loading import dump_bench, load_bench
+from ..controller.events import EventStream, Notice, Sink
+from ..controller.guard import Guard
+from ..controller.loop.lifecycle import announcement, opened, reported
+from ..controller.loop.testbed import Outcome, Testbed
+from ..controller.model.channels import Calibration
+from ..controller.record.writer import Record
+from ..controller.telemetry import EndpointTaken, Publisher
+from ..drivers.claims import Claims
+from .setup import set_up
+
+
+def open_bench(
+    bench: Bench | str | Path = "desk",
+    *,
+    seed: int = 0,
+    sim_channels: Calibration | None = None,
+    run_dir: str | Path | None = None,
+    record_iq: bool = False,
+    wait_for_subscriber_s: float = 0.0,
+) -> contextlib.AbstractContextManager[Testbed]:
+    """Open a bench, given as a file, a preset or what `load_bench` returned.
+
+    However the `with` block ends, signals included, the transmitters are off afterwards.
+    """
+    return run_bench(
+        bench if isinstance(bench, Bench) else load_bench(bench),
+        "python",
+        Outcome(run_dir=None if run_dir is None else Path(run_dir)),
+        seed=seed,
+        sim_channels=sim_channels,
+        record_iq=record_iq,
+        wait_s=wait_for_subscriber_s,
+    )
+
+
+@contextlib.contextmanager
+def run_bench(
+    bench: Bench,
+    command: str,
+    outcome: Outcome,
+    *,
+    seed: int,
+    sim_channels: Calibration | None,
+    record_iq: bool,
+    wait_s: float,
+    sinks: Iterable[Sink] = (),
+) -> Iterator[Testbed]:
+    """`open_bench` for the commands, which watch the events and read `outcome` after a failure."""
+    setup = set_up(bench, sim_channels)
+    bench, notices = setup.bench, list(setup.notices)
+    with Guard() as guard, Claims() as claims, contextlib.ExitStack() as stack:
+        devices = setup.devices(seed, claims)
+        publishers = []
+        if (endpoint := bench.telemetry.endpoint).lower() != "off":
+            try:
+                publishers.append(stack.enter_context(Publisher(endpoint)))
+            except EndpointTaken:
+                if endpoint != DEFAULT_TELEMETRY:
+                    raise
+                notices.append(f"{endpoint} is taken, so this run publishes no telemetry.")
+        record = Record(outcome.run_dir, dump_bench(bench, complete=True), iq=record_iq)
+        outcome.run_dir = stack.enter_context(record).path
+        for publisher in publishers:
+            if wait_s and not publisher.wait_for_subscriber(wait_s, guard.check):
+                notices.append(f"No subscriber came within {wait_s:g} s; going on.")
+        # The record comes first, so that whatever is published is already on disk.
+        events = EventStream([record, *publishers, *sinks])
+        with reported(events, guard, announcement(bench, command, seed), outcome):
+            with guard.uninterrupted():
+                for notice in notices:
+                    events.emit(Notice(notice))
+            with opened(bench, setup.table, devices, events, guard) as rig:
+                yield Testbed(rig, outcome, seed)

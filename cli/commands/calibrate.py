@@ -1,0 +1,121 @@
+"""`calibrate`: measure a bench and write a channel file."""
+
+import itertools
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...config.errors import InputError
+from .. import options
+from ..output import show, show_json
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(calibrate)
+
+
+def calibrate(
+    out: Annotated[
+        Path | None,
+        typer.Option(help="The channel file: .npz, .mat or .json (default: a new channels.npz)."),
+    ] = None,
+    config: options.Config = None,
+    states: options.States = None,
+    learn_states: options.LearnStates = False,
+    states_out: Annotated[
+        Path | None, typer.Option(help="Where the learnt table goes (default: OUT-states.csv).")
+    ] = None,
+    sounding: options.Sounding = None,
+    rate_ul: options.RateUl = None,
+    rate_dl: options.RateDl = None,
+    max_ul_dbm: options.MaxUl = None,
+    max_dl_dbm: options.MaxDl = None,
+    sim_channels: options.SimChannels = None,
+    si_db: options.SiDb = None,
+    noise_dbm: options.NoiseDbm = None,
+    telemetry: options.Telemetry = None,
+    wait_for_subscriber: options.Wait = 0.0,
+    run_dir: options.RunDir = None,
+    record_iq: options.RecordIq = False,
+    seed: options.Seed = 0,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Measure the channels, the noise and the self-interference.
+
+    \b
+    Example:
+      starfd-ctl calibrate --config bench.toml --out today.mat
+    """
+    from ...api.live import run_bench
+    from ...config.arrays import to_db
+    from ...config.state_sources import write_states
+    from ...config.writing import check_writable
+    from ...controller.files.channels import check_channel_path, write_channels
+    from ...controller.loop.testbed import Outcome
+    from ..progress import Terminal
+    from ..session import build_bench, failing_with, read_optional
+    from ..summary import run_fields, show_bench, show_closing
+
+    overrides = {
+        "link.rate_ul": rate_ul,
+        "link.rate_dl": rate_dl,
+        "link.max_ul_dbm": max_ul_dbm,
+        "link.max_dl_dbm": max_dl_dbm,
+        "surface.states": states,
+        "sounding.method": sounding,
+        "sounding.learn_states": learn_states or None,
+        "telemetry.endpoint": telemetry,
+    }
+    truth = read_optional(sim_channels, si_db, noise_dbm)
+    bench = build_bench(config, overrides, truth)
+    out = out or _unused_name()
+    check_channel_path(out, force)
+    if bench.sounding.learn_states:
+        states_out = states_out or out.with_name(f"{out.stem}-states.csv")
+        check_writable(states_out, force)
+    elif states_out:
+        raise InputError("--states-out needs --learn-states.")
+
+    outcome = Outcome(run_dir=run_dir)
+    with (
+        failing_with((lambda: run_fields(outcome, bench)) if json else None),
+        Terminal(quiet=json) as terminal,
+        run_bench(
+            bench,
+            "calibrate",
+            outcome,
+            seed=seed,
+            sim_channels=truth,
+            record_iq=record_iq,
+            wait_s=wait_for_subscriber,
+            sinks=[terminal],
+        ) as testbed,
+    ):
+        calibration = testbed.calibrate()
+        write_channels(out, calibration, force)
+        if states_out and calibration.table:
+            write_states(states_out, calibration.table, force)
+        outcome.message = f"Wrote {out}" + (f" and {states_out}." if states_out else ".")
+
+    channels = calibration.channels
+    typical_si = channels.si_gain + channels.si_share * abs(channels.direct[-1]) ** 2
+    noise_dbm_ul, noise_dbm_dl = to_db(channels.noise_ul_mw), to_db(channels.noise_dl_mw)
+    if json:
+        found = {"out": out, "states_out": states_out, "elements": channels.elements}
+        noise = {"noise_ul_dbm": noise_dbm_ul, "noise_dl_dbm": noise_dbm_dl}
+        show_json(run_fields(outcome, bench) | found | noise | {"dead_or_stuck": calibration.dead})
+        return
+    show_bench(bench, calibration)
+    show(f"Noise: {noise_dbm_ul:.1f} dBm at the BS, {noise_dbm_dl:.1f} dBm at the DL user")
+    show(f"Self-interference after cancellation: {to_db(typical_si):.1f} dB")
+    if states_out:
+        show(f"Dead or stuck elements: {', '.join(map(str, calibration.dead)) or 'none found'}")
+    show(outcome.message)
+    show_closing(outcome, bench)
+
+
+def _unused_name() -> Path:
+    names = itertools.chain(["channels"], (f"channels-{number}" for number in itertools.count(2)))
+    return next(path for name in names if not (path := Path(f"{name}.npz")).exists())

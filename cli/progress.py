@@ -1,0 +1,70 @@
+"""A run as it goes: the progress bar, notices and faults, and a line for each cycle."""
+
+import contextlib
+import signal
+from typing import Self
+
+from rich import progress
+
+from ..config.errors import Stopped
+from ..controller.events import Fault, LinkChecked, Notice, Progress, Stamped
+from .output import PlainConsole, show, tell
+
+_LABELS = {"level": "Levelling", "sound": "Sounding", "solve": "Solving"}
+
+
+class Terminal:
+    """An event sink. With `quiet` it prints only warnings; with `cycles`, a line for each."""
+
+    def __init__(self, *, quiet: bool, cycles: bool = False) -> None:
+        self._cycles = cycles and not quiet
+        self._tasks: dict[str, progress.TaskID] = {}
+        self._bars = progress.Progress(
+            progress.TextColumn("{task.description:9}"),
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeElapsedColumn(),
+            console=PlainConsole(stderr=True),
+            disable=quiet,
+            redirect_stdout=False,
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._end_bars()
+
+    def __call__(self, stamped: Stamped) -> None:
+        match event := stamped.event:
+            case Progress() if not self._bars.disable:
+                with contextlib.suppress(OSError):  # The terminal may have hung up.
+                    self._advance(event)
+            case Notice():
+                tell(f"note: {event.message}")
+            case Fault(lasting=False):
+                tell(f"fault: {event.device}: {event.cause}")
+            case LinkChecked():
+                self._end_bars()
+                if self._cycles and not show(_cycle_line(event)):
+                    # Nobody reads any more, as after `| head`: do not transmit on unwatched.
+                    raise Stopped(getattr(signal, "SIGPIPE", signal.SIGTERM))
+
+    def _advance(self, event: Progress) -> None:
+        if event.step not in self._tasks:
+            self._bars.start()
+            self._tasks[event.step] = self._bars.add_task(_LABELS.get(event.step, event.step))
+        self._bars.update(self._tasks[event.step], completed=event.done, total=event.total)
+
+    def _end_bars(self) -> None:
+        if self._tasks and not self._bars.disable:
+            with contextlib.suppress(OSError):
+                self._bars.stop()
+        self._bars.disable = True
+
+
+def _cycle_line(link: LinkChecked) -> str:
+    return (
+        f"cycle {link.cycle:4}  UL {link.measured_rate_ul:5.2f}  DL {link.measured_rate_dl:5.2f} "
+        f"bit/s/Hz  total {link.p_total_dbm:6.2f} dBm  {'met' if link.met else 'NOT MET'}"
+    )

@@ -1,0 +1,112 @@
+"""Results, for people and as JSON."""
+
+import math
+from typing import Any
+
+from rich import box
+from rich.table import Table
+
+from ..config.arrays import to_db
+from ..config.bench import Bench
+from ..controller.events import solution_fields
+from ..controller.loop.testbed import Outcome
+from ..controller.model.channels import Calibration
+from ..controller.model.problem import Solution, Targets
+from .output import show
+
+_POWERS = ("p_ul_dbm", "p_dl_dbm", "p_total_dbm")
+_MEASURED = ("measured_rate_ul", "measured_rate_dl", "availability")
+_SOLVED = ("rate_ul", "rate_dl", "q_t", "q_r", "states", "lower_bound_dbm", "solve_s")
+
+
+def live_fields(outcome: Outcome, bench: Bench) -> dict[str, Any]:
+    """Every key of `optimize --live --json`; null for what the run did not reach."""
+    fields: dict[str, Any] = dict.fromkeys(_POWERS + _SOLVED + _MEASURED)
+    fields |= {"solver": bench.link.solver, "history_dbm": []}
+    if outcome.solution:
+        fields |= solution_fields(outcome.solution)
+    fields["model_p_total_dbm"] = fields["p_total_dbm"]
+    if outcome.link:
+        fields |= {key: getattr(outcome.link, key) for key in _POWERS + _MEASURED}
+        # The bound is proven for the fitted channels. The air may turn out kinder than they are.
+        if (fields["lower_bound_dbm"] or -math.inf) > fields["p_total_dbm"]:
+            fields["lower_bound_dbm"] = None
+    return (
+        fields | run_fields(outcome, bench) | {"cycles": outcome.link.cycle if outcome.link else 0}
+    )
+
+
+def run_fields(outcome: Outcome, bench: Bench) -> dict[str, Any]:
+    return {
+        "status": outcome.status,
+        "message": outcome.message,
+        "simulated": bench.virtual,
+        "nominal_dbm": bench.nominal_dbm,
+        "patterns_sounded": outcome.patterns_sounded,
+        "fit": outcome.calibration.quality if outcome.calibration else None,
+        "run_dir": outcome.run_dir,
+    }
+
+
+def _dbm(power_dbm: float) -> str:
+    return f"{power_dbm:.2f}" if math.isfinite(power_dbm) else "off"
+
+
+def _links(
+    heading: str, targets: tuple[float, float], rates: tuple[float, float], powers: list[float]
+) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    table.add_column("link")
+    for title in ("target (bit/s/Hz)", f"{heading} (bit/s/Hz)", "power (dBm)"):
+        table.add_column(title, justify="right")
+    for row, name in enumerate(("uplink", "downlink")):
+        table.add_row(name, f"{targets[row]:.2f}", f"{rates[row]:.2f}", _dbm(powers[row]))
+    table.add_row("total", "", "", _dbm(powers[2]))
+    return table
+
+
+def show_solution(solution: Solution, targets: Targets, surface: str) -> None:
+    show(f"{solution.scheme}, {len(solution.q_t)} elements, {surface}; nothing was measured")
+    if solution.status == "ok":
+        powers = [to_db(solution.p_ul_mw), to_db(solution.p_dl_mw), solution.p_total_dbm]
+        rates = solution.rate_ul, solution.rate_dl
+        show(_links("by the model", (targets.rate_ul, targets.rate_dl), rates, powers))
+    show(solution.message)
+    if solution.hint:
+        show(solution.hint)
+
+
+def show_bench(bench: Bench, calibration: Calibration | None) -> None:
+    kind = "SIMULATED bench" if bench.virtual else "Bench"
+    surface = ""
+    if calibration and calibration.table:
+        surface = f", {calibration.channels.elements} elements of {len(calibration.table)} states"
+    show(f'{kind} "{bench.name}" at {bench.link.frequency_hz / 1e6:g} MHz{surface}')
+    if calibration and "sounding_s" in calibration.quality:
+        fit = calibration.quality
+        errors = fit["held_out_error_db"]
+        show(
+            f"Fit ({fit['method']}, {fit['patterns']} patterns): error on unseen patterns "
+            f"{errors['uplink']:.0f} dB up, {errors['downlink']:.0f} dB down"
+            f"{' (POOR)' if fit['poor'] else ''}"
+        )
+
+
+def show_live(outcome: Outcome, bench: Bench) -> None:
+    show_bench(bench, outcome.calibration)
+    if link := outcome.link:
+        targets = link.target_rate_ul, link.target_rate_dl
+        rates = link.measured_rate_ul, link.measured_rate_dl
+        show(_links("measured", targets, rates, [getattr(link, key) for key in _POWERS]))
+        if link.cycle > 1:
+            show(f"Both targets held for {link.availability:.1%} of {link.cycle} cycles' time.")
+    show(outcome.message)
+    if outcome.solution and outcome.solution.hint:
+        show(outcome.solution.hint)
+    show_closing(outcome, bench)
+
+
+def show_closing(outcome: Outcome, bench: Bench) -> None:
+    if bench.nominal_dbm:
+        show("dBm are nominal: the bench file gives no measured power scale for its radios.")
+    show(f"The transmitters are off. Record: {outcome.run_dir}")

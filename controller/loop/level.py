@@ -1,0 +1,188 @@
+"""Levelling: receive gains, noise, pilot powers and frequency offsets."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...config.arrays import Ints, Real, from_db, to_db
+from ...config.errors import DeviceError, TargetError
+from ..estimation.evidence import Readings
+from ..events import Progress
+from ..model.channels import DOWNLINK, UPLINK
+from ..signals.receiver import CAPTURE, noise_power
+from ..signals.tones import find_tone, power_spectrum
+from ..signals.waveforms import PERIOD, SEARCH_TONE, tone
+from .patterns import Patterns
+from .pilots import Pilots
+from .rig import RECEIVERS, Rig
+
+# Two crystals of ±25 ppm, with a little to spare.
+SEARCH_PPM = 60
+# Noise this far below full scale spans 8 counts, so the ADC's own adds nothing to it.
+_QUIET = 1 / 256
+# Random patterns peak well above the few that levelling sees.
+_PILOT_PEAK = 0.25
+_SOFT_START_DB = 30
+_SEARCH_COUNT = 4 * PERIOD
+_SEARCH_PATTERNS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """The pilots to sound with, and each receiver's noise in the signal's band."""
+
+    pilots: Pilots
+    noise_mw: dict[str, float]
+
+
+def level(rig: Rig, patterns: Patterns) -> Levels:
+    """Leaves the oscillators tuned together, and the pilots on."""
+    rig.step = "level"
+    rig.emit(Progress("level", 0, 3))
+    rig.silence()
+    for role in RECEIVERS:
+        _find_quiet_gain(rig, role)
+    noise_mw = {role: measure_noise(rig, role) for role in RECEIVERS}
+    rig.emit(Progress("level", 1, 3))
+    pilots = _raise_pilots(rig, patterns.random(4))
+    rig.emit(Progress("level", 2, 3))
+    for receiver, sender in (("bs", "ul"), ("dl", "bs")):
+        _tune(rig, receiver, sender, pilots.powers_mw[sender], patterns.random(_SEARCH_PATTERNS))
+    pilots.start()
+    _balance(pilots, pilots.read(patterns.random(4)), noise_mw["bs"])
+    rig.emit(Progress("level", 3, 3))
+    return Levels(pilots, noise_mw)
+
+
+def measure_noise(rig: Rig, role: str) -> float:
+    """The noise in the signal's band at the present gain, between any bursts."""
+    takes = [noise_power(rig.capture(role, CAPTURE)) for _ in range(2)]
+    while len(takes) < 12 and sum(not bursty for _, bursty in takes) < 2:
+        takes.append(noise_power(rig.capture(role, CAPTURE)))
+    steady = [power for power, bursty in takes if not bursty]
+    return float(np.mean(steady)) if steady else min(power for power, _ in takes)
+
+
+def fit_gain(rig: Rig, role: str, peak_share: float) -> float:
+    """Lower the gain until the peak is within this share of full scale. Returns the peak."""
+    while True:
+        # The lower of two, so that a burst from another station does not set the gain.
+        capture = rig.grab(role, PERIOD)
+        if capture.peak > peak_share * capture.full_scale:
+            capture = min(capture, rig.grab(role, PERIOD), key=lambda taken: taken.peak)
+        excess_db = 2 * to_db(capture.peak / capture.full_scale / peak_share)
+        if excess_db <= 0 or rig.at_least_gain(role):
+            return capture.peak / capture.full_scale
+        rig.set_gain(role, rig.gains_db[role] - (excess_db + 10 * capture.clipped))
+
+
+def typical_snr(readings: Readings) -> tuple[float, float]:
+    """The SNR of one reading of the surface's part of the uplink, and of the downlink."""
+    size, noise = abs(readings.values), np.median(readings.noise, axis=0)
+    # Under a strong direct path the surface shows only as the spread of the magnitudes.
+    power = np.minimum(np.mean(size**2, axis=0) - noise, 4.66 * size.var(axis=0, ddof=1))
+    snr = np.maximum(power / noise, 0.01)
+    return float(snr[UPLINK]), float(snr[DOWNLINK])
+
+
+def _find_quiet_gain(rig: Rig, role: str) -> None:
+    """The least gain at which the receiver is as sensitive as it can be."""
+    rig.set_gain(role, 40)
+    for _ in range(8):
+        capture = rig.grab(role, 4 * PERIOD)
+        spread = float(np.quantile(capture.samples.reshape(32, -1).std(axis=1), 0.25))
+        before_db = rig.gains_db[role]
+        excess_db = 2 * to_db(max(spread / capture.full_scale / _QUIET, 0.03))
+        if capture.clipped and (spread == 0 or excess_db > 30):
+            if rig.at_least_gain(role):
+                raise rig.overload(role)
+            excess_db = 40
+        if abs(excess_db) > 1:
+            rig.set_gain(role, before_db - excess_db + 0.5)
+        if rig.gains_db[role] == before_db:
+            break
+    if spread == 0:
+        raise DeviceError(rig.radios[role].name, "its samples never change", "Replug it.")
+    rig.quiet_gains_db[role] = rig.gains_db[role]
+
+
+def _raise_pilots(rig: Rig, patterns: Ints) -> Pilots:
+    """Start well below the caps and rise only as far as the receivers can bear."""
+    ranges = rig.ranges
+
+    def below_cap(drop_db: float) -> dict[str, float]:
+        return {role: r.round_up(r.cap_mw * from_db(-drop_db)) for role, r in ranges.items()}
+
+    drop_db = float(_SOFT_START_DB)
+    rig.show(patterns[0])
+    Pilots(rig, below_cap(drop_db)).start()
+    room_db = math.inf
+    for role in RECEIVERS:
+        peak = max(fit_gain(rig, role, _PILOT_PEAK), 1e-6)
+        spare_db = rig.gains_db[role] - rig.radios[role].rx_gain_range_db[0]
+        room_db = min(room_db, spare_db + 2 * to_db(_PILOT_PEAK / peak))
+    pilots = Pilots(rig, below_cap(max(drop_db - room_db, 0)))
+    pilots.start()
+    for states in patterns:
+        rig.show(states)
+        for role in RECEIVERS:
+            fit_gain(rig, role, _PILOT_PEAK)
+    pilots.gains_db = dict(rig.gains_db)
+    return pilots
+
+
+def _tune(rig: Rig, receiver: str, sender: str, power_mw: float, patterns: Ints) -> None:
+    """Find one carrier offset from a lone tone, and tune it out."""
+    reach = min(SEARCH_PPM * 1e-6 * rig.bench.link.frequency_hz / rig.rate_hz, 0.24)
+
+    def spectrum() -> Real:
+        return power_spectrum(rig.capture(receiver, _SEARCH_COUNT))
+
+    rig.silence()
+    off = spectrum()
+    rig.send(sender, tone(SEARCH_TONE), power_mw)
+    total = np.zeros_like(off)
+    for taken, states in enumerate(patterns, 1):
+        on = rig.measure(states, spectrum)
+        # Scaled by its own floor, a capture with a burst in it counts for little.
+        total += on * (np.median(off) / np.median(on))
+        found = find_tone(total / taken, off, taken, SEARCH_TONE, reach)
+        # One pattern may fade the tone below the sender's own oscillator leakage or a spur.
+        if found is not None and taken >= 2:
+            rig.tune_out(receiver, (found - SEARCH_TONE) * rig.rate_hz)
+            return
+    _unheard(rig, receiver, power_mw)
+
+
+def _unheard(rig: Rig, receiver: str, power_mw: float) -> None:
+    link, target = ("uplink", rig.bench.link.rate_ul)
+    if receiver == "dl":
+        link, target = "downlink", rig.bench.link.rate_dl
+    if not target:
+        return
+    # The search hears a tone 27 dB below the noise in the signal's band, and the best pattern
+    # gains on a random one about as much as there are elements.
+    short_db = to_db((2**target - 1) / rig.wiring.elements) + 27
+    amount = f"it is about {short_db:.0f} dB of SINR short, or more" if short_db > 0 else ""
+    raise TargetError(
+        f"The {link} target of {target:g} bit/s/Hz cannot be met: "
+        f"{rig.radios[receiver].name} hears no pilot at {to_db(power_mw):.2f} dBm"
+        f"{amount and ', so ' + amount}. The limit is the cap, or there is no channel: check "
+        "the antennas, and raise the cap or add an amplifier."
+    )
+
+
+def _balance(pilots: Pilots, probes: Readings, noise_mw: float) -> None:
+    """Turn the BS's pilot down if its own noise drowns the uplink's and the downlink can spare it."""
+    uplink, downlink = typical_snr(probes)
+    # A Hann window's bin is 1.5 bins wide, and the signal's band is a quarter of all bins.
+    heard_mw = np.median(probes.noise[:, UPLINK]) * pilots.powers_mw["ul"] * pilots.count / 6
+    drop_db = min(to_db(downlink / uplink) / 2, to_db(heard_mw / noise_mw))
+    if uplink < 1000 and drop_db > 3:
+        lower_mw = pilots.powers_mw["bs"] * from_db(-drop_db)
+        pilots.powers_mw["bs"] = pilots.rig.ranges["bs"].round_up(lower_mw)
+        pilots.start()
+        pilots.rig.set_gain("bs", pilots.rig.quiet_gains_db["bs"])
+        fit_gain(pilots.rig, "bs", _PILOT_PEAK / 2)
+        pilots.gains_db = dict(pilots.rig.gains_db)

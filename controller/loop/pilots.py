@@ -1,0 +1,81 @@
+"""Reading all four links from two pilot tones, one pattern at a time."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...config.arrays import Ints
+from ..estimation.evidence import NO_FRAME, Readings
+from ..events import Sounded
+from ..model.channels import DOWNLINK, INTERFERENCE, SELF, UPLINK
+from ..signals.tones import Tone, read_tones
+from ..signals.waveforms import PERIOD, PILOT_TONE, tone
+from .rig import RECEIVERS, Rig
+
+# For each receiver, the link that it is there to hear, and then the other one.
+HEARD = {"bs": (UPLINK, SELF), "dl": (DOWNLINK, INTERFERENCE)}
+SENDER = {UPLINK: "ul", DOWNLINK: "bs", INTERFERENCE: "ul", SELF: "bs"}
+_SPOILT = 4.0
+_RETAKES = 3
+
+
+@dataclass
+class Pilots:
+    """The levels at which a bench is sounded. `count` is the samples in one capture."""
+
+    rig: Rig
+    powers_mw: dict[str, float]
+    gains_db: dict[str, float] = field(default_factory=dict)
+    count: int = PERIOD
+    discarded: int = 0
+    _usual_noise: dict[str, float] = field(default_factory=dict)
+
+    def start(self) -> None:
+        for role, gain_db in self.gains_db.items():
+            self.rig.set_gain(role, gain_db)
+        for role, power_mw in self.powers_mw.items():
+            self.rig.send(role, tone(PILOT_TONE[role]), power_mw)
+
+    def offset(self, link: int) -> float:
+        """Where a link's pilot now lies from its place, in cycles per sample."""
+        uplink, downlink = (self.rig.offsets[role].residual_hz for role in RECEIVERS)
+        return (uplink, downlink, uplink + downlink, 0.0)[link] / self.rig.rate_hz
+
+    def amplitude(self, link: int) -> float:
+        return math.sqrt(self.powers_mw[SENDER[link]])
+
+    def read(self, patterns: Ints) -> Readings:
+        """Show each of `patterns` in turn and read the links."""
+        values, noise = np.empty((len(patterns), 4), complex), np.empty((len(patterns), 4))
+        for row, states in enumerate(patterns):
+            heard = self.rig.measure(states, lambda: [self._listen(role) for role in RECEIVERS])
+            for role, tones in zip(RECEIVERS, heard, strict=True):
+                for link, pilot in zip(HEARD[role], tones, strict=True):
+                    values[row, link] = pilot.amplitude / self.amplitude(link)
+                    noise[row, link] = pilot.variance / self.amplitude(link) ** 2
+        readings = Readings(patterns, values, noise, np.full(len(patterns), NO_FRAME))
+        self.rig.emit(Sounded(readings))
+        return readings
+
+    def _listen(self, role: str) -> list[Tone]:
+        """Both pilots at one receiver. A capture much noisier than usual is taken again."""
+        expected = [PILOT_TONE[SENDER[link]] + self.offset(link) for link in HEARD[role]]
+        tones = read_tones(self.rig.capture(role, self.count), expected)
+        usual = self._usual_noise.get(role, 0.0)
+        for _ in range(_RETAKES):
+            if tones[0].variance * self.count < _SPOILT * usual:
+                break
+            again = read_tones(self.rig.capture(role, self.count), expected)
+            ratio = again[0].variance / tones[0].variance
+            if ratio < 0.5:
+                tones = again
+                self.discarded += 1
+            elif ratio < 1.2 and ratio > 0.8:
+                break  # The same twice: this pattern really raises the BS's own noise.
+        level = tones[0].variance * self.count
+        self._usual_noise[role] = min(level, 1.2 * usual) if level > usual > 0 else level
+        trust = tones[0].snr / (tones[0].snr + 300)
+        moved_hz = (tones[0].frequency - expected[0]) * self.rig.rate_hz
+        self.rig.offsets[role].residual_hz += trust * moved_hz
+        return tones

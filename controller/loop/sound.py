@@ -1,0 +1,209 @@
+"""Sounding: choose a method and a size of group, then measure until the fit is good enough."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...config.arrays import to_db
+from ...config.errors import InputError
+from ..estimation.estimate import estimate, with_residual
+from ..estimation.evidence import Evidence, Method, Readings
+from ..events import Notice, Progress
+from ..model.channels import Calibration
+from ..signals.waveforms import PERIOD
+from .coherent import Timing, plan_timing, sound_once
+from .level import Levels, typical_snr
+from .patterns import Patterns
+from .residual import measure_residual
+
+Sounding = tuple[Calibration, Evidence]
+
+_PROBES = 8
+_BATCH = 16
+_MOST_GROUPS = 2048
+_WANTED_SNR, _LEAST_SNR = 200.0, 4.0
+_LONGEST_COUNT = 16 * PERIOD
+# Patterns per unknown channel, for magnitudes; rounds of the whole surface, for sequences.
+_LEAST_PATTERNS, _LEARNING_PATTERNS, _MOST_PATTERNS, _UPDATE_PATTERNS = 6, 12, 24, 1.5
+_LEARNING_ROUNDS, _MOST_ROUNDS = 6, 32
+
+
+class Sounder:
+    """One sounding. `previous` is the calibration in use, whose knowledge of the cells is kept."""
+
+    def __init__(self, levels: Levels, patterns: Patterns, previous: Calibration | None) -> None:
+        self._levels, self._pilots, self._rig = levels, levels.pilots, levels.pilots.rig
+        self._patterns = patterns
+        self._previous = previous
+        self._settings = self._rig.bench.sounding
+        self._learn = self._settings.learn_states and not (
+            previous and previous.quality.get("learned")
+        )
+        self._start_s = self._rig.clock.monotonic()
+        self._pilots.discarded = 0
+        self._rig.step = "sound"
+
+    def afresh(self) -> Sounding:
+        """Sound from nothing. Leaves both transmitters off."""
+        self._pilots.count = PERIOD
+        self._regroup(math.ceil(self._rig.wiring.elements / _MOST_GROUPS), "the surface is large")
+        probes = self._probe()
+        pattern_s = self._spent_s() / len(probes)
+        if min(typical_snr(probes)) * _LONGEST_COUNT / PERIOD < _LEAST_SNR:
+            probes = self._group_if_it_helps()
+        sounding = self._by_sequences(probes) or self._by_magnitudes(probes, pattern_s)
+        calibration, evidence = self._timed(sounding)
+        leak, residual = measure_residual(self._levels, evidence.readings)
+        evidence = replace(evidence, leak_gain=leak, residual_gain=residual)
+        return with_residual(calibration, evidence), evidence
+
+    def update(self) -> Sounding:
+        """Correct `previous` for drift, in as little time as will do."""
+        assert self._previous is not None
+        self._pilots.start()
+        probes = self._pilots.read(self._patterns.random(_PROBES // 2))
+        timing = plan_timing(self._pilots, self._patterns, probes)
+        if self._previous.quality.get("coherent") and isinstance(timing, Timing):
+            more = sound_once(self._pilots, self._patterns, timing, varied=False)
+        else:
+            count = math.ceil(_UPDATE_PATTERNS * (self._patterns.groups + 1)) + 12
+            more = self._read(count, 0)
+        return self._timed(self._fit("update", [probes, more]))
+
+    @property
+    def patterns(self) -> Patterns:
+        """The grouping that was used."""
+        return self._patterns
+
+    def _by_sequences(self, probes: Readings) -> Sounding | None:
+        method = self._settings.method
+        if method == "magnitudes":
+            return None
+        timing = plan_timing(self._pilots, self._patterns, probes)
+        if isinstance(timing, str):
+            if method == "coherent":
+                raise InputError(f'Coherent sounding is not possible: {timing}. Use method "auto".')
+            if self._rig.can_play:
+                self._rig.emit(Notice(f"Sounding by magnitudes, because {timing}."))
+            return None
+
+        def rounds(count: int, done: int) -> Readings:
+            parts = []
+            for index in range(count):
+                self._rig.emit(Progress("sound", done + index, done + count))
+                parts.append(sound_once(self._pilots, self._patterns, timing, varied=self._learn))
+            self._rig.emit(Progress("sound", done + count, done + count))
+            return Readings.join(parts)
+
+        states_per_group = len(self._rig.wiring.table) / self._patterns.groups
+        least = _LEARNING_ROUNDS + math.ceil(4 * states_per_group) if self._learn else 1
+        sounding = self._until_good("coherent", [probes], rounds, least, max(_MOST_ROUNDS, least))
+        if method == "coherent" or sounding[0].quality["model_holds"]:
+            return sounding
+        self._rig.emit(
+            Notice("Coherent sounding failed its check on unseen patterns; sounding by magnitudes.")
+        )
+        return None
+
+    def _by_magnitudes(self, probes: Readings, pattern_s: float) -> Sounding:
+        each = _LEARNING_PATTERNS if self._learn else _LEAST_PATTERNS
+        left_s = max(self._settings.budget_s - self._spent_s(), 0)
+        affordable = max(left_s / pattern_s / each - 4, 1)
+        if self._patterns.groups > affordable:
+            size = math.ceil(self._rig.wiring.elements / affordable)
+            self._regroup(size, "sounding.budget_s is too short for so many elements")
+        unknowns = self._patterns.groups + 1
+        least = each * unknowns + 16 + self._learn * 8 * len(self._rig.wiring.table)
+        snr = min(typical_snr(probes)) * PERIOD / self._pilots.count
+        # Each sample costs its own time and half as much again on USB, at two receivers.
+        in_budget = (left_s / least - pattern_s) * self._rig.rate_hz / 3 + PERIOD
+        wanted = min(PERIOD * _WANTED_SNR / snr, in_budget / 2, _LONGEST_COUNT)
+        self._pilots.count = PERIOD * 2 ** round(math.log2(max(wanted / PERIOD, 1)))
+        return self._until_good("magnitudes", [], self._read, least, _MOST_PATTERNS * unknowns)
+
+    def _until_good(
+        self,
+        method: Method,
+        parts: list[Readings],
+        more: Callable[[int, int], Readings],
+        least: int,
+        most: int,
+    ) -> Sounding:
+        """Call `more(count, done)` until the predicted loss is small or the budget is spent."""
+        done, count, began_s = 0, least, self._spent_s()
+        while True:
+            parts.append(more(count, done))
+            done += count
+            sounding = self._fit(method, parts)
+            quality = sounding[0].quality
+            if method == "coherent" and not quality["model_holds"]:
+                return sounding
+            excess = quality["predicted_loss_db"] / self._settings.max_loss_db
+            if excess <= 1 and quality["model_holds"]:
+                return sounding
+            each_s = (self._spent_s() - began_s) / done
+            in_budget = int((self._settings.budget_s - self._spent_s()) / each_s)
+            count = min(math.ceil(done * min(max(excess - 1, 0.5), 1)), most - done, in_budget)
+            if count < 1:
+                return sounding
+
+    def _read(self, count: int, done: int) -> Readings:
+        parts = []
+        for start in range(0, count, _BATCH):
+            self._rig.emit(Progress("sound", done + start, done + count))
+            parts.append(self._pilots.read(self._patterns.random(min(_BATCH, count - start))))
+        self._rig.emit(Progress("sound", done + count, done + count))
+        return Readings.join(parts)
+
+    def _probe(self) -> Readings:
+        return self._pilots.read(self._patterns.random(_PROBES))
+
+    def _regroup(self, size: int, reason: str) -> None:
+        if size > self._patterns.size:
+            self._patterns = self._patterns.grouped(size)
+            self._rig.emit(Notice(f"Switching elements in groups of {size}, because {reason}."))
+
+    def _group_if_it_helps(self) -> Readings:
+        """Groups raise a weak signal only where neighbours add in phase, so try them and see."""
+        self._pilots.count = _LONGEST_COUNT
+        base = self._patterns.size
+        sizes = [size for size in (base, 4 * base, 16 * base) if size <= self._rig.wiring.elements]
+        tried = {s: self._pilots.read(self._patterns.grouped(s).random(3 * _PROBES)) for s in sizes}
+        snr = {size: min(typical_snr(probes)) for size, probes in tried.items()}
+        helpful = [size for size in sizes if snr[size] >= max(2 * snr[base], _LEAST_SNR / 2)]
+        best = max(helpful, key=lambda size: min(snr[size], _LEAST_SNR), default=base)
+        self._regroup(
+            best, f"the signal is weak and that gains {to_db(snr[best] / snr[base]):.0f} dB"
+        )
+        return tried[best]
+
+    def _fit(self, method: Method, parts: list[Readings]) -> Sounding:
+        noise, none = self._levels.noise_mw, np.empty(0)
+        seed = int(self._patterns.rng.integers(2**31))
+        evidence = Evidence(
+            method=method,
+            readings=Readings.join(parts),
+            leak_gain=none,
+            residual_gain=none,
+            noise_ul_mw=noise["bs"],
+            noise_dl_mw=noise["dl"],
+            group_of=self._patterns.group_of,
+            learn_states=self._learn and method != "update",
+            seed=seed,
+        )
+        return estimate(evidence, self._rig.wiring.table, self._previous), evidence
+
+    def _timed(self, sounding: Sounding) -> Sounding:
+        calibration, evidence = sounding
+        facts = {
+            "coherent": bool(evidence.readings.frame.max() >= 0),
+            "sounding_s": round(self._spent_s(), 4),
+            "group_size": self._patterns.size,
+            "discarded": self._pilots.discarded,
+        }
+        return replace(calibration, quality=calibration.quality | facts), evidence
+
+    def _spent_s(self) -> float:
+        return self._rig.clock.monotonic() - self._start_s

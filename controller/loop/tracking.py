@@ -1,0 +1,57 @@
+"""When trimming no longer serves, and how long the link has held."""
+
+import math
+from typing import Literal
+
+from ...config.arrays import to_db
+from ..devices import Clock
+
+# Rises in the power that the pattern needs: since it was chosen, and within one cycle.
+_DRIFT_DB, _JUMP_DB = 1.0, 2.0
+_LONGEST_WAIT = 256
+
+
+class Tracker:
+    """Decides after each cycle's first measurement whether to trim, update or sound afresh."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._chosen_mw = self._last_mw = math.inf
+        self._patience = self._waited = 0
+        self._start_s = self._mark_s = math.nan
+        self._up_s = 0.0
+
+    def restart(self, needed_mw: float, met: bool) -> None:
+        """A new pattern is on the air. The time since the last check was outage."""
+        self._chosen_mw = self._last_mw = needed_mw
+        # If even fresh channels do not serve, look again less and less often.
+        self._patience = 0 if met else min(2 * self._patience + 2, _LONGEST_WAIT)
+        self._waited = 0
+        self._mark_s = self._clock.monotonic()
+        if math.isnan(self._start_s):
+            self._start_s = self._mark_s
+
+    def decide(self, needed_mw: float, servable: bool) -> Literal["trim", "update", "sound"]:
+        last_mw, self._last_mw = self._last_mw, needed_mw
+        self._waited += 1
+        if self._waited <= self._patience and not servable:
+            return "trim"
+        if abs(to_db(needed_mw) - to_db(last_mw)) > _JUMP_DB or (self._patience and not servable):
+            return "sound"
+        if not servable or to_db(needed_mw) - to_db(self._chosen_mw) > _DRIFT_DB:
+            return "update"
+        return "trim"
+
+    def account(self, met: bool) -> None:
+        """Credit the time since the last check, if the targets held at this one."""
+        now_s = self._clock.monotonic()
+        self._up_s += met * (now_s - self._mark_s)
+        self._mark_s = now_s
+
+    @property
+    def elapsed_s(self) -> float:
+        """Bench time from the link's first check to its latest."""
+        return self._mark_s - self._start_s
+
+    def availability(self, met: bool) -> float:
+        return self._up_s / self.elapsed_s if self.elapsed_s else float(met)

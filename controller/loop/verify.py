@@ -1,0 +1,150 @@
+"""The link on the air: both ends send known symbols, and the powers are trimmed to the targets."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...config.arrays import Ints, from_db, to_db
+from ..model.channels import Channels
+from ..model.link import LinkGains, best_effort_powers, least_powers, rate
+from ..model.problem import PowerRange, Targets
+from ..signals.receiver import CAPTURE, Reception, receive
+from ..signals.waveforms import wideband
+from .level import fit_gain
+from .rig import RECEIVERS, Rig
+
+_SENDER = {"bs": "ul", "dl": "bs"}
+_SYMBOL_PEAK = 0.6
+_TRIMS = 8
+_TAKES = 4
+# A gain step, and the scatter of one measurement. Within this, trimming would chase noise.
+_SLACK_DB = 0.4
+_OFF = Reception(0.0, 1.0, 0.0, False, np.empty(0, complex))
+
+
+@dataclass(frozen=True, eq=False)
+class LinkCheck:
+    """What was sent, and what each receiver made of it."""
+
+    p_ul_mw: float
+    p_dl_mw: float
+    uplink: Reception
+    downlink: Reception
+    gains: LinkGains
+
+    @property
+    def rate_ul(self) -> float:
+        return rate(self.uplink.sinr)
+
+    @property
+    def rate_dl(self) -> float:
+        return rate(self.downlink.sinr)
+
+    def meets(self, targets: Targets) -> bool:
+        return self.uplink.sinr >= targets.sinr_ul and self.downlink.sinr >= targets.sinr_dl
+
+    def needed_mw(self, targets: Targets) -> float:
+        """The total power that this pattern now needs, were there no caps or steps."""
+        return sum(least_powers(self.gains, targets, PowerRange(), PowerRange()) or [math.inf])
+
+
+class Link:
+    """One pattern, on the air. The constructor applies the pattern and then the powers."""
+
+    def __init__(
+        self, rig: Rig, channels: Channels, states: Ints, powers_mw: tuple[float, float]
+    ) -> None:
+        self._rig = rig
+        self._noise_mw = channels.noise_ul_mw, channels.noise_dl_mw
+        self._states = states
+        self._ranged_at = (math.nan, math.nan)
+        self._gains_db: dict[str, float] = {}
+        rig.step = "verify"
+        rig.show(states)
+        self._send(powers_mw)
+
+    def measure(self) -> LinkCheck:
+        rig = self._rig
+        if rig.gains_db != self._gains_db:  # Clipping lowered a gain; it may have passed.
+            self._range()
+        uplink, downlink = rig.undisturbed(
+            lambda: [self._listen(role) for role in RECEIVERS], lambda: rig.show(self._states)
+        )
+        p_ul, p_dl = self._powers_mw
+        a, s, noise_ul = _split(uplink, p_ul, p_dl, self._noise_mw[0])
+        b, c, noise_dl = _split(downlink, p_dl, p_ul, self._noise_mw[1])
+        return LinkCheck(p_ul, p_dl, uplink, downlink, LinkGains(a, b, c, s, noise_ul, noise_dl))
+
+    def trim(self, check: LinkCheck, targets: Targets) -> LinkCheck:
+        """Move the powers until they are the least that keep the margin. Returns the last check."""
+        ranges = self._rig.ranges["ul"], self._rig.ranges["bs"]
+        smooth = [replace(limits, step_db=0.0) for limits in ranges]
+        half = replace(targets, margin_db=targets.margin_db / 2)
+        for attempt in range(_TRIMS):
+            need = least_powers(check.gains, targets, *smooth)
+            if need and check.meets(half):
+                sent = self._powers_mw
+                lavish = any(p > n * from_db(_SLACK_DB) for p, n in zip(sent, need, strict=True))
+                # Late on, a link that holds is worth more than the last tenth of a decibel.
+                if not lavish or attempt >= _TRIMS // 2:
+                    break
+            elif attempt >= 2:
+                targets = replace(targets, margin_db=targets.margin_db + 0.1)
+            powers = least_powers(check.gains, targets, *ranges)
+            powers = powers or best_effort_powers(check.gains, targets, *ranges)
+            if np.allclose(powers, self._powers_mw, rtol=1e-6, atol=0) and not need:
+                break
+            self._send(powers)
+            check = self.measure()
+        return check
+
+    def _send(self, powers_mw: tuple[float, float]) -> None:
+        self._powers_mw = powers_mw
+        for role, power_mw in zip(("ul", "bs"), powers_mw, strict=True):
+            self._rig.send(role, wideband(role), power_mw)
+        if not abs(to_db(sum(powers_mw)) - to_db(sum(self._ranged_at))) < 2:
+            self._range()
+
+    def _range(self) -> None:
+        """Each receiver as sensitive as this signal lets it be."""
+        for role in RECEIVERS:
+            self._rig.set_gain(role, self._rig.quiet_gains_db[role])
+            fit_gain(self._rig, role, _SYMBOL_PEAK)
+        self._ranged_at, self._gains_db = self._powers_mw, dict(self._rig.gains_db)
+
+    def _listen(self, role: str) -> Reception:
+        rig, offset = self._rig, self._rig.offsets[role]
+        sent = dict(zip(("ul", "bs"), self._powers_mw, strict=True))
+        if not sent[_SENDER[role]]:
+            return _OFF
+        # One crystal sets a Pluto's carrier and its sample rate, so they err alike.
+        clock_ratio = 1 + (offset.tuned_hz + offset.residual_hz) / rig.bench.link.frequency_hz
+        for _ in range(_TAKES):
+            reception = receive(
+                rig.capture(role, CAPTURE),
+                _SENDER[role],
+                offset.residual_hz / rig.rate_hz,
+                clock_ratio,
+                cancel_own=role == "bs" and sent["bs"] > 0,
+            )
+            if not reception.bursty:
+                break
+        if reception.sinr > 0.02:
+            offset.residual_hz = reception.offset * rig.rate_hz
+        return reception
+
+
+def _split(
+    reception: Reception, own_mw: float, other_mw: float, noise_mw: float
+) -> tuple[float, float, float]:
+    """A link's gain, the other transmitter's gain into it, and its noise, as measured.
+
+    Whatever error exceeds the calibrated noise is put down to the other transmitter. If that is
+    wrong, the next measurement corrects it.
+    """
+    if not own_mw:
+        return 0.0, 0.0, noise_mw
+    excess_mw = max(reception.error_mw - noise_mw, 0.0) if other_mw else 0.0
+    leak = excess_mw / other_mw if other_mw else 0.0
+    return reception.signal_mw / own_mw, leak, reception.error_mw - excess_mw

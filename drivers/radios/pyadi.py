@@ -1,0 +1,176 @@
+"""A Pluto through pyadi-iio and libiio, with that library's traps kept in this one file."""
+
+import errno
+import functools
+import ipaddress
+import os
+import re
+import socket
+from collections.abc import Callable
+from typing import Any, Literal, ParamSpec, TypeVar
+
+import numpy as np
+
+from ...config.arrays import Complex
+from ...config.errors import DeviceError, InputError
+from .link import Setting, Value
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_IP = re.compile(r"ip:(?P<host>[\w.-]+)(?P<port>:\d{1,5})?", re.ASCII)
+_DIRECT = re.compile(r"usb:\d+\.\d+(\.\d+)?|serial:[!-~]+", re.ASCII)
+_OSCILLATORS = {"rx_lo": "altvoltage0", "tx_lo": "altvoltage1"}
+# The slowest USB link that a long capture is given time for.
+_SLOWEST_SAMPLES_PER_S = 250_000
+
+
+def load_pyadi() -> Any:
+    """The `adi` module. It is imported late, because it fails without the native library."""
+    try:
+        import adi
+    except (ImportError, OSError, AttributeError, TypeError) as error:
+        raise DeviceError(
+            "libiio",
+            f"the library that talks to Plutos is missing or of the wrong version ({error})",
+            "Install libiio 0.2x: `sudo apt-get install libiio0` on Debian or Ubuntu, or Analog "
+            "Devices' installer on Windows and macOS; and `pip install 'pylibiio>=0.25,<1'`.",
+        ) from None
+    return adi
+
+
+def check_uri(uri: str) -> None:
+    """Refuse an address that libiio would answer by searching for any radio it can find."""
+    if not (_IP.fullmatch(uri) or _DIRECT.fullmatch(uri)):
+        raise InputError(
+            f'"{uri}" is not the address of one Pluto. Write it in full, as "ip:192.168.2.1" or '
+            '"usb:1.4.5"; `iio_info -s` lists the addresses.'
+        )
+
+
+def _numeric(uri: str) -> str:
+    """`uri` with its host resolved here: given a name that fails, libiio starts a discovery."""
+    check_uri(uri)
+    if not (match := _IP.fullmatch(uri)):
+        return uri
+    try:
+        address = str(ipaddress.ip_address(match["host"]))
+    except ValueError:
+        try:
+            address = socket.gethostbyname(match["host"])
+        except (OSError, UnicodeError):
+            raise OSError(errno.EHOSTUNREACH, f"the name {match['host']} is unknown") from None
+    return f"ip:{address}{match['port'] or ''}"
+
+
+def _plain_errors(call: Callable[P, T]) -> Callable[P, T]:
+    """Raise each of pyadi-iio's errors as a fresh `OSError`.
+
+    The old traceback must go: it would keep a buffer alive past its context, which segfaults.
+    """
+
+    @functools.wraps(call)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
+        try:
+            return call(*args, **kwargs)
+        except Exception as error:
+            # A failed connection is a bare "No device found", with the cause behind it.
+            cause = error if isinstance(error, OSError) else error.__context__
+            if isinstance(cause, OSError):
+                number = cause.errno or errno.EIO
+                text = cause.strerror if cause.errno else os.strerror(number)
+            else:
+                number, text = errno.ENOTSUP, f"it does not behave as a Pluto ({error!r})"
+            del cause
+        raise OSError(number, text)
+
+    return wrapper
+
+
+class PyadiLink:
+    """A `PlutoLink` to a real radio, or to one served by `sim serve`."""
+
+    @_plain_errors
+    def __init__(self, adi: Any, uri: str, timeout_s: float) -> None:
+        self._sdr = adi.Pluto(_numeric(uri))
+        self._timeout_s = timeout_s
+        self._allow(timeout_s)
+
+    def _allow(self, seconds: float) -> None:
+        self._sdr.ctx.set_timeout(round(1000 * seconds))
+
+    def _oscillator(self, name: str) -> Any:
+        return self._sdr._ctrl.find_channel(_OSCILLATORS[name], True).attrs
+
+    def identity(self) -> dict[str, str]:
+        names = {"serial": "hw_serial", "model": "hw_model", "firmware": "fw_version"}
+        return {key: self._sdr.ctx.attrs.get(name, "") for key, name in names.items()}
+
+    @_plain_errors
+    def tuning_range_hz(self, oscillator: Literal["rx_lo", "tx_lo"]) -> tuple[float, float]:
+        stated = self._oscillator(oscillator).get("frequency_available")
+        if stated is None:  # Old firmware does not say; the radio will refuse what it cannot do.
+            return 70e6, 6e9
+        low, *_, high = stated.value.strip("[] \n").split()
+        return float(low), float(high)
+
+    @_plain_errors
+    def read(self, setting: Setting) -> Value:
+        if setting == "tx_lo_powerdown":
+            return int(self._oscillator("tx_lo")["powerdown"].value)
+        if setting == "dds_scale":
+            return max(abs(float(scale)) for scale in self._sdr.dds_scales)
+        value = getattr(self._sdr, setting)
+        return value if isinstance(value, str) else float(value)
+
+    @_plain_errors
+    def write(self, setting: Setting, value: Value) -> None:
+        if setting == "tx_lo_powerdown":
+            self._oscillator("tx_lo")["powerdown"].value = str(value)
+        elif setting == "dds_scale":
+            self._sdr.dds_scales = [value] * 8  # Enough for a two-channel Pluto; extras are unused.
+        else:
+            # Through the descriptor, since plain assignment accepts a misspelt name in silence.
+            getattr(type(self._sdr), setting).fset(self._sdr, value)
+        if setting == "sample_rate":
+            self._bypass_fpga_filters()
+
+    def _bypass_fpga_filters(self) -> None:
+        """GNU Radio and MATLAB leave these on, which would divide the sample rate by eight."""
+        paths = (self._sdr._rxadc, False, "rx_dec8"), (self._sdr._txdac, True, "tx_int8")
+        for device, output, name in paths:
+            attributes = device.find_channel("voltage0", output).attrs
+            if "sampling_frequency_available" in attributes and getattr(
+                self._sdr, f"{name}_filter_en"
+            ):
+                setattr(self._sdr, f"{name}_filter_en", False)
+
+    @_plain_errors
+    def start_tx(self, counts: Complex) -> None:
+        self._sdr.tx_destroy_buffer()
+        self._sdr.tx_cyclic_buffer = True
+        self._sdr.tx(counts)
+
+    def stop_tx(self) -> None:
+        self._sdr.tx_destroy_buffer()
+
+    @_plain_errors
+    def read_rx(self, count: int) -> Complex:
+        self._sdr.rx_buffer_size = count
+        needed_s = count / _SLOWEST_SAMPLES_PER_S
+        if needed_s < self._timeout_s / 4:
+            return np.asarray(self._sdr.rx(), np.complex64)
+        self._allow(self._timeout_s + needed_s)
+        samples = np.asarray(self._sdr.rx(), np.complex64)
+        self._allow(self._timeout_s)
+        return samples
+
+    def stop_rx(self) -> None:
+        self._sdr.rx_destroy_buffer()
+
+    def close(self) -> None:
+        """Buffers first: Python segfaults if one outlives the context."""
+        self.stop_rx()
+        self.stop_tx()
+        self._sdr.close()
+        self._sdr = None

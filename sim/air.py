@@ -1,0 +1,148 @@
+"""What reaches each receiver's antenna port, sample by sample."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..config.arrays import Complex, Ints, Real
+from ..config.bench import Bench
+from ..controller.model.channels import DOWNLINK, INTERFERENCE, SELF, UPLINK, Channels
+from ..controller.signals.periodic import Periodic, phasor
+from .clock import VirtualClock
+from .room import Cells, Room, complex_normal
+
+_LINKS = {"bs": {"ul": UPLINK, "bs": SELF}, "dl": {"bs": DOWNLINK, "ul": INTERFERENCE}}
+_PHASE_NOISE_HOLD = 16
+_BURST_OVER_NOISE = 1000.0
+_BURST_S = (0.3e-3, 3e-3)
+
+
+@dataclass(frozen=True, eq=False)
+class Emission:
+    """A transmitter's output, `amplitude` √mW times `waveform`, at its true frequencies."""
+
+    waveform: Periodic
+    amplitude: float
+    power_mw: float
+    carrier_hz: float
+    sample_rate_hz: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Showing:
+    """From `since_s` on, the surface cycles through `states` (slots, M), coming from `before`."""
+
+    since_s: float
+    dwell_s: float
+    states: Ints
+    before: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """The bench at one moment. A queued buffer keeps its scene, and so goes stale."""
+
+    time_s: float
+    channels: Channels
+    showing: _Showing
+    emissions: dict[str, Emission]
+
+
+class Air:
+    """Joins the radios through the surface. It is the virtual board's panel."""
+
+    def __init__(
+        self, bench: Bench, room: Room, cells: Cells, clock: VirtualClock, rng: np.random.Generator
+    ) -> None:
+        self.room = room
+        self.cells = cells
+        self.clock = clock
+        self.captures = 0
+        self.transmitters: dict[str, Callable[[], Emission | None]] = {}
+        self._sim = bench.sim
+        self._bandwidth_hz = bench.link.bandwidth_hz
+        self._rng = rng
+        rest = cells.states(np.zeros(len(cells.t), int))
+        self._showing = _Showing(0.0, math.inf, rest[None], rest)
+
+    def show(self, codes: Ints) -> None:
+        self.play(np.asarray(codes)[None], math.inf)
+
+    def play(self, codes: Ints, dwell_s: float) -> None:
+        states = self.cells.states(codes)
+        self._showing = _Showing(self.clock.monotonic(), dwell_s, states, self._showing.states[0])
+
+    def scene(self) -> Scene:
+        now = self.clock.monotonic()
+        sent = {role: emit() for role, emit in self.transmitters.items()}
+        emissions = {role: emission for role, emission in sent.items() if emission is not None}
+        return Scene(now, self.room.at(now), self._showing, emissions)
+
+    def render(
+        self, scene: Scene, role: str, start_s: float, count: int, rate_hz: float, tuned_hz: float
+    ) -> Complex:
+        """`count` samples in √mW, for a receiver with this true sample rate and oscillator."""
+        channels, rng = scene.channels, self._rng
+        elapsed = np.arange(count) / rate_hz
+        noise_mw = channels.noise_ul_mw if role == "bs" else channels.noise_dl_mw
+        floor: float | Real = noise_mw * (1 + self._bursts(elapsed))
+        samples = np.zeros(count, np.complex64)
+        for sender, link in _LINKS.get(role, {}).items():
+            emission = scene.emissions.get(sender)
+            if emission is None or abs(emission.carrier_hz - tuned_hz) > rate_hz:
+                continue
+            gain = self._gain(scene, link, start_s, elapsed)
+            cycles = (emission.carrier_hz - tuned_hz) * elapsed + rng.random()
+            if link == SELF:
+                # The transmitter's own noise: no waveform that the BS knows can cancel it.
+                residual = channels.si_gain + channels.si_share * abs(gain) ** 2
+                floor = floor + emission.power_mw * residual
+                if not channels.si_share:
+                    # The channels give only the residual. The leak that must be cancelled is
+                    # there all the same: 45 dB stronger, and at most -30 dB.
+                    gain = np.full(1, math.sqrt(min(channels.si_gain * 10**4.5, 1e-3)), "c8")
+            else:
+                cycles += self._phase_noise(count, rate_hz)
+            delay = rng.uniform(0, 2**16)
+            waveform = emission.waveform.at(elapsed * emission.sample_rate_hz + delay)
+            samples += waveform * phasor(cycles) * (gain * np.float32(emission.amplitude))
+        spread = np.sqrt(floor * rate_hz / self._bandwidth_hz).astype(np.float32)
+        return np.asarray(samples + spread * complex_normal(rng, count))
+
+    def _gain(self, scene: Scene, link: int, start_s: float, elapsed: Real) -> Complex:
+        """The link's amplitude at each sample, or one value if it is steady."""
+        showing = scene.showing
+        coefficients = self.cells.coefficients(np.vstack([showing.before, showing.states]))
+        amplitudes = scene.channels.amplitudes(*coefficients)[link].astype(np.complex64)
+        before, slots = amplitudes[0], amplitudes[1:]
+        # `settle_s` is five time constants.
+        constant_s = max(self._sim.settle_s / 5, 1e-12)
+        if len(slots) == 1 and start_s - showing.since_s > 20 * constant_s:
+            return slots
+        age = elapsed + (start_s - showing.since_s)
+        slot = np.floor(age / showing.dwell_s).astype(int)
+        if len(slots) > 1:
+            age -= slot * showing.dwell_s
+        now = slots[slot % len(slots)]
+        last = np.where(slot == 0, before, slots[(slot - 1) % len(slots)])
+        return np.asarray(now + (last - now) * np.exp(-age / constant_s).astype(np.float32))
+
+    def _phase_noise(self, count: int, rate_hz: float) -> Real:
+        """The random walk of two oscillators' phase, in cycles."""
+        variance = 2 * self._sim.linewidth_hz * _PHASE_NOISE_HOLD / rate_hz / (2 * math.pi)
+        steps = self._rng.normal(0, math.sqrt(variance), -(-count // _PHASE_NOISE_HOLD))
+        return np.repeat(np.cumsum(steps), _PHASE_NOISE_HOLD)[:count]
+
+    def _bursts(self, elapsed: Real) -> float | Real:
+        """Another station's packets, as power over the noise."""
+        if not self._sim.bursts_per_s:
+            return 0.0
+        power = np.zeros(len(elapsed))
+        earliest, latest = -_BURST_S[1], float(elapsed[-1])
+        for _ in range(self._rng.poisson(self._sim.bursts_per_s * (latest - earliest))):
+            start = self._rng.uniform(earliest, latest)
+            first, last = np.searchsorted(elapsed, [start, start + self._rng.uniform(*_BURST_S)])
+            power[first:last] = _BURST_OVER_NOISE
+        return power

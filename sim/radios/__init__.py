@@ -1,0 +1,1 @@
+"""Virtual Plutos, in process and over iiod."""

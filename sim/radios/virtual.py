@@ -1,0 +1,250 @@
+"""A Pluto's behaviour, from its settings to its converters, behind the driver's `PlutoLink`."""
+
+import errno
+import functools
+import math
+import os
+from collections import deque
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from ...config.arrays import Complex, from_db
+from ...config.bench import Bench, RadioFaults
+from ...controller.signals.periodic import Periodic
+from ...controller.signals.waveforms import SEARCH_TONE, tone
+from ...drivers.radios.link import (
+    RX_FULL_SCALE,
+    TX_FULL_SCALE,
+    TX_GAIN_MIN_DB,
+    TX_GAIN_STEP_DB,
+    Setting,
+    Value,
+    rx_gain_limits_db,
+)
+from ..air import Air, Emission
+from ..room import complex_normal
+
+# The USB delays that the virtual clock is charged. They are assumed, not measured.
+REQUEST_S = 0.5e-3
+BUFFER_OPEN_S = 3e-3
+USB_SAMPLES_PER_S = 4e6
+
+_KERNEL_BUFFERS = 4
+_LEAKAGE = 10 ** (-45 / 20)
+_IMAGE = 10 ** (-45 / 20)
+_ADC_NOISE_COUNTS = 0.5
+_DC_COUNTS = 3.0
+_WANDER_PPM, _WANDER_PERIOD_S = 0.05, 300.0
+_OVERLOAD_DB = 100.0
+
+
+def refusal(number: int) -> OSError:
+    return OSError(number, os.strerror(number))
+
+
+class LateReplyError(OSError):
+    """The radio will answer this request only after the client has given up."""
+
+
+class VirtualPluto:
+    """One radio, in the state that a Pluto boots in. `roles` are the parts that it plays."""
+
+    def __init__(self, roles: list[str], bench: Bench, air: Air, rng: np.random.Generator) -> None:
+        settings, sim = bench.radios.by_role()[roles[0]], bench.sim
+        self.serial = settings.serial or f"virtual-{rng.integers(2**48):012x}"
+        self._air, self._rng = air, rng
+        self._receiver = "dl" if "dl" in roles else roles[0]
+        self._ppm = rng.uniform(-1, 1) * sim.oscillator_ppm
+        self._wander_phase = rng.uniform(0, 2 * math.pi)
+        tx_error_db, rx_error_db = rng.uniform(-1, 1, 2) * sim.scale_error_db
+        self._tx_scale_dbm = settings.tx_scale_dbm + tx_error_db
+        self._rx_scale_dbm = settings.rx_scale_dbm + rx_error_db
+        self._rx_step_error_db = rng.uniform(-0.2, 0.2, 128) * sim.scale_error_db
+        stock = 325e6 <= bench.link.frequency_hz <= 3.8e9
+        self._tuning_hz = (325e6, 3.8e9) if stock else (70e6, 6e9)
+        self.settings: dict[Setting, Value] = {
+            "sample_rate": 30_720_000,
+            "rx_lo": 2_400_000_000,
+            "tx_lo": 2_450_000_000,
+            "rx_rf_bandwidth": 18_000_000,
+            "tx_rf_bandwidth": 18_000_000,
+            "gain_control_mode_chan0": "slow_attack",
+            "rx_hardwaregain_chan0": 71.0,
+            "tx_hardwaregain_chan0": -10.0,
+            "loopback": 0,
+            "tx_lo_powerdown": 0,
+            "dds_scale": 0.0,
+        }
+        self._playing: tuple[Periodic, float] | None = None
+        self._queue: deque[Callable[[], Complex]] = deque()
+        stated = (getattr(sim.faults, role).model_dump(exclude_defaults=True) for role in roles)
+        self.faults = RadioFaults(**{key: value for part in stated for key, value in part.items()})
+        self._late, self._drops = (
+            sorted(self.faults.late_reply_after),
+            sorted(self.faults.drop_link_after),
+        )
+        if self.faults.left_transmitting:
+            self.settings |= {"dds_scale": 0.9, "tx_hardwaregain_chan0": 0.0}
+            self.settings["tx_lo"] = round(bench.link.frequency_hz)
+        for role in {"bs", "ul"}.intersection(roles):
+            air.transmitters[role] = self.emission
+
+    @property
+    def reachable(self) -> bool:
+        gone = self.faults.vanish_after
+        return not self.faults.refuse and (gone is None or self._air.captures < gone)
+
+    def connect(self) -> "VirtualPluto":
+        if not self.reachable:
+            raise refusal(errno.ECONNREFUSED)
+        return self
+
+    def identity(self) -> dict[str, str]:
+        return {"serial": self.serial, "model": "starfd virtual Pluto", "firmware": "virtual"}
+
+    def tuning_range_hz(self, oscillator: Literal["rx_lo", "tx_lo"]) -> tuple[float, float]:
+        return self._tuning_hz
+
+    def read(self, setting: Setting) -> Value:
+        self._request()
+        if self._due(self._late):
+            raise LateReplyError(errno.EPIPE, "late reply")
+        if self._receiver == "ul" and self._due(self._drops):
+            raise refusal(errno.EPIPE)
+        return self.settings[setting]
+
+    def write(self, setting: Setting, value: Value) -> None:
+        self._request()
+        self.settings[setting] = self._accepted(setting, value)
+
+    def start_tx(self, counts: Complex) -> None:
+        self._open_buffer()
+        self._air.clock.sleep(len(counts) / USB_SAMPLES_PER_S)
+        twelve_bits = np.floor(counts.real / 16) + 1j * np.floor(counts.imag / 16)
+        self._playing = _through_mixer(twelve_bits * 16 / TX_FULL_SCALE)
+
+    def stop_tx(self) -> None:
+        self._playing = None
+
+    def open_rx(self, count: int) -> None:
+        self._open_buffer()
+        length_s = count / float(self.settings["sample_rate"])
+        self._queue = deque(self._fill(count, n * length_s) for n in range(_KERNEL_BUFFERS))
+
+    def read_rx(self, count: int) -> Complex:
+        if not self._queue:
+            self.open_rx(count)
+        self._request()
+        if self._due(self._drops):
+            raise refusal(errno.EPIPE)
+        self._air.captures += 1
+        self._air.clock.sleep(count / float(self.settings["sample_rate"]))
+        self._queue.append(self._fill(count, 0.0))
+        self._air.clock.sleep(count / USB_SAMPLES_PER_S)
+        return self._queue.popleft()()
+
+    def stop_rx(self) -> None:
+        self._queue.clear()
+
+    def close(self) -> None:
+        """As on a Pluto, the buffers go but the settings stay, and the oscillator stays on."""
+        self.stop_rx()
+        self.stop_tx()
+
+    def emission(self) -> Emission | None:
+        if self.settings["tx_lo_powerdown"]:
+            return None
+        waveform, power = self._playing or _dds(float(self.settings["dds_scale"]))
+        scale_mw = from_db(self._tx_scale_dbm + float(self.settings["tx_hardwaregain_chan0"]))
+        carrier_hz, rate_hz = self._true("tx_lo"), self._true("sample_rate")
+        return Emission(waveform, math.sqrt(scale_mw), scale_mw * power, carrier_hz, rate_hz)
+
+    def _true(self, setting: Setting) -> float:
+        """A frequency as this radio's one crystal really makes it."""
+        turn = 2 * math.pi * self._air.clock.monotonic() / _WANDER_PERIOD_S + self._wander_phase
+        return float(self.settings[setting]) * (
+            1 + (self._ppm + _WANDER_PPM * math.sin(turn)) * 1e-6
+        )
+
+    def _request(self) -> None:
+        self._air.clock.sleep(REQUEST_S)
+        if not self.reachable:
+            raise refusal(errno.EPIPE)
+
+    def _open_buffer(self) -> None:
+        self._request()
+        if self.faults.in_use:
+            raise refusal(errno.EBUSY)
+        self._air.clock.sleep(BUFFER_OPEN_S)
+
+    def _due(self, counts: list[int]) -> bool:
+        if counts and self._air.captures >= counts[0]:
+            del counts[0]
+            return True
+        return False
+
+    def _accepted(self, setting: Setting, value: Value) -> Value:
+        if setting == "gain_control_mode_chan0":
+            if value not in ("manual", "slow_attack", "fast_attack", "hybrid"):
+                raise refusal(errno.EINVAL)
+            return value
+        limits: dict[Setting, tuple[float, float, float]] = {
+            "sample_rate": (521e3, 61.44e6, 1),
+            "rx_lo": (*self._tuning_hz, 4),
+            "tx_lo": (*self._tuning_hz, 6),
+            "rx_rf_bandwidth": (200e3, 56e6, 1),
+            "tx_rf_bandwidth": (200e3, 40e6, 1),
+            "rx_hardwaregain_chan0": (*rx_gain_limits_db(float(self.settings["rx_lo"])), 1),
+            "tx_hardwaregain_chan0": (TX_GAIN_MIN_DB, 0, TX_GAIN_STEP_DB),
+            "loopback": (0, 2, 1),
+            "tx_lo_powerdown": (0, 1, 1),
+            "dds_scale": (0, 1, 2**-14),
+        }
+        low, high, step = limits[setting]
+        if not low <= float(value) <= high:
+            raise refusal(errno.EINVAL)
+        automatic = self.settings["gain_control_mode_chan0"] != "manual"
+        if setting == "rx_hardwaregain_chan0" and automatic:
+            return self.settings[setting]
+        return round(float(value) / step) * step
+
+    def _fill(self, count: int, delay_s: float) -> Callable[[], Complex]:
+        """A kernel buffer that fills from now. Its samples are worked out only if it is read."""
+        scene, rate_hz, tuned_hz = self._air.scene(), self._true("sample_rate"), self._true("rx_lo")
+        gain_db = float(self.settings["rx_hardwaregain_chan0"])
+        gain_db += self._rx_step_error_db[int(gain_db)]
+        overload = self.faults.overload_after
+        if overload is not None and self._air.captures >= overload:
+            gain_db += _OVERLOAD_DB
+        automatic = self.settings["gain_control_mode_chan0"] != "manual"
+
+        def convert() -> Complex:
+            start_s = scene.time_s + delay_s
+            signal = self._air.render(scene, self._receiver, start_s, count, rate_hz, tuned_hz)
+            level = (
+                4 * float(signal.std())
+                if automatic
+                else from_db((self._rx_scale_dbm - gain_db) / 2)
+            )
+            counts = (signal + np.float32(_IMAGE) * signal.conj()) * np.float32(
+                RX_FULL_SCALE / level
+            )
+            counts += _ADC_NOISE_COUNTS * complex_normal(self._rng, count)
+            counts += _DC_COUNTS * complex_normal(self._rng, 1)
+            rails = np.clip(np.rint(counts.view(np.float32)), -RX_FULL_SCALE, RX_FULL_SCALE - 1)
+            return np.asarray(rails.view(np.complex64))
+
+        return convert
+
+
+def _through_mixer(period: Complex) -> tuple[Periodic, float]:
+    """What leaves the mixer, with its image and oscillator leakage, and its power."""
+    mixed = period + _IMAGE * period.conj() + _LEAKAGE
+    return Periodic(mixed), float(np.mean(abs(mixed) ** 2))
+
+
+@functools.lru_cache(maxsize=4)
+def _dds(scale: float) -> tuple[Periodic, float]:
+    return _through_mixer(scale * tone(SEARCH_TONE))

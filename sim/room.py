@@ -1,0 +1,97 @@
+"""The truth of a simulated bench: its channels as they change, and its cells as they are."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from ..config.arrays import Complex, Ints
+from ..config.bench import SimSettings, SurfaceSettings
+from ..controller.model.channels import DOWNLINK, INTERFERENCE, Channels
+from ..controller.wiring import Wiring
+
+
+def complex_normal(rng: np.random.Generator, *shape: int) -> Complex:
+    """Circular Gaussian values of unit power, in single precision."""
+    parts = rng.standard_normal((*shape, 2), np.float32) * np.float32(math.sqrt(0.5))
+    return parts.view(np.complex64)[..., 0]
+
+
+class Room:
+    """Channels that lose their correlation as `exp(-t / coherence_s)`, and may be blocked once."""
+
+    def __init__(self, channels: Channels, settings: SimSettings, rng: np.random.Generator):
+        self._channels = channels
+        self._settings = settings
+        self._rng = rng
+        self._time_s = 0.0
+        each = np.sqrt(np.mean(abs(channels.cascade) ** 2, axis=1, keepdims=True))
+        self._spread = np.hstack([abs(channels.direct)[:, None], each.repeat(channels.elements, 1)])
+        # The leak between the BS's own antennas does not pass through the room.
+        self._moves = np.ones_like(self._spread, bool)
+        self._moves[-1, 0] = False
+
+    def at(self, time_s: float) -> Channels:
+        """The channels now. Time only moves forward."""
+        settings = self._settings
+        if settings.coherence_s is not None and time_s > self._time_s:
+            self._scatter(self._moves, math.exp((self._time_s - time_s) / settings.coherence_s), 1)
+        if settings.blockage_at_s is not None and self._time_s <= settings.blockage_at_s < time_s:
+            # Someone steps in front of the DL user: 6 dB less, arriving mostly by other paths.
+            blocked = np.zeros_like(self._moves)
+            blocked[[DOWNLINK, INTERFERENCE]] = True
+            self._scatter(blocked, 0.3, 0.5)
+        self._time_s = max(self._time_s, time_s)
+        return self._channels
+
+    def _scatter(self, where: Ints, kept: float, amplitude: float) -> None:
+        paths = np.hstack([self._channels.direct[:, None], self._channels.cascade])
+        fresh = math.sqrt(1 - kept**2) * self._spread * complex_normal(self._rng, *paths.shape)
+        paths = np.where(where, amplitude * (kept * paths + fresh), paths)
+        self._spread = np.where(where, amplitude * self._spread, self._spread)
+        self._channels = dataclasses.replace(
+            self._channels, direct=paths[:, 0], cascade=paths[:, 1:]
+        )
+
+
+class Cells:
+    """Each element's true coefficients in each state: `t` and `r`, shaped (M, S)."""
+
+    def __init__(
+        self, wiring: Wiring, surface: SurfaceSettings, sim: SimSettings, rng: np.random.Generator
+    ) -> None:
+        table, elements = wiring.table, wiring.elements
+
+        def error(shape: tuple[int, ...], sigma_db: float, sigma_deg: float) -> Complex:
+            level_db, angle_deg = rng.standard_normal((2, 1 if table.reflect_only else 2, *shape))
+            turn = np.exp(1j * np.radians(sigma_deg * angle_deg))
+            return np.asarray(10 ** (sigma_db * level_db / 20) * turn)
+
+        cells = np.array([table.t, table.r])[:, None] * error(
+            (1, len(table)), sim.table_error_db, sim.table_error_deg
+        )
+        cells = cells * error((elements, len(table)), sim.element_error_db, sim.element_error_deg)
+        counts = np.cumsum([round(share * elements) for share in (sim.stuck_share, sim.dead_share)])
+        stuck, dead, _ = np.split(rng.permutation(elements), counts)
+        self.stuck = {int(m): int(rng.integers(len(table))) for m in stuck} | dict(surface.stuck)
+        self.dead = sorted(dead.tolist())
+        for element, state in self.stuck.items():
+            cells[:, element] = cells[:, element, state, None]
+        cells[:, self.dead] = 0
+        self.t, self.r = cells
+
+        # A code that the table lacks does nothing defined; here it acts as state 0.
+        self._state_of_code = np.zeros(2**16, int)
+        self._state_of_code[table.codes] = np.arange(len(table))
+        leader = np.arange(elements)
+        for group in surface.groups:
+            leader[list(group)] = group[:1]
+        self._output_of_element = np.argsort(wiring.order)[leader]
+
+    def states(self, codes: Ints) -> Ints:
+        """The elements' states for `codes` in wiring order, shaped (..., M)."""
+        return self._state_of_code[codes[..., self._output_of_element]]
+
+    def coefficients(self, states: Ints) -> tuple[Complex, Complex]:
+        elements = np.arange(len(self.t))
+        return self.t[elements, states], self.r[elements, states]
