@@ -84,7 +84,7 @@ class Record:
             case Captured() if self._iq:
                 label = re.sub(r"\W+", "-", f"{event.role}-{event.step}")
                 for suffix, data in sigmf_files(event, self._simulated).items():
-                    self._create(f"iq/{self._captures:06d}-{label}{suffix}", data)
+                    self._create(f"{layout.IQ}/{self._captures:06d}-{label}{suffix}", data)
                 self._captures += 1
         if event.topic is not None:
             line = {"topic": event.topic} | message

@@ -1,0 +1,188 @@
+"""A run's fits and solves again, from its record alone."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import ValidationError
+
+from ...config.bench import LinkSettings
+from ...config.errors import InputError
+from ..estimation.estimate import estimate
+from ..events import Calibrated, Opened, Solved
+from ..model.channels import Calibration, Channels
+from ..model.problem import Problem, Solution
+from ..solvers.solve import preload, slow_warning, solve
+from .layout import CHANNELS, EVENTS
+from .reader import NOTHING_TO_FIT, Recorded
+
+# Another computer's linear algebra may round differently, by far less than these.
+SAME_POWER_DB = 1e-6
+SAME_CHANNELS = 1e-6
+
+
+@dataclass(frozen=True)
+class Refit:
+    """`difference` is the norm of the change in the channels, as a share of their own."""
+
+    seq: int
+    method: str
+    patterns: int
+    difference: float
+
+    @property
+    def same(self) -> bool:
+        return self.difference <= SAME_CHANNELS
+
+
+@dataclass(frozen=True)
+class Resolve:
+    """One solution beside its replay. A power is NaN where the targets are out of reach."""
+
+    seq: int
+    recorded_total_dbm: float
+    replayed_total_dbm: float
+    states_changed: int
+    same_powers: bool
+
+    @property
+    def same(self) -> bool:
+        return self.same_powers and not self.states_changed
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """`recorded` and `replayed` are the last solve. `altered` says that it was asked otherwise."""
+
+    simulated: bool
+    nominal_dbm: bool
+    fits: list[Refit]
+    solves: list[Resolve]
+    recorded: Solved | None
+    replayed: Solved | None
+    altered: bool
+
+    @property
+    def same(self) -> bool:
+        return all(fit.same for fit in self.fits) and all(one.same for one in self.solves)
+
+    @property
+    def status(self) -> Literal["ok", "differs", "infeasible"]:
+        if not (all(fit.same for fit in self.fits) if self.altered else self.same):
+            return "differs"
+        served = self.replayed is None or self.replayed.solution.status == "ok"
+        return "infeasible" if self.altered and not served else "ok"
+
+
+def replay(
+    record: Recorded,
+    *,
+    solver: str | None = None,
+    targets: Mapping[str, float | str | None] | None = None,
+    last_only: bool = False,
+    warn: Callable[[str], None] = lambda _: None,
+) -> Replay:
+    """Fit every sounding and solve every problem again.
+
+    `targets` may hold another `rate_ul`, `rate_dl` or `margin_db`. What is None stays as recorded.
+    """
+    changes = _checked_targets(targets or {})
+    if solver is not None:
+        preload(solver)
+    start, steps = _outline(record, last_only)
+    fits: list[Refit] = []
+    solves: list[Resolve] = []
+    opened = calibration = recorded = replayed = None
+    altered = False
+    for topic, seq in steps:
+        if topic == "devices":
+            opened = record.event(Opened, seq)
+        elif topic == "calibration" and opened:
+            event = record.event(Calibrated, seq)
+            if (evidence := event.evidence) is None:
+                calibration = event.calibration
+                continue
+            calibration = estimate(evidence, opened.states, calibration)
+            difference = _difference(event.calibration.channels, calibration.channels)
+            fits.append(Refit(seq, evidence.method, len(evidence.readings), difference))
+        elif topic == "solution" and calibration:
+            recorded = record.event(Solved, seq)
+            problem = _posed(recorded.problem, calibration, changes)
+            name = solver or recorded.solution.solver
+            altered |= (name, problem.targets) != (
+                recorded.solution.solver,
+                recorded.problem.targets,
+            )
+            if not solves and (warning := slow_warning(name, problem.channels.elements)):
+                warn(warning)
+            replayed = Solved(problem, solve(problem, name, seed=recorded.seed), recorded.seed)
+            solves.append(_compared(seq, recorded.solution, replayed.solution))
+        else:
+            raise record.damaged(EVENTS, f"events are missing before the {topic} numbered {seq}")
+    if calibration is None:
+        raise InputError(
+            f"{record.path}: {NOTHING_TO_FIT} ({record.patterns_sounded()} patterns were sounded, "
+            "and no sounding was completed); starfd-ctl report shows how far it got"
+        )
+    if not solves and (changes or solver):
+        raise InputError(
+            f"{record.path} holds no solution to compare with; for these targets, give a file in "
+            f"{record.path / CHANNELS} to starfd-ctl optimize --channels"
+        )
+    simulated, nominal_dbm = bool(start.get("simulated")), bool(start.get("nominal_dbm"))
+    return Replay(simulated, nominal_dbm, fits, solves, recorded, replayed, altered)
+
+
+def _checked_targets(given: Mapping[str, float | str | None]) -> dict[str, float]:
+    targets = {key: value for key, value in given.items() if value is not None}
+    try:
+        checked = LinkSettings.model_validate(targets)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        option = f"--{str(error['loc'][0]).replace('_', '-')}"
+        rule = error["msg"].replace("Input should", "it must").removeprefix("Value error, ")
+        raise InputError(f"{option}: {error['input']} is refused; {rule}") from failure
+    return {key: getattr(checked, key) for key in targets}
+
+
+def _outline(record: Recorded, last_only: bool) -> tuple[dict[str, Any], list[tuple[str, int]]]:
+    """The `run.start` message, and the topic and `seq` of each step to take again."""
+    start, steps = {}, []
+    for message in record.messages():
+        if message["topic"] == "run.start":
+            start = message
+        elif message["topic"] in ("devices", "calibration", "solution"):
+            steps.append((message["topic"], message["seq"]))
+    skipped = {step for step in steps if step[0] == "solution"} if last_only else set()
+    skipped.discard(max(skipped, default=None))
+    return start, [step for step in steps if step not in skipped]
+
+
+def _posed(recorded: Problem, calibration: Calibration, targets: dict[str, float]) -> Problem:
+    """The recorded problem on the new fit. Noise, caps and stuck elements were not fitted."""
+    before = recorded.channels
+    return replace(
+        recorded,
+        channels=replace(
+            calibration.channels, noise_ul_mw=before.noise_ul_mw, noise_dl_mw=before.noise_dl_mw
+        ),
+        table=calibration.table or recorded.table,
+        groups=calibration.groups,
+        targets=replace(recorded.targets, **targets),
+    )
+
+
+def _difference(recorded: Channels, refitted: Channels) -> float:
+    before, after = (np.column_stack([c.direct, c.cascade]) for c in (recorded, refitted))
+    sizes = np.maximum(np.linalg.norm(before, axis=1), np.linalg.norm(after, axis=1))
+    return float(np.max(np.linalg.norm(after - before, axis=1) / np.maximum(sizes, 1e-300)))
+
+
+def _compared(seq: int, recorded: Solution, replayed: Solution) -> Resolve:
+    powers = ((recorded.p_ul_mw, replayed.p_ul_mw), (recorded.p_dl_mw, replayed.p_dl_mw))
+    tolerance = SAME_POWER_DB * math.log(10) / 10
+    same_powers = all(np.isclose(*pair, rtol=tolerance, atol=0, equal_nan=True) for pair in powers)
+    changed = int(np.count_nonzero(np.asarray(recorded.states) != np.asarray(replayed.states)))
+    return Resolve(seq, recorded.p_total_dbm, replayed.p_total_dbm, changed, same_powers)

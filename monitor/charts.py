@@ -1,0 +1,153 @@
+"""Plots as geometry, in percent of the plot's area. assets/parts.html draws them as SVG."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from matplotlib.ticker import MaxNLocator
+
+from .messages import Points
+from .state import Direction, RunState
+
+Pair = tuple[float, float | None]
+
+_MAX_POINTS = 1200
+_MAX_MARKS = 200
+_MAX_SYMBOLS = 1024
+_DOTTED_UP_TO = 30
+_QPSK = math.sqrt(0.5)
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    low: float
+    high: float
+    whole: bool = False
+
+    @classmethod
+    def around(cls, label: str, values: Iterable[float | None], least_span: float) -> "Axis":
+        known = [value for value in values if value is not None] or [0.0]
+        middle = (min(known) + max(known)) / 2
+        half = 0.58 * max(max(known) - min(known), least_span)
+        return cls(label, middle - half, middle + half)
+
+    def percent(self, value: float) -> float:
+        return round(100 * (value - self.low) / (self.high - self.low), 2)
+
+    def ticks(self) -> list[tuple[float, str]]:
+        locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=self.whole, min_n_ticks=1)
+        values = (
+            round(float(value), 9) + 0.0 for value in locator.tick_values(self.low, self.high)
+        )
+        return [(self.percent(v), f"{v:.9g}") for v in values if self.low <= v <= self.high]
+
+
+class Layer(NamedTuple):
+    """An SVG path, and the CSS classes that say how it is drawn."""
+
+    style: str
+    path: str
+
+
+@dataclass(frozen=True)
+class Plot:
+    title: str
+    x: Axis
+    y: Axis
+    layers: list[Layer]
+
+
+def rate_plot(run: RunState, link: Direction) -> Plot:
+    pairs = [(s.cycle, getattr(s, f"rate_{link.key}")) for s in run.history]
+    x = _cycles(run)
+    y = Axis.around("rate (bit/s/Hz)", [link.target, *(rate for _, rate in pairs)], 0.5)
+    layers = [_refits(run, x, y), *_series(link.key, pairs, x, y)]
+    if link.target is not None:
+        layers.append(Layer("target", _line([(x.low, link.target), (x.high, link.target)], x, y)))
+    return Plot(f"{link.name} rate against its target", x, y, layers)
+
+
+def power_plot(run: RunState) -> Plot:
+    series = {k: [(s.cycle, getattr(s, f"power_{k}")) for s in run.history] for k in ("ul", "dl")}
+    powers = (power for pairs in series.values() for _, power in pairs)
+    x, y = _cycles(run), Axis.around(f"power ({run.power_unit})", powers, 3.0)
+    lines = [layer for key, pairs in series.items() for layer in _series(key, pairs, x, y)]
+    return Plot("Transmit powers", x, y, [_refits(run, x, y), *lines])
+
+
+def constellation(link: Direction) -> Plot:
+    symbols = _known(link.symbols[:_MAX_SYMBOLS])
+    # Whole steps, so that the axes hold still from one cycle to the next.
+    extent = max((abs(part) for symbol in symbols for part in symbol), default=0.0)
+    reach = 1.6 if extent <= 1.6 else 3.5 * math.ceil(extent / 3.5)
+    x, y = (Axis(label, -reach, reach) for label in ("in-phase", "quadrature"))
+    ideal = [(i, q) for i in (-_QPSK, _QPSK) for q in (-_QPSK, _QPSK)]
+    layers = [Layer(f"cloud {link.key}", _dots(symbols, x, y)), Layer("ideal", _dots(ideal, x, y))]
+    return Plot(f"{link.name} constellation", x, y, layers)
+
+
+def fit_plot(name: str, pairs_db: Sequence[tuple[float, float]]) -> Plot:
+    """Fitted against measured power gain. A perfect fit lies on the diagonal."""
+    x = Axis.around("measured gain (dB)", (value for pair in pairs_db for value in pair), 3.0)
+    y = Axis("fitted gain (dB)", x.low, x.high)
+    diagonal = Layer("refit", _line([(x.low, x.low), (x.high, x.high)], x, y))
+    return Plot(name, x, y, [diagonal, Layer("cloud ul", _dots(pairs_db, x, y))])
+
+
+def thinned(pairs: Sequence[Pair], limit: int = _MAX_POINTS) -> Sequence[Pair]:
+    """At most `limit` points, with the lowest and highest of each stretch: no outage is lost."""
+    if len(pairs) <= limit:
+        return pairs
+    size = math.ceil(len(pairs) / (limit // 2))
+    kept: list[Pair] = []
+    for start in range(0, len(pairs), size):
+        ranked = sorted(pairs[start : start + size], key=lambda p: (p[1] is not None, p[1] or 0.0))
+        kept += sorted({ranked[0], ranked[-1]}, key=lambda pair: pair[0])
+    return kept
+
+
+def _known(points: Points) -> list[tuple[float, float]]:
+    return [(i, q) for i, q in points if i is not None and q is not None]
+
+
+def _cycles(run: RunState) -> Axis:
+    cycles = [sample.cycle for sample in run.history] or [1]
+    first, last = min(cycles), max(cycles)
+    pad = max(0.5, 0.005 * (last - first), 1e-9 * last)
+    return Axis("cycle", first - pad, last + pad, whole=True)
+
+
+def _refits(run: RunState, x: Axis, y: Axis) -> Layer:
+    step = (x.high - x.low) / _MAX_MARKS
+    marks = {sample.cycle // step: sample.cycle for sample in run.history if sample.refitted}
+    lines = (_line([(cycle, y.low), (cycle, y.high)], x, y) for cycle in marks.values())
+    return Layer("refit", "".join(lines))
+
+
+def _series(key: str, pairs: Sequence[Pair], x: Axis, y: Axis) -> list[Layer]:
+    dotted = pairs if len(pairs) <= _DOTTED_UP_TO else pairs[-1:]
+    return [
+        Layer(f"line {key}", _line(thinned(pairs), x, y)),
+        Layer(f"dots {key}", _dots(dotted, x, y)),
+    ]
+
+
+def _place(across: float, up: float, x: Axis, y: Axis) -> str:
+    return f"{x.percent(across):g} {100 - y.percent(up):.2f}"
+
+
+def _line(pairs: Iterable[Pair], x: Axis, y: Axis) -> str:
+    """The pen lifts over a missing value."""
+    path, pen = [], "M"
+    for across, up in pairs:
+        if up is not None:
+            path.append(pen + _place(across, up, x, y))
+        pen = "M" if up is None else "L"
+    return "".join(path)
+
+
+def _dots(pairs: Iterable[Pair], x: Axis, y: Axis) -> str:
+    """Lines of no length, which round caps turn into dots of one size at any scale."""
+    return "".join(f"M{_place(across, up, x, y)}h0" for across, up in pairs if up is not None)

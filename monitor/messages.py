@@ -1,0 +1,165 @@
+"""Telemetry from bytes to checked values. Only the fields that the views show are named."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+from pydantic_core import from_json
+
+from ..controller.telemetry import SNAPSHOT
+
+MAX_MESSAGE_BYTES = 32 << 20
+
+Number = Annotated[float, Field(ge=-1e12, le=1e12)]
+Count = Annotated[int, Field(ge=0, lt=2**63)]
+Points = list[Annotated[list[Number | None], Field(min_length=2, max_length=2)]]
+
+
+class Body(BaseModel):
+    """What every message has. Unknown fields and topics pass, so that the stream can grow."""
+
+    model_config = ConfigDict(strict=True, frozen=True)
+
+    schema_: Literal[1] = Field(alias="schema")
+    run_id: str
+    seq: Count
+    time: Annotated[float, Field(ge=0, le=1e11)]
+
+
+class Start(Body):
+    command: str = ""
+    name: str = ""
+    simulated: bool = False
+    nominal_dbm: bool = False
+    seed: int | None = None
+    versions: dict[str, str] = {}
+    frequency_hz: Number | None = None
+    bandwidth_hz: Number | None = None
+    target_rate_ul: Number | None = None
+    target_rate_dl: Number | None = None
+    margin_db: Number | None = None
+    solver: str = ""
+
+
+class Devices(Body):
+    radios: dict[str, dict[str, Any]] = {}
+    surface: str = ""
+    columns: Count = 0
+    table: str = ""
+
+
+class Progress(Body):
+    step: str = ""
+    done: Count = 0
+    total: Count = 0
+
+
+class Calibration(Body):
+    method: str | None = None
+    from_file: bool = False
+    patterns: Count | None = None
+    sounding_s: Number | None = None
+    poor: bool = False
+    predicted_loss_db: Number | None = None
+    held_out_error_db: dict[str, Number | None] = {}
+    si_db: Number | None = None
+    noise_ul_dbm: Number | None = None
+    noise_dl_dbm: Number | None = None
+    stuck: list[Any] = []
+    dead: list[Any] = []
+
+
+class Solution(Body):
+    status: str = "ok"
+    message: str = ""
+    solver: str = ""
+    p_ul_dbm: Number | None = None
+    p_dl_dbm: Number | None = None
+    p_total_dbm: Number | None = None
+    rate_ul: Number | None = None
+    rate_dl: Number | None = None
+    lower_bound_dbm: Number | None = None
+    solve_s: Number | None = None
+    q_t: Points = []
+    q_r: Points = []
+    states: list[int] | None = None
+
+
+class Link(Body):
+    cycle: Count | None = None
+    met: bool | None = None
+    p_ul_dbm: Number | None = None
+    p_dl_dbm: Number | None = None
+    p_total_dbm: Number | None = None
+    measured_rate_ul: Number | None = None
+    measured_rate_dl: Number | None = None
+    sinr_ul_db: Number | None = None
+    sinr_dl_db: Number | None = None
+    target_rate_ul: Number | None = None
+    target_rate_dl: Number | None = None
+    availability: Number | None = None
+    constellation_ul: Points = []
+    constellation_dl: Points = []
+
+
+class Fault(Body):
+    device: str = ""
+    cause: str = ""
+    lasting: bool = False
+    remedy: str | None = None
+
+
+class Notice(Body):
+    message: str = ""
+
+
+class Stop(Body):
+    status: str = ""
+    message: str = ""
+
+
+class Snapshot(Body):
+    messages: list[dict[str, Any]]
+    counts: dict[str, Count]
+
+
+_BODIES: dict[str, type[Body]] = {
+    "run.start": Start,
+    "devices": Devices,
+    "progress": Progress,
+    "calibration": Calibration,
+    "solution": Solution,
+    "link": Link,
+    "fault": Fault,
+    "notice": Notice,
+    "run.stop": Stop,
+    SNAPSHOT: Snapshot,
+}
+
+
+@dataclass(frozen=True)
+class Message:
+    """`fields` is the JSON object as it came, with its `topic`."""
+
+    topic: str
+    body: Body
+    fields: dict[str, Any]
+
+
+def from_fields(fields: dict[str, Any]) -> Message:
+    """A line of a record, or an item of a snapshot. Raises `ValueError` for junk."""
+    topic = fields.get("topic")
+    if not isinstance(topic, str) or not topic:
+        raise ValueError("no topic")
+    return Message(topic, _BODIES.get(topic, Body).model_validate(fields), fields)
+
+
+def from_frames(frames: list[bytes]) -> Message:
+    """A message off the wire. Raises `ValueError` for junk."""
+    if len(frames) != 2 or sum(map(len, frames)) > MAX_MESSAGE_BYTES:
+        raise ValueError("not a topic and a body")
+    fields = from_json(frames[1], allow_inf_nan=False, cache_strings=False)
+    if not isinstance(fields, dict):
+        raise ValueError("not a JSON object")
+    topic = {"topic": frames[0].decode()}
+    return from_fields(topic | fields | topic)

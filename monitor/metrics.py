@@ -1,0 +1,84 @@
+"""The watcher's state as Prometheus metrics."""
+
+from collections.abc import Iterator
+
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    InfoMetricFamily,
+    Metric,
+)
+from prometheus_client.registry import Collector
+
+from . import messages as m
+from .state import RunState
+from .watcher import PHASES, Watcher
+
+
+class WatcherCollector(Collector):
+    """Built afresh for each scrape, so nothing outlives its run. An unknown value is left out."""
+
+    def __init__(self, watcher: Watcher) -> None:
+        self._watcher = watcher
+
+    def collect(self) -> list[Metric]:
+        with self._watcher.lock:
+            return [*_stream(self._watcher), *_run(self._watcher.run)]
+
+
+def _gauge(name: str, meaning: str, value: float | None) -> Metric:
+    return GaugeMetricFamily(f"starfd_{name}", meaning, None if value is None else float(value))
+
+
+def _gauges(name: str, meaning: str, label: str, values: dict[str, float | None]) -> Metric:
+    family = GaugeMetricFamily(f"starfd_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        if value is not None:
+            family.add_metric([key], float(value))
+    return family
+
+
+def _stream(watcher: Watcher) -> Iterator[Metric]:
+    now = watcher.phase
+    phases: dict[str, float | None] = {phase: phase == now for phase in PHASES}
+    yield _gauges("phase", "1 for what the controller is doing.", "phase", phases)
+    yield _gauge("silence_seconds", "Time since the last message.", watcher.silent_s)
+    for name, meaning, count in (
+        ("runs", "Runs seen.", watcher.runs),
+        ("messages", "Messages received.", watcher.received),
+        ("missed_messages", "Messages lost in gaps in seq.", watcher.missed),
+        ("junk_messages", "Messages skipped as junk.", watcher.junk),
+    ):
+        yield CounterMetricFamily(f"starfd_monitor_{name}", meaning, count)
+
+
+def _run(run: RunState) -> Iterator[Metric]:
+    if start := run.latest(m.Start):
+        stop = run.latest(m.Stop)
+        about = {
+            "run_id": run.run_id,
+            "bench": start.name,
+            "simulated": str(start.simulated).lower(),
+            "nominal_dbm": str(start.nominal_dbm).lower(),
+            "status": stop.status if stop else "",
+        }
+        yield InfoMetricFamily("starfd_run", "The run that the other metrics describe.", about)
+    for name, meaning, field in (
+        ("measured_rate", "Rate last measured from received symbols, in bit/s/Hz.", "rate"),
+        ("target_rate", "Rate asked for, in bit/s/Hz.", "target"),
+        ("sinr_db", "SINR last measured.", "sinr_db"),
+        ("power_dbm", "Transmit power last sent.", "power_dbm"),
+    ):
+        values = {link.key: getattr(link, field) for link in run.directions()}
+        yield _gauges(name, meaning, "link", values)
+    if link := run.latest(m.Link):
+        yield _gauge("targets_met", "1 if both targets held in the last cycle.", link.met)
+        yield _gauge("availability_ratio", "Share of bench time on target.", link.availability)
+    if (progress := run.latest(m.Progress)) and progress.total:
+        yield _gauge("progress_ratio", "Share done of the step.", progress.done / progress.total)
+    if calibration := run.latest(m.Calibration):
+        errors = calibration.held_out_error_db
+        yield _gauges("held_out_error_db", "The fit's error on unseen patterns.", "path", errors)
+    for name, topic in (("cycles", "link"), ("calibrations", "calibration"), ("faults", "fault")):
+        meaning = f"{name.capitalize()} in this run."
+        yield CounterMetricFamily(f"starfd_{name}", meaning, run.counts[topic])

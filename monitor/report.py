@@ -1,0 +1,81 @@
+"""One self-contained HTML file for a recorded run."""
+
+import statistics
+from typing import NamedTuple
+
+from ..controller.record.layout import EVENTS
+from ..controller.record.reader import NOTHING_TO_FIT, Recorded
+from ..controller.record.residuals import fitted_against_measured
+from . import charts
+from . import messages as m
+from .pages import render
+from .state import RunState
+from .wording import Verdict, ending
+
+
+class Report(NamedTuple):
+    html: str
+    verdict: Verdict
+    run_status: str
+    simulated: bool
+
+
+class Spread(NamedTuple):
+    name: str
+    least: float
+    median: float
+    most: float
+
+
+def build_report(record: Recorded) -> Report:
+    run = RunState()
+    fits: list[m.Calibration] = []
+    for number, fields in enumerate(record.messages(), 1):
+        try:
+            message = m.from_fields(fields)
+        except ValueError as error:
+            place = f"{EVENTS}, line {number},"
+            raise record.damaged(place, "a field has the wrong type or range") from error
+        run.take(message)
+        if isinstance(message.body, m.Calibration):
+            fits.append(message.body)
+    # An update holds a few probes; the last full sounding shows how well the model fits.
+    full = next((f for f in reversed(fits) if not f.from_file and f.method != "update"), None)
+    pairs = fitted_against_measured(record, full.seq) if full else {}
+    stop = run.latest(m.Stop)
+    verdict = _verdict(run, stop)
+    html = render(
+        "report.html",
+        run,
+        verdict=verdict,
+        fits=fits,
+        full_fit=full,
+        fit_plots=[charts.fit_plot(name, points) for name, points in pairs.items() if points],
+        spreads=_spreads(run),
+        patterns=record.patterns_sounded(),
+        bench_toml=record.bench_toml(),
+    )
+    return Report(html, verdict, stop.status if stop else "interrupted", run.simulated)
+
+
+def _verdict(run: RunState, stop: m.Stop | None) -> Verdict:
+    if stop:
+        verdict = ending(run, stop)
+    else:
+        detail = "The record has no end: the run was killed, its disk filled, or it is still going."
+        verdict = Verdict("Interrupted", "warn", detail)
+    if run.latest(m.Calibration):
+        return verdict
+    said = f"{verdict.detail.rstrip('.')}. " if verdict.detail else ""
+    return verdict._replace(detail=f"{said}There are no channels, as {NOTHING_TO_FIT}.")
+
+
+def _spreads(run: RunState) -> list[Spread]:
+    spreads = []
+    for field, unit in (("rate", "bit/s/Hz"), ("power", run.power_unit)):
+        for link in run.directions():
+            values = [getattr(sample, f"{field}_{link.key}") for sample in run.history]
+            if known := [value for value in values if value is not None]:
+                name = f"{link.name} {field} ({unit})"
+                spreads.append(Spread(name, min(known), statistics.median(known), max(known)))
+    return spreads

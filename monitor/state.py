@@ -1,0 +1,118 @@
+"""What is known of one run, built up from its messages."""
+
+import collections
+from typing import NamedTuple, TypeVar
+
+from . import messages as m
+
+_B = TypeVar("_B", bound=m.Body)
+
+
+class Sample(NamedTuple):
+    """One cycle. `refitted` marks the first on new channels, other than the run's first."""
+
+    cycle: int
+    rate_ul: float | None
+    rate_dl: float | None
+    power_ul: float | None
+    power_dl: float | None
+    met: bool | None
+    refitted: bool
+
+
+class Direction(NamedTuple):
+    """The uplink or the downlink, as last measured."""
+
+    key: str
+    name: str
+    rate: float | None
+    target: float | None
+    sinr_db: float | None
+    power_dbm: float | None
+    symbols: m.Points
+
+    @property
+    def met(self) -> bool | None:
+        return None if self.rate is None or self.target is None else self.rate >= self.target
+
+
+class RunState:
+    """Keeps the last `keep` cycles, faults and notices, or all of them if that is None."""
+
+    def __init__(self, run_id: str = "", keep: int | None = None) -> None:
+        self.run_id = run_id
+        self.history: collections.deque[Sample] = collections.deque(maxlen=keep)
+        self.log: list[m.Fault | m.Notice] = []
+        self.counts: collections.Counter[str] = collections.Counter()
+        self._latest: dict[type[m.Body], m.Body] = {}
+        self._keep = keep
+
+    def latest(self, kind: type[_B]) -> _B | None:
+        body = self._latest.get(kind)
+        return body if isinstance(body, kind) else None
+
+    def take(self, message: m.Message) -> bool:
+        """Take a message in, and say whether it was news: a snapshot repeats some."""
+        body = message.body
+        before = self._latest.get(type(body))
+        newest = before is None or body.seq > before.seq
+        if isinstance(body, m.Fault | m.Notice):
+            if not newest and any(entry.seq == body.seq for entry in self.log):
+                return False
+            self.log.append(body)
+            if self._keep is not None:
+                self.log = sorted(self.log, key=lambda entry: entry.seq)[-self._keep :]
+        elif not newest:
+            return False
+        if type(body) is not m.Body:
+            self.counts[message.topic] += 1
+        if isinstance(body, m.Link):
+            self.history.append(self._sample(body, before))
+        if newest:
+            self._latest[type(body)] = body
+        return True
+
+    @property
+    def name(self) -> str:
+        start = self.latest(m.Start)
+        return start.name if start else ""
+
+    @property
+    def simulated(self) -> bool:
+        start = self.latest(m.Start)
+        return bool(start and start.simulated)
+
+    @property
+    def power_unit(self) -> str:
+        start = self.latest(m.Start)
+        return "nominal dBm" if start and start.nominal_dbm else "dBm"
+
+    @property
+    def sounding(self) -> m.Progress | None:
+        """The step under way, if the last thing that the run did was to make progress in one."""
+        progress = self.latest(m.Progress)
+        results = (self.latest(kind) for kind in (m.Calibration, m.Link, m.Stop))
+        if progress and all(body is None or body.seq < progress.seq for body in results):
+            return progress
+        return None
+
+    def directions(self) -> list[Direction]:
+        link, start = self.latest(m.Link), self.latest(m.Start)
+        found = []
+        for key, name in (("ul", "Uplink"), ("dl", "Downlink")):
+            fields = (f"measured_rate_{key}", f"sinr_{key}_db", f"p_{key}_dbm")
+            rate, sinr_db, power_dbm = (getattr(link, field, None) for field in fields)
+            targets = (getattr(body, f"target_rate_{key}", None) for body in (link, start))
+            target = next((value for value in targets if value is not None), None)
+            symbols = getattr(link, f"constellation_{key}", [])
+            found.append(Direction(key, name, rate, target, sinr_db, power_dbm, symbols))
+        return found
+
+    def _sample(self, link: m.Link, before: m.Body | None) -> Sample:
+        calibration = self.latest(m.Calibration)
+        return Sample(
+            self.counts["link"] if link.cycle is None else link.cycle,
+            *(link.measured_rate_ul, link.measured_rate_dl, link.p_ul_dbm, link.p_dl_dbm),
+            link.met,
+            refitted=bool(before and calibration and calibration.seq > before.seq),
+        )

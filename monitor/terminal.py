@@ -1,0 +1,108 @@
+"""The monitor in a terminal: a dashboard, or one line for each piece of news."""
+
+from typing import Any
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.panel import Panel
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from . import messages as m
+from . import wording
+from .state import Direction, RunState
+from .watcher import Watcher
+from .wording import figure, printable
+
+_STYLES = {"good": "bold green", "bad": "bold red", "warn": "bold yellow", "idle": "bold"}
+_BARS = "▁▂▃▄▅▆▇█"
+_TREND_CYCLES = 16
+_LOG_LINES = 5
+
+
+def dashboard(watcher: Watcher, endpoint: str) -> Panel:
+    run, verdict = watcher.run, wording.live_verdict(watcher)
+    parts: list[RenderableType] = [_text(verdict.headline, _STYLES[verdict.tone])]
+    if verdict.detail:
+        parts.append(_text(verdict.detail))
+    if progress := run.sounding:
+        parts.append(_text(f"{progress.done} of {progress.total}"))
+        parts += [ProgressBar(max(progress.total, 1), progress.done, width=40), Text()]
+    if run.history:
+        parts.append(_links(run, stale=watcher.phase != "running"))
+    if calibration := run.latest(m.Calibration):
+        parts.append(_text(f"Calibration: {wording.calibration_text(calibration)}"))
+    if solution := run.latest(m.Solution):
+        parts.append(_text(f"Solution: {wording.solution_text(solution, run.power_unit)}"))
+    for entry in run.log[-_LOG_LINES:]:
+        line = f"{wording.utc(entry.time)} {wording.log_kind(entry)}: {wording.log_text(entry)}"
+        parts.append(_text(line, "yellow"))
+    parts.append(_text(wording.stream_health(watcher), "yellow" if watcher.missed else "dim"))
+    title = f"{run.name or 'starfd'}{' (simulated)' if run.simulated else ''}"
+    return Panel(Group(*parts), title=_text(title, "bold"), subtitle=_text(endpoint))
+
+
+def news_line(news: dict[str, Any], unit: str) -> str | None:
+    """A line for a log, or None for what is not worth one."""
+    match news:
+        case {"topic": "monitor.gap", "missed": missed, "after_seq": seq}:
+            text = f"gap in seq: {missed} messages missed after {seq}"
+        case {"topic": "monitor.junk", "count": count}:
+            text = f"junk skipped, {count} so far"
+        case {"topic": "monitor.quiet", "silent_s": seconds}:
+            text = f"the controller has been quiet for {seconds} s"
+        case _:
+            text = _describe(m.from_fields(news).body, unit)
+    return printable(f"{wording.utc(news['time'])} {news['topic']}: {text}") if text else None
+
+
+def _describe(body: m.Body, unit: str) -> str:
+    match body:
+        case m.Start():
+            return f"{body.command} on {body.name}{' (simulated)' if body.simulated else ''}"
+        case m.Progress() if body.done >= body.total:
+            return f"{body.step}, {body.done} of {body.total}"
+        case m.Calibration():
+            return wording.calibration_text(body)
+        case m.Solution():
+            return wording.solution_text(body, unit)
+        case m.Link():
+            return (
+                f"uplink {figure(body.measured_rate_ul)} bit/s/Hz at {figure(body.p_ul_dbm)}, "
+                f"downlink {figure(body.measured_rate_dl)} at {figure(body.p_dl_dbm)} {unit}"
+                f"{', BELOW TARGET' if body.met is False else ''}"
+            )
+        case m.Fault() | m.Notice():
+            return wording.log_text(body)
+        case m.Stop():
+            return f"{body.status}. {body.message}"
+    return ""
+
+
+def _text(text: str, style: str = "") -> Text:
+    return Text(printable(text), style)
+
+
+def _links(run: RunState, stale: bool) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, style="dim" if stale else "")
+    table.add_column(f"{'last ' if stale else ''}cycle {run.history[-1].cycle}")
+    for heading in ("target\nbit/s/Hz", "measured\nbit/s/Hz", "SINR\ndB"):
+        table.add_column(heading, justify="right")
+    table.add_column(f"power\n{run.power_unit}", justify="right")
+    table.add_column("trend")
+    for link in run.directions():
+        style = "" if stale or link.met is None else _STYLES["good" if link.met else "bad"]
+        table.add_row(
+            *(link.name, figure(link.target), Text(figure(link.rate), style)),
+            *(figure(link.sinr_db, 1), figure(link.power_dbm), _trend(run, link)),
+        )
+    return table
+
+
+def _trend(run: RunState, link: Direction) -> str:
+    """The last rates as bars, half high at the target and full at twice it."""
+    top = 2 * max(link.target or 0.0, 0.1)
+    rates = [getattr(sample, f"rate_{link.key}") or 0.0 for sample in run.history]
+    heights = (int(len(_BARS) * rate / top) for rate in rates[-_TREND_CYCLES:])
+    return "".join(_BARS[min(max(height, 0), len(_BARS) - 1)] for height in heights)

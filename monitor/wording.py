@@ -1,0 +1,103 @@
+"""The words and figures that the terminal, the page and the report share."""
+
+from datetime import UTC, datetime
+from typing import Literal, NamedTuple
+
+from . import messages as m
+from .state import RunState
+from .watcher import Watcher
+
+Tone = Literal["good", "bad", "warn", "idle"]
+
+_STEPS = {"level": "Setting levels", "sound": "Sounding the channels", "solve": "Solving"}
+_ENDINGS: dict[str, tuple[str, Tone]] = {
+    "ok": ("Finished", "good"),
+    "infeasible": ("Targets out of reach", "bad"),
+    "unmet": ("Targets not met on the air", "bad"),
+    "error": ("Ended by an error", "bad"),
+    "stopped": ("Stopped by a signal", "idle"),
+}
+
+
+class Verdict(NamedTuple):
+    headline: str
+    tone: Tone
+    detail: str = ""
+
+
+def figure(value: float | None, digits: int = 2, unit: str = "") -> str:
+    return "n/a" if value is None else f"{value:.{digits}f} {unit}".rstrip()
+
+
+def utc(seconds: float, pattern: str = "%H:%M:%S") -> str:
+    return f"{datetime.fromtimestamp(seconds, UTC):{pattern}} UTC"
+
+
+def printable(text: str) -> str:
+    """`text` without the control codes by which it could take over a terminal."""
+    return "".join(char if char.isprintable() else " " for char in text)
+
+
+def ending(run: RunState, stop: m.Stop) -> Verdict:
+    headline, tone = _ENDINGS.get(stop.status, (f"Ended: {stop.status}", "idle"))
+    link = run.latest(m.Link)
+    if stop.status == "ok" and link and link.met:
+        headline = "Finished with both targets met"
+    elif stop.status == "ok" and not link and (calibration := run.latest(m.Calibration)):
+        headline, tone = ("Calibrated poorly", "warn") if calibration.poor else ("Calibrated", tone)
+    return Verdict(headline, tone, stop.message)
+
+
+def live_verdict(watcher: Watcher) -> Verdict:
+    run = watcher.run
+    if watcher.phase == "waiting":
+        return Verdict("Waiting for a run", "idle")
+    if stop := run.latest(m.Stop):
+        return ending(run, stop)
+    if watcher.phase == "quiet":
+        detail = "It may be busy, paused, cut off or killed. If it was killed, run starfd-ctl off."
+        return Verdict(f"Controller quiet for {watcher.silent_s:.0f} s", "warn", detail)
+    if progress := run.sounding:
+        return Verdict(_STEPS.get(progress.step, progress.step), "warn")
+    link = run.latest(m.Link)
+    if link is None or link.met is None:
+        return Verdict("Running", "idle")
+    return Verdict("Both targets met", "good") if link.met else Verdict("Below target", "bad")
+
+
+def stream_health(watcher: Watcher) -> str:
+    return (
+        f"{watcher.received} messages · {watcher.missed} missed in {watcher.gaps} gaps · "
+        f"{watcher.junk} junk"
+    )
+
+
+def log_text(entry: m.Fault | m.Notice) -> str:
+    if isinstance(entry, m.Notice):
+        return entry.message
+    return f"{entry.device}: {entry.cause}" + (f". {entry.remedy}" if entry.remedy else "")
+
+
+def log_kind(entry: m.Fault | m.Notice) -> str:
+    if isinstance(entry, m.Notice):
+        return "notice"
+    return "lasting fault" if entry.lasting else "passing fault"
+
+
+def calibration_text(calibration: m.Calibration) -> str:
+    if calibration.from_file:
+        return "channels from a file"
+    parts = [f"method {calibration.method or 'unknown'}"]
+    if calibration.patterns is not None:
+        parts.append(f"{calibration.patterns} patterns")
+    if calibration.sounding_s is not None:
+        parts.append(figure(calibration.sounding_s, 2, "s of bench time"))
+    if calibration.predicted_loss_db is not None:
+        parts.append(f"predicted loss {figure(calibration.predicted_loss_db, 2, 'dB')}")
+    return ", ".join(parts) + (", POOR FIT" if calibration.poor else "")
+
+
+def solution_text(solution: m.Solution, unit: str) -> str:
+    if solution.status != "ok":
+        return f"{solution.solver}: {solution.status}. {solution.message}"
+    return f"{solution.solver}: {figure(solution.p_total_dbm, 2, unit)} in all, by the model"
