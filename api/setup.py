@@ -60,4 +60,4 @@ def set_up(bench: Bench, sim_channels: Calibration | None = None) -> Setup:
         bench = with_surface(bench, states="fine")
         table = bench_table(bench)
         assert table is not None
-    return Setup(bench, table, sim_channels and sim_channels.channels, tuple(notices))
+    return Setup(bench, table, sim_channels.channels if sim_channels else None, tuple(notices))

@@ -1,6 +1,7 @@
 """The entry point. A command's module imports its heavy parts only when it runs."""
 
 import importlib
+import io
 import pkgutil
 import signal
 import sys
@@ -51,6 +52,9 @@ def _stop(number: int, frame: FrameType | None) -> NoReturn:
 
 def main() -> None:
     """Run a command, and turn each failure that a user can act on into one message."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A Windows code page lacks many characters.
+            stream.reconfigure(errors="replace")
     for number in ending_signals():
         signal.signal(number, _stop)
     try:

@@ -4,23 +4,11 @@ import contextlib
 import json
 import os
 import sys
-from collections.abc import Iterator
-from typing import IO, Any
+from typing import Any
 
 from rich.console import Console, RenderableType
 
 from ..controller.plain import plain
-
-
-@contextlib.contextmanager
-def _tolerant(stream: IO[str] | None) -> Iterator[None]:
-    """Go on without a stream that has been closed: losing the reader must not break a run."""
-    try:
-        yield
-        if stream is not None:
-            stream.flush()
-    except (OSError, ValueError):
-        _discard(stream)
 
 
 def _discard(stream: Any) -> None:
@@ -40,23 +28,29 @@ class PlainConsole(Console):
         _discard(self.file)
 
 
+def _print(console: Console, item: RenderableType) -> bool:
+    """Go on without a stream that has been closed: losing the reader must not break a run."""
+    try:
+        console.print(item, soft_wrap=isinstance(item, str))
+    except (OSError, ValueError):
+        _discard(console.file)
+        return False
+    return not console.quiet
+
+
 def show(item: RenderableType = "") -> bool:
     """Print a result: a line of text, or a rich table. Returns whether anyone could read it."""
-    heard = False
-    with _tolerant(sys.stdout):
-        console = PlainConsole()
-        console.print(item, soft_wrap=isinstance(item, str))
-        heard = not console.quiet
-    return heard
+    return _print(PlainConsole(), item)
 
 
 def tell(message: str) -> None:
     """Print a warning, an error or progress."""
-    with _tolerant(sys.stderr):
-        PlainConsole(stderr=True).print(message, soft_wrap=True)
+    _print(PlainConsole(stderr=True), message)
 
 
 def show_json(result: Any) -> None:
     text = json.dumps(plain(result), allow_nan=False)
-    with _tolerant(sys.stdout):
-        print(text)
+    try:
+        print(text, flush=True)
+    except (OSError, ValueError):
+        _discard(sys.stdout)

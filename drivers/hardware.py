@@ -19,30 +19,30 @@ def roles_by_uri(bench: Bench) -> dict[str, list[str]]:
     return roles
 
 
-def make_plutos(
-    bench: Bench, connect: Callable[[str], PlutoLink], clock: Clock, claims: Claims | None
-) -> dict[str, Pluto]:
-    """A driver for each role. Roles with one address share a driver."""
-    plutos = {}
-    for uri, roles in roles_by_uri(bench).items():
-        name = f"radio {'+'.join(roles)} ({uri})"
-        settings = bench.radios.by_role()[roles[0]]
-        claim = functools.partial(claims.serial, name) if claims else lambda serial: None
-        pluto = Pluto(name, settings, bench.link, functools.partial(connect, uri), clock, claim)
-        plutos |= dict.fromkeys(roles, pluto)
-    return plutos
+def radios_by_role(bench: Bench, make: Callable[[str], Radio]) -> dict[str, Radio]:
+    """`make(uri)` for each address. Roles with one address share a driver."""
+    made = {uri: make(uri) for uri in roles_by_uri(bench)}
+    return {role: made[radio.uri] for role, radio in bench.radios.by_role().items()}
 
 
-def pyadi_plutos(bench: Bench, claims: Claims | None) -> dict[str, Pluto]:
-    timeouts_s = {radio.uri: radio.timeout_s for radio in bench.radios.by_role().values()}
-    for uri in timeouts_s:
-        check_uri(uri)
-    adi = load_pyadi()
-    return make_plutos(bench, lambda uri: PyadiLink(adi, uri, timeouts_s[uri]), WALL_CLOCK, claims)
+def make_pluto(
+    bench: Bench, uri: str, connect: Callable[[], PlutoLink], clock: Clock, claims: Claims | None
+) -> Pluto:
+    roles = roles_by_uri(bench)[uri]
+    name = f"radio {'+'.join(roles)} ({uri})"
+    claim = functools.partial(claims.serial, name) if claims else lambda serial: None
+    return Pluto(name, bench.radios.by_role()[roles[0]], bench.link, connect, clock, claim)
+
+
+def pyadi_pluto(bench: Bench, uri: str, claims: Claims | None) -> Pluto:
+    check_uri(uri)
+    timeout_s = bench.radios.by_role()[roles_by_uri(bench)[uri][0]].timeout_s
+    connect = functools.partial(PyadiLink, load_pyadi(), uri, timeout_s)
+    return make_pluto(bench, uri, connect, WALL_CLOCK, claims)
 
 
 def hardware_devices(bench: Bench, claims: Claims) -> Devices:
-    radios: dict[str, Radio] = {**pyadi_plutos(bench, claims)}
+    radios = radios_by_role(bench, lambda uri: pyadi_pluto(bench, uri, claims))
     surface = make_surface(bench.surface)
     claims.addresses(bench)
     return Devices(radios, surface, WALL_CLOCK)

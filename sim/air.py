@@ -120,7 +120,7 @@ class Air:
         # `settle_s` is five time constants.
         constant_s = max(self._sim.settle_s / 5, 1e-12)
         if len(slots) == 1 and start_s - showing.since_s > 20 * constant_s:
-            return slots
+            return np.asarray(slots)
         age = elapsed + (start_s - showing.since_s)
         slot = np.floor(age / showing.dwell_s).astype(int)
         if len(slots) > 1:

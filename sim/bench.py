@@ -5,11 +5,11 @@ import numpy as np
 from ..config.bench import Bench
 from ..config.errors import InputError
 from ..config.states import StateTable
-from ..controller.devices import Devices, Radio
+from ..controller.devices import Devices
 from ..controller.model.channels import Channels
 from ..controller.wiring import wire
 from ..drivers.boards.registry import make_surface
-from ..drivers.hardware import make_plutos, roles_by_uri
+from ..drivers.hardware import make_pluto, radios_by_role, roles_by_uri
 from .air import Air
 from .boards.memory_port import MemoryPort
 from .boards.virtual import make_board
@@ -77,8 +77,9 @@ class SimulatedBench:
     def devices(self) -> Devices:
         """The real drivers, joined to the virtual devices in this process."""
         bench, clock = self.bench, self.clock
-        plutos = make_plutos(bench, lambda uri: self.radios[uri].connect(), clock, None)
-        radios: dict[str, Radio] = {**plutos}
+        radios = radios_by_role(
+            bench, lambda uri: make_pluto(bench, uri, self.radios[uri].connect, clock, None)
+        )
         surface = make_surface(
             bench.surface, clock, lambda: MemoryPort(self.board, clock, bench.surface.baud)
         )

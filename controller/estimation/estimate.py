@@ -34,7 +34,7 @@ class _Fit:
 
     def side_variance(self) -> Real:
         """The variance of each link's coefficient over random states."""
-        return np.where(REFLECTED, self.table.r.var(), self.table.t.var()) + 1e-12
+        return np.asarray(np.where(REFLECTED, self.table.r.var(), self.table.t.var()) + 1e-12)
 
 
 def estimate(evidence: Evidence, table: StateTable, previous: Calibration | None) -> Calibration:

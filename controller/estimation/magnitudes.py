@@ -67,7 +67,7 @@ def _starts(basis: Complex, adjoint: Complex, wanted: Real, rng: np.random.Gener
 
     def scatter() -> Complex:
         draw = rng.standard_normal((2, basis.shape[1], wanted.shape[1]), np.float32)
-        return np.asarray(draw[0] + 1j * draw[1]) / np.float32(np.sqrt(2 * basis.shape[1]))
+        return np.asarray((draw[0] + 1j * draw[1]) / np.float32(np.sqrt(2 * basis.shape[1])))
 
     # The weighting of Mondelli and Montanari (2019), shifted to be positive.
     slack = max(float(np.sqrt(basis.shape[0] / basis.shape[1])) - 1, 0.5)

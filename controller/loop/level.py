@@ -30,10 +30,14 @@ _SEARCH_PATTERNS = 16
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """The pilots to sound with, and each receiver's noise in the signal's band."""
+    """The pilots to sound with, and each receiver's noise in the signal's band.
+
+    `held_back_db` is how far below the caps the pilots must stay, lest a receiver clip.
+    """
 
     pilots: Pilots
     noise_mw: dict[str, float]
+    held_back_db: float
 
 
 def level(rig: Rig, patterns: Patterns) -> Levels:
@@ -45,14 +49,14 @@ def level(rig: Rig, patterns: Patterns) -> Levels:
         _find_quiet_gain(rig, role)
     noise_mw = {role: measure_noise(rig, role) for role in RECEIVERS}
     rig.emit(Progress("level", 1, 3))
-    pilots = _raise_pilots(rig, patterns.random(4))
+    pilots, held_back_db = _raise_pilots(rig, patterns.random(4))
     rig.emit(Progress("level", 2, 3))
     for receiver, sender in (("bs", "ul"), ("dl", "bs")):
         _tune(rig, receiver, sender, pilots.powers_mw[sender], patterns.random(_SEARCH_PATTERNS))
     pilots.start()
     _balance(pilots, pilots.read(patterns.random(4)), noise_mw["bs"])
     rig.emit(Progress("level", 3, 3))
-    return Levels(pilots, noise_mw)
+    return Levels(pilots, noise_mw, held_back_db)
 
 
 def measure_noise(rig: Rig, role: str) -> float:
@@ -107,29 +111,35 @@ def _find_quiet_gain(rig: Rig, role: str) -> None:
     rig.quiet_gains_db[role] = rig.gains_db[role]
 
 
-def _raise_pilots(rig: Rig, patterns: Ints) -> Pilots:
-    """Start well below the caps and rise only as far as the receivers can bear."""
+def _raise_pilots(rig: Rig, patterns: Ints) -> tuple[Pilots, float]:
+    """Start well below the caps, and rise as far as the receivers bear. Returns the gap too."""
     ranges = rig.ranges
 
     def below_cap(drop_db: float) -> dict[str, float]:
         return {role: r.round_up(r.cap_mw * from_db(-drop_db)) for role, r in ranges.items()}
 
-    drop_db = float(_SOFT_START_DB)
+    drop_db, rise_db = float(_SOFT_START_DB), 0.0
     rig.show(patterns[0])
-    Pilots(rig, below_cap(drop_db)).start()
-    room_db = math.inf
-    for role in RECEIVERS:
-        peak = max(fit_gain(rig, role, _PILOT_PEAK), 1e-6)
-        spare_db = rig.gains_db[role] - rig.radios[role].rx_gain_range_db[0]
-        room_db = min(room_db, spare_db + 2 * to_db(_PILOT_PEAK / peak))
-    pilots = Pilots(rig, below_cap(max(drop_db - room_db, 0)))
+    while True:
+        drop_db -= rise_db
+        pilots = Pilots(rig, below_cap(drop_db))
+        pilots.start()
+        rise_db = drop_db
+        for role in RECEIVERS:
+            peak = max(fit_gain(rig, role, _PILOT_PEAK), 1e-6)
+            spare_db = rig.gains_db[role] - rig.radios[role].rx_gain_range_db[0]
+            rise_db = min(rise_db, spare_db + 2 * to_db(_PILOT_PEAK / peak))
+        if not drop_db or rise_db < min(1, drop_db):
+            break
+    drop_db -= min(rise_db, 0)
+    pilots = Pilots(rig, below_cap(drop_db))
     pilots.start()
     for states in patterns:
         rig.show(states)
         for role in RECEIVERS:
             fit_gain(rig, role, _PILOT_PEAK)
     pilots.gains_db = dict(rig.gains_db)
-    return pilots
+    return pilots, drop_db
 
 
 def _tune(rig: Rig, receiver: str, sender: str, power_mw: float, patterns: Ints) -> None:
@@ -174,11 +184,11 @@ def _unheard(rig: Rig, receiver: str, power_mw: float) -> None:
 
 
 def _balance(pilots: Pilots, probes: Readings, noise_mw: float) -> None:
-    """Turn the BS's pilot down if its own noise drowns the uplink's and the downlink can spare it."""
+    """Turn the BS's pilot down if its noise drowns the uplink and the downlink can spare it."""
     uplink, downlink = typical_snr(probes)
     # A Hann window's bin is 1.5 bins wide, and the signal's band is a quarter of all bins.
     heard_mw = np.median(probes.noise[:, UPLINK]) * pilots.powers_mw["ul"] * pilots.count / 6
-    drop_db = min(to_db(downlink / uplink) / 2, to_db(heard_mw / noise_mw))
+    drop_db = min(to_db(downlink / uplink) / 2, to_db(float(heard_mw) / noise_mw))
     if uplink < 1000 and drop_db > 3:
         lower_mw = pilots.powers_mw["bs"] * from_db(-drop_db)
         pilots.powers_mw["bs"] = pilots.rig.ranges["bs"].round_up(lower_mw)

@@ -68,7 +68,7 @@ def reported(
 def opened(
     bench: Bench, table: StateTable, devices: Devices, events: EventStream, guard: Guard
 ) -> Iterator[Rig]:
-    """The devices, silent and set up. On the way out every radio that can be reached is silenced."""
+    """The devices, silent and set up. On the way out, every radio in reach is silenced."""
     failure: BaseException | None = None
     try:
         try:

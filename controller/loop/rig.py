@@ -8,7 +8,7 @@ from typing import TypeVar
 from ...config.arrays import Complex, Ints, from_db, to_db
 from ...config.bench import Bench
 from ...config.errors import DeviceError, InputError
-from ..devices import Capture, Devices, Player, Sequence, SurfaceInfo
+from ..devices import Capture, Devices, Player, Radio, Sequence, Surface, SurfaceInfo
 from ..events import Captured, Event, EventStream, Fault
 from ..guard import Guard
 from ..model.problem import PowerRange
@@ -177,7 +177,8 @@ class Rig:
         for _ in range(_ATTEMPTS):
             result = measure()
             with self._guard.uninterrupted():
-                devices = [self._surface, *(self.radios[role] for role in sorted(self._sending))]
+                devices: list[Radio | Surface] = [self.radios[r] for r in sorted(self._sending)]
+                devices.append(self._surface)
                 faltered = [device.name for device in devices if not device.held()]
             if not faltered:
                 return result

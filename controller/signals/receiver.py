@@ -52,7 +52,7 @@ class Reception:
 @cache
 def _band_filter() -> Real:
     distance = abs(fft.fftfreq(CAPTURE // 2)) / 2
-    return (np.sin(np.pi / 2 * np.clip((0.175 - distance) / 0.03, 0, 1)) ** 2 / 2).astype("f4")
+    return np.asarray(np.sin(np.pi / 2 * np.clip((0.175 - distance) / 0.03, 0, 1)) ** 2 / 2, "f4")
 
 
 def _baseband(samples: Complex) -> Complex:
@@ -134,7 +134,8 @@ class _Source:
         bins = chosen - SUBCARRIERS // 2
         received = fft.fft(seen[:_PERIOD] / (self._gain[:_PERIOD] + 1e-30))[bins]
         expected = fft.fft(self._shape[:_PERIOD])[bins]
-        return np.round(symbols(self._role)[chosen] * received / (expected + 1e-30), 3)
+        points: Complex = symbols(self._role)[chosen] * received / (expected + 1e-30)
+        return points.round(3)
 
 
 def noise_power(samples: Complex) -> tuple[float, bool]:

@@ -50,8 +50,8 @@ def cut_slots(
     dwell: float,
     settling: float,
 ) -> Slots:
-    """Read `tones`, which lie `offsets` from their places. `dwell` and `settling` are in samples."""
-    mixers = phasor(-np.outer(np.arange(_BLOCK), [*tones, _EMPTY_TONE])) / _BLOCK
+    """Read `tones`, which lie `offsets` from their places. The two times are in samples."""
+    mixers = phasor(-np.outer(np.arange(_BLOCK, dtype=float), [*tones, _EMPTY_TONE])) / _BLOCK
     blocks = (samples.reshape(-1, _BLOCK) @ mixers).astype(complex)
     blocks[:, :-1] *= phasor(-_BLOCK * np.outer(np.arange(len(blocks)), offsets))
     noise = abs(blocks[:, -1]) ** 2

@@ -27,7 +27,7 @@ class Tone:
 
 @lru_cache(maxsize=8)
 def _window(count: int) -> Real:
-    return ((1 - np.cos(2 * np.pi * np.arange(count) / count)) / count).astype(np.float32)
+    return np.asarray((1 - np.cos(2 * np.pi * np.arange(count) / count)) / count, np.float32)
 
 
 def power_spectrum(samples: Complex) -> Real:

@@ -228,7 +228,7 @@ class VirtualPluto:
                 if automatic
                 else from_db((self._rx_scale_dbm - gain_db) / 2)
             )
-            counts = (signal + np.float32(_IMAGE) * signal.conj()) * np.float32(
+            counts: Complex = (signal + np.float32(_IMAGE) * signal.conj()) * np.float32(
                 RX_FULL_SCALE / level
             )
             counts += _ADC_NOISE_COUNTS * complex_normal(self._rng, count)
@@ -241,7 +241,7 @@ class VirtualPluto:
 
 def _through_mixer(period: Complex) -> tuple[Periodic, float]:
     """What leaves the mixer, with its image and oscillator leakage, and its power."""
-    mixed = period + _IMAGE * period.conj() + _LEAKAGE
+    mixed: Complex = period + _IMAGE * period.conj() + _LEAKAGE
     return Periodic(mixed), float(np.mean(abs(mixed) ** 2))
 
 

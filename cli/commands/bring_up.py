@@ -1,0 +1,112 @@
+"""`init`, `doctor` and `off`: getting a bench going, and silencing it."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .. import options
+from ..output import show, show_json
+
+if TYPE_CHECKING:
+    from ...api.doctor import Finding
+
+
+def register(app: typer.Typer) -> None:
+    for command in (init, doctor, off):
+        app.command()(command)
+
+
+def init(
+    file: Annotated[
+        Path | None, typer.Argument(help="Where to write (default bench.toml).")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="The same as FILE.")] = None,
+    simulated: Annotated[
+        bool, typer.Option("--simulated", help="Write the simulated desk bench, to edit.")
+    ] = False,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Write a commented bench file.
+
+    \b
+    Example:
+      starfd-ctl init lab.toml
+    """
+    from importlib import resources
+
+    from ...config.writing import write_atomically
+
+    path = file or out or Path("bench.toml")
+    name = "desk.toml" if simulated else "hardware.toml"
+    write_atomically(
+        path, (resources.files("starfd.config") / "presets" / name).read_bytes(), force
+    )
+    step = "Edit it" if simulated else "Fill in its addresses"
+    message = f"Wrote {path}. {step}, then run: starfd-ctl doctor --config {path}"
+    if json:
+        show_json({"status": "ok", "message": message, "out": path})
+    else:
+        show(message)
+
+
+def doctor(
+    config: options.Config = None,
+    transmit: Annotated[
+        bool, typer.Option("--transmit", help="Also send pilots, within the caps, and listen.")
+    ] = False,
+    states: options.States = None,
+    max_ul_dbm: options.MaxUl = None,
+    max_dl_dbm: options.MaxDl = None,
+    seed: options.Seed = 0,
+    json: options.Json = False,
+) -> None:
+    """Check the software, the radios and the board, and say how to mend what fails.
+
+    \b
+    Example:
+      starfd-ctl doctor --config bench.toml --transmit
+    """
+    from ...api.doctor import examine
+    from ...config.loading import load_bench
+
+    caps = {"link.max_ul_dbm": max_ul_dbm, "link.max_dl_dbm": max_dl_dbm}
+    bench = load_bench(config or "desk", caps | {"surface.states": states})
+    _conclude(examine(bench, transmit=transmit, seed=seed), "Every check passed.", json)
+
+
+def off(config: options.Config = None, json: options.Json = False) -> None:
+    """Silence every radio of a bench that can be reached.
+
+    \b
+    Example:
+      starfd-ctl off --config bench.toml
+    """
+    from ...api.doctor import switch_off
+    from ...config.loading import load_bench
+
+    bench = load_bench(config or "desk")
+    if bench.built_in:
+        message = (
+            "NOTHING was silenced: this bench is built in. For real radios, give --config FILE."
+        )
+        _conclude([], message, json)
+    else:
+        _conclude(switch_off(bench), "Every transmitter is off.", json)
+
+
+def _conclude(findings: "list[Finding]", success: str, json: bool) -> None:
+    failed = [finding for finding in findings if finding.exit_code]
+    message = success
+    if failed:
+        message = f"Failed: {', '.join(finding.check for finding in failed)}."
+    if json:
+        details = " ".join([message, *(finding.message for finding in failed)])
+        show_json({"status": "error" if failed else "ok", "message": details, "checks": findings})
+    else:
+        for finding in findings:
+            named = finding.message.startswith(finding.check)
+            show(f"{finding.status:8}{'' if named else f'{finding.check}: '}{finding.message}")
+        show(message)
+    raise typer.Exit(max((finding.exit_code for finding in failed), default=0))

@@ -1,0 +1,138 @@
+"""A virtual Pluto as libiio sees it: its devices, their attributes, and the context's XML."""
+
+import errno
+from xml.sax.saxutils import quoteattr
+
+from ...drivers.radios.link import Setting, rx_gain_limits_db
+from .virtual import VirtualPluto, refusal
+
+PHY, DAC, ADC = "iio:device0", "iio:device2", "iio:device3"
+Target = tuple[str, ...]
+
+_NAMES = {PHY: "ad9361-phy", DAC: "cf-ad9361-dds-core-lpc", ADC: "cf-ad9361-lpc"}
+_DDS = [(DAC, "OUTPUT", f"altvoltage{tone}") for tone in range(4)]
+_SETTINGS: dict[Target, Setting] = {
+    (PHY, "INPUT", "voltage0", "sampling_frequency"): "sample_rate",
+    (PHY, "OUTPUT", "voltage0", "sampling_frequency"): "sample_rate",
+    (PHY, "INPUT", "voltage0", "rf_bandwidth"): "rx_rf_bandwidth",
+    (PHY, "OUTPUT", "voltage0", "rf_bandwidth"): "tx_rf_bandwidth",
+    (PHY, "INPUT", "voltage0", "gain_control_mode"): "gain_control_mode_chan0",
+    (PHY, "INPUT", "voltage0", "hardwaregain"): "rx_hardwaregain_chan0",
+    (PHY, "OUTPUT", "voltage0", "hardwaregain"): "tx_hardwaregain_chan0",
+    (PHY, "OUTPUT", "altvoltage0", "frequency"): "rx_lo",
+    (PHY, "OUTPUT", "altvoltage1", "frequency"): "tx_lo",
+    (PHY, "OUTPUT", "altvoltage1", "powerdown"): "tx_lo_powerdown",
+    (PHY, "DEBUG", "loopback"): "loopback",
+}
+# Attributes that clients set and read back, and that change nothing in the simulation.
+_INERT: dict[Target, str] = {
+    (PHY, "filter_fir_config"): "FIR Rx: 0,0 Tx: 0,0",
+    (PHY, "xo_correction"): "40000000",
+    (PHY, "INPUT", "out", "voltage_filter_fir_en"): "0",
+    (PHY, "OUTPUT", "altvoltage0", "powerdown"): "0",
+    **{(*tone, "raw"): "0" for tone in _DDS},
+    **{(*tone, name): "0" for tone in _DDS for name in ("frequency", "phase")},
+}
+_DTD = (
+    "<!DOCTYPE context [<!ELEMENT context (device | context-attribute)*>"
+    "<!ELEMENT context-attribute EMPTY><!ELEMENT device (channel | attribute | debug-attribute)*>"
+    "<!ELEMENT channel (scan-element?, attribute*)><!ELEMENT attribute EMPTY>"
+    "<!ELEMENT scan-element EMPTY><!ELEMENT debug-attribute EMPTY>"
+    "<!ATTLIST context name CDATA #REQUIRED description CDATA #IMPLIED>"
+    "<!ATTLIST context-attribute name CDATA #REQUIRED value CDATA #REQUIRED>"
+    "<!ATTLIST device id CDATA #REQUIRED name CDATA #IMPLIED>"
+    "<!ATTLIST channel id CDATA #REQUIRED type (input|output) #REQUIRED>"
+    "<!ATTLIST scan-element index CDATA #REQUIRED format CDATA #REQUIRED>"
+    "<!ATTLIST attribute name CDATA #REQUIRED><!ATTLIST debug-attribute name CDATA #REQUIRED>]>"
+)
+_STREAMS = {DAC: ("output", "le:S16/16&gt;&gt;0"), ADC: ("input", "le:S12/16&gt;&gt;0")}
+
+
+class Attributes:
+    """Reads and writes in sysfs's words. A target is the words of a request after its verb."""
+
+    def __init__(self, radio: VirtualPluto) -> None:
+        self._radio = radio
+        self._inert = dict(_INERT)
+        left_on = float(radio.settings["dds_scale"])
+        self._scales = {(*tone, "scale"): left_on * (n % 2 == 0) for n, tone in enumerate(_DDS)}
+
+    def read(self, target: Target) -> str:
+        if setting := _SETTINGS.get(target):
+            value = self._radio.read(setting)
+            return f"{value:.6f} dB" if "hardwaregain" in setting else str(value)
+        if target in self._scales:
+            return f"{self._scales[target]:.6f}"
+        if (text := (self._inert | self._derived()).get(target)) is None:
+            raise refusal(errno.ENOENT)
+        return text
+
+    def write(self, target: Target, text: str) -> None:
+        if target in self._inert:
+            self._inert[target] = text
+            return
+        try:
+            if target in self._scales:
+                scales = self._scales | {target: abs(float(text))}
+                self._radio.write("dds_scale", max(scales.values()))
+                self._scales = scales
+            elif (setting := _SETTINGS[target]) == "gain_control_mode_chan0":
+                self._radio.write(setting, text)
+            else:
+                self._radio.write(setting, float(text) if "hardwaregain" in setting else int(text))
+        except ValueError:
+            raise refusal(errno.EINVAL) from None
+        except KeyError:
+            raise refusal(errno.ENOENT) from None
+
+    def xml(self) -> str:
+        identity = self._radio.identity()
+        names = {"hw_serial": "serial", "hw_model": "model", "fw_version": "firmware"}
+        parts = [f'<?xml version="1.0" encoding="utf-8"?>{_DTD}<context name="network">']
+        for name, key in names.items():
+            parts.append(f'<context-attribute name="{name}" value={quoteattr(identity[key])}/>')
+        targets = [*_SETTINGS, *self._inert, *self._scales, *self._derived()]
+        for device, name in _NAMES.items():
+            own = [target[1:] for target in targets if target[0] == device]
+            parts.append(f'<device id="{device}" name="{name}">{_device_xml(device, own)}</device>')
+        return "".join([*parts, "</context>"])
+
+    def _derived(self) -> dict[Target, str]:
+        settings = self._radio.settings
+        rate = int(settings["sample_rate"])
+        clocks = zip(
+            ("BBPLL", "DAC", "T2", "T1", "TF", "TXSAMP"), (512, 32, 16, 8, 4, 1), strict=True
+        )
+        low_hz, high_hz = self._radio.tuning_range_hz("rx_lo")
+        low_db, high_db = rx_gain_limits_db(float(settings["rx_lo"]))
+        tuning = f"[{low_hz:.0f} 1 {high_hz:.0f}]"
+        return {
+            (PHY, "tx_path_rates"): " ".join(f"{name}:{rate * times}" for name, times in clocks),
+            (PHY, "OUTPUT", "altvoltage0", "frequency_available"): tuning,
+            (PHY, "OUTPUT", "altvoltage1", "frequency_available"): tuning,
+            (PHY, "INPUT", "voltage0", "hardwaregain_available"): f"[{low_db} 1 {high_db}]",
+            (PHY, "OUTPUT", "voltage0", "hardwaregain_available"): "[-89.750000 0.250000 0.000000]",
+            (ADC, "INPUT", "voltage0", "sampling_frequency"): str(rate),
+            (DAC, "OUTPUT", "voltage0", "sampling_frequency"): str(rate),
+            (ADC, "INPUT", "voltage0", "sampling_frequency_available"): f"{rate} {rate // 8}",
+            (DAC, "OUTPUT", "voltage0", "sampling_frequency_available"): f"{rate} {rate // 8}",
+        }
+
+
+def _device_xml(device: str, targets: list[Target]) -> str:
+    channels: dict[tuple[str, str], str] = {}
+    if device in _STREAMS:
+        kind, layout = _STREAMS[device]
+        for index in range(2):
+            channels[kind, f"voltage{index}"] = f'<scan-element index="{index}" format="{layout}"/>'
+    loose = ""
+    for *place, name in targets:
+        if len(place) == 2:
+            key = place[0].lower(), place[1]
+            channels[key] = channels.get(key, "") + f'<attribute name="{name}"/>'
+        else:
+            loose += f'<{"debug-" if place else ""}attribute name="{name}"/>'
+    listed = (
+        f'<channel id="{c}" type="{kind}">{xml}</channel>' for (kind, c), xml in channels.items()
+    )
+    return "".join(listed) + loose

@@ -1,0 +1,37 @@
+"""A simulated bench offered as hardware: Plutos on loopback ports, the board on a terminal."""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+
+from ..config.arrays import to_db
+from ..config.bench import Bench
+from ..config.errors import InputError
+from ..drivers.radios.pluto import power_range
+from .bench import SimulatedBench
+from .radios.iiod import serve_radio
+
+
+@contextlib.contextmanager
+def serve(simulated: SimulatedBench) -> Iterator[Bench]:
+    """Yields the bench file that reaches the devices. It holds nothing of the simulator's truth."""
+    try:
+        from .boards.terminal import serve_on_terminal
+    except ImportError:
+        raise InputError(
+            "`sim serve` needs pseudo-terminals, which this system lacks. Use the built-in bench "
+            "(--config desk), or run it under WSL."
+        ) from None
+    bench, lock = simulated.bench, threading.Lock()
+    values = bench.model_dump(exclude_unset=True, exclude_none=True, exclude={"sim"})
+    link = values.setdefault("link", {})
+    link["frequency_hz"] = bench.link.frequency_hz
+    for key, radio in (("max_ul_dbm", bench.radios.ul), ("max_dl_dbm", bench.radios.bs)):
+        link.setdefault(key, round(to_db(power_range(radio).cap_mw), 6))
+    with contextlib.ExitStack() as stack:
+        uris = {u: stack.enter_context(serve_radio(r, lock)) for u, r in simulated.radios.items()}
+        for radio in values["radios"].values():
+            radio["uri"] = uris[radio["uri"]]
+        port = stack.enter_context(serve_on_terminal(simulated.board, simulated.clock, lock))
+        values["surface"]["port"] = port
+        yield Bench.model_validate(values | {"simulated": True})

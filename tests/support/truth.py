@@ -1,0 +1,141 @@
+"""Runs the loop on a simulated bench, and judges it by what the simulator knows.
+
+The formulas here are written out afresh, and share nothing with the controller's model.
+"""
+
+import contextlib
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from starfd.api import Calibration, Problem, Targets, Testbed, load_bench, solve
+from starfd.api.setup import set_up
+from starfd.controller.events import EventStream
+from starfd.controller.guard import Guard
+from starfd.controller.loop.lifecycle import opened
+from starfd.controller.loop.testbed import Outcome
+from starfd.sim.bench import SimulatedBench
+from starfd.sim.scenario import draw_channels
+
+
+def db(ratio):
+    return 10 * math.log10(ratio)
+
+
+def desk_channels(seed, elements=64, **scenario):
+    """One draw of the desk's room, with some of its values changed."""
+    settings = load_bench("desk").sim.scenario.model_copy(update=scenario)
+    return draw_channels(settings, elements, np.random.default_rng([77, seed]))
+
+
+def gains(channels, y):
+    a, b, c, leak = abs(y) ** 2
+    return a, b, c, channels.si_gain + channels.si_share * leak
+
+
+def least_total(channels, y, targets):
+    """The least total power for amplitudes `y`, shaped (4, ...), with no margin."""
+    a, b, c, s = gains(channels, y)
+    up, down = 2**targets.rate_ul - 1, 2**targets.rate_dl - 1
+    room = a * b - up * down * s * c
+    p_dl = down * (up * channels.noise_ul_mw * c + a * channels.noise_dl_mw) / room
+    return np.where(room > 0, p_dl + up * (p_dl * s + channels.noise_ul_mw) / a, np.inf)
+
+
+@dataclass
+class Trial:
+    testbed: Testbed
+    sim: SimulatedBench
+    events: list
+
+    @property
+    def targets(self):
+        return Targets(self.sim.bench.link.rate_ul, self.sim.bench.link.rate_dl)
+
+    @property
+    def channels(self):
+        return self.sim.air.scene().channels
+
+    def of(self, topic):
+        return [event for event in self.events if event.topic == topic]
+
+    def amplitudes(self, states):
+        q_t, q_r = self.sim.air.cells.coefficients(states)
+        channels = self.channels
+        return channels.direct + np.sum(channels.cascade * [q_r, q_t, q_t, q_r], axis=1)
+
+    def sent_mw(self):
+        """What the UL user and the BS are really sending."""
+        emissions = self.sim.air.scene().emissions
+        return [emissions[role].power_mw if role in emissions else 0.0 for role in ("ul", "bs")]
+
+    def true_rates(self):
+        """Of the pattern that the surface really shows, and the powers really sent."""
+        channels, (p_ul, p_dl) = self.channels, self.sent_mw()
+        a, b, c, s = gains(channels, self.amplitudes(self.sim.air.scene().showing.states[0]))
+        return (
+            math.log2(1 + p_ul * a / (p_dl * s + channels.noise_ul_mw)),
+            math.log2(1 + p_dl * b / (p_ul * c + channels.noise_dl_mw)),
+        )
+
+    def needed_mw(self, states=None):
+        states = self.testbed.outcome.solution.states if states is None else states
+        return float(least_total(self.channels, self.amplitudes(states), self.targets))
+
+    def perfect_mw(self):
+        """What an all-knowing controller needs: it knows the channels and every single cell."""
+        cells, channels = self.sim.air.cells, self.channels
+        working = np.ones(channels.elements, bool)
+        working[[*cells.stuck, *cells.dead]] = False
+        sides = np.array([cells.r, cells.t, cells.t, cells.r])
+        parts = channels.cascade[..., None] * sides
+        fixed = parts[:, ~working, 0].sum(axis=1)
+        known = replace(
+            channels, cascade=channels.cascade * working, direct=channels.direct + fixed
+        )
+        nominal = self.testbed.outcome.calibration.table
+        table = replace(nominal, t=cells.t[working].mean(axis=0), r=cells.r[working].mean(axis=0))
+        states = solve(Problem(known, self.targets, table)).states.copy()
+        elements = np.arange(channels.elements)
+        while True:
+            chosen = parts[:, elements, states]
+            now = channels.direct + chosen.sum(axis=1)
+            totals = least_total(
+                channels, now[:, None, None] + parts - chosen[..., None], self.targets
+            )
+            element, state = np.unravel_index(totals.argmin(), totals.shape)
+            if totals[element, state] >= totals[0, states[0]] * (1 - 1e-9):
+                return float(totals.min())
+            states[element] = state
+
+    def loss_db(self):
+        """How much more the chosen pattern needs than the all-knowing controller's."""
+        return db(self.needed_mw() / self.perfect_mw())
+
+
+@contextlib.contextmanager
+def trial(overrides=None, seed=0, channels=None, config="desk", sinks=()):
+    """An open simulated bench, with no record and no telemetry."""
+    setup = set_up(load_bench(config, overrides), channels and Calibration(channels))
+    sim, events = setup.simulate(seed), []
+
+    def keep(stamped):
+        if stamped.event.topic:
+            events.append(stamped.event)
+
+    stream = EventStream([keep, *sinks])
+    with Guard() as guard, opened(setup.bench, setup.table, sim.devices(), stream, guard) as rig:
+        yield Trial(Testbed(rig, Outcome(), seed), sim, events)
+
+
+def judge(run):
+    """After a cycle: the figures by which a live run is accepted."""
+    link, rates = run.testbed.outcome.link, run.true_rates()
+    measured = link.measured_rate_ul, link.measured_rate_dl
+    return {
+        "spare_rate": min(rates[0] - run.targets.rate_ul, rates[1] - run.targets.rate_dl),
+        "loss_db": run.loss_db(),
+        "excess_db": db(sum(run.sent_mw()) / run.needed_mw()),
+        "rate_error": max(abs(m - t) for m, t in zip(measured, rates, strict=True)),
+    }
