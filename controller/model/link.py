@@ -216,5 +216,6 @@ def describe(shortfalls: tuple[Shortfall, ...]) -> str:
         remedies.append(_REMEDIES.get(short.limit, f"raise --max-{end}-dbm"))
         if short.limit != "no channel":
             remedies.append(f"lower --rate-{end}")
-    advice = ", or ".join(dict.fromkeys(remedies))
+    *others, last = dict.fromkeys(remedies or [""])
+    advice = f"{', '.join(others)} or {last}" if others else last
     return " ".join([*sentences, f"{advice[:1].upper()}{advice[1:]}."]) if sentences else ""

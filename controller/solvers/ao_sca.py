@@ -21,6 +21,10 @@ _HELD_SLACK = 0.999
 
 
 def _found(scaled: Scaled, t: Complex, r: Complex) -> Found:
+    """The lossless setting nearest to `(t, r)` that wastes nothing on a side that no link sees."""
+    seen = np.array([scaled.h[1:3].any(axis=0), scaled.h[::3].any(axis=0)])
+    sides = (np.array([t, r]) + 1e-30) * (seen | ~seen.any(axis=0))
+    t, r = sides / np.linalg.norm(sides, axis=0)
     return Found(t, r, float(scaled.cost(scaled.amplitudes(t, r))))
 
 
@@ -56,9 +60,8 @@ def read_out(scaled: Scaled, lifted: Lifted) -> Found:
         values, vectors = np.linalg.eigh(q)
         top = vectors[:, -1] * np.sqrt(max(values[-1], 1e-30))
         turn = np.exp(-1j * np.angle(top[-1])) if len(top) > scaled.units else 1
-        sides.append(top[: scaled.units] * turn + 1e-30)
-    t, r = sides / np.linalg.norm(sides, axis=0)
-    return _found(scaled, t, r)
+        sides.append(top[: scaled.units] * turn)
+    return _found(scaled, *sides)
 
 
 def _operating_point(scaled: Scaled, found: Found) -> tuple[Real, Real]:
@@ -68,9 +71,7 @@ def _operating_point(scaled: Scaled, found: Found) -> tuple[Real, Real]:
     """
     y = scaled.amplitudes(found.t, found.r)
     a, b, c, s = scaled.gains(y)
-    share = min(1.0, 0.5 * float(np.sqrt(a * b / (s * c + 1e-300))))
-    if s * c < a * b:
-        share = 1.0
+    share = 1.0 if s * c < a * b else 0.5 * float(np.sqrt(a * b / (s * c)))
     p_ul, p_dl = scaled.powers(y, share)
     loop = np.array([[1, -share * s / a], [-share * c / b, 1]])
     own = np.array([(p_dl * scaled.si + 1) / a, 1 / b])

@@ -4,27 +4,51 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...config.arrays import to_db
 from ..model.channels import REFLECTED
 from ..model.link import rate, shortfalls, sinrs
 from ..model.problem import Problem, Solution
 from .scaled import Found, scale
-from .verdict import Setting, acceptance, devoted, lone_gains, powers_for, refusal, spread
+from .verdict import (
+    Setting,
+    acceptance,
+    devoted,
+    lone_bound,
+    lone_gains,
+    powers_for,
+    refusal,
+    spread,
+)
 
 _WORTH_A_HINT_DB = 0.05
 
 
-def transmitting_half(elements: int) -> "np.ndarray[tuple[int], np.dtype[np.bool]]":
-    """Which elements of `con-fd` only transmit. The others only reflect."""
-    return np.arange(elements) < (elements + 1) // 2
-
-
 def conventional(problem: Problem) -> Problem:
-    """The problem in which each element reaches one side alone."""
-    mask = transmitting_half(problem.channels.elements) != REFLECTED[:, None]
-    channels = replace(problem.channels, cascade=problem.channels.cascade * mask)
-    return replace(problem, channels=channels)
+    """Two surfaces side by side: the first half of the elements transmits, the rest reflects."""
+    transmits = _transmits(problem)
+    cascade = problem.channels.cascade * (transmits != REFLECTED[:, None])
+    boundary = int(transmits.sum())
+    groups = tuple(
+        tuple(m for m in group if (m < boundary) == side)
+        for group in problem.groups
+        for side in (True, False)
+    )
+    return replace(problem, channels=replace(problem.channels, cascade=cascade), groups=groups)
+
+
+def one_sided(problem: Problem, solution: Solution) -> Solution:
+    """A solution of the `conventional` problem, without the side that each element lacks."""
+    transmits, q_t, q_r = _transmits(problem), solution.q_t, solution.q_r
+    if problem.table is None:
+        # The searches leave an element that no link in use sees on either side.
+        q_t, q_r = np.exp(1j * np.angle(q_t)), np.exp(1j * np.angle(q_r))
+    return replace(solution, q_t=q_t * transmits, q_r=q_r * ~transmits)
+
+
+def _transmits(problem: Problem) -> NDArray[np.bool]:
+    return 2 * np.arange(problem.channels.elements) < problem.channels.elements
 
 
 def half_duplex(problem: Problem) -> Solution:
@@ -37,12 +61,10 @@ def half_duplex(problem: Problem) -> Solution:
     doubled = replace(targets, rate_ul=2 * targets.rate_ul, rate_dl=2 * targets.rate_dl)
     slots = replace(problem, targets=doubled)
     scaled, unit_of = scale(slots)
-    alone = [devoted(slots, scaled, link) for link in (0, 1)]
+    alone = devoted(slots, scaled)
     up, down = (spread(slots, unit_of, Found(best.q, best.q, 0, best.states)) for best in alone)
-    stepless = replace(slots, ul=scaled.ul, dl=scaled.dl)
-    least = powers_for(stepless, lone_gains(slots, [best.bound for best in alone]))
     q_t = np.where(unit_of < 0, 1, down.q_t) if problem.table is None else down.q_t
-    setting = Setting(q_t, up.q_r, down.states, sum(least) / 2 if least else math.inf)
+    setting = Setting(q_t, up.q_r, down.states, lone_bound(slots, alone, 0) / 2)
     gains = lone_gains(slots, [best.amplitude for best in alone])
     if powers := powers_for(slots, gains):
         rates = [rate(sinr) / 2 for sinr in sinrs(gains, *powers)]
@@ -54,7 +76,7 @@ def half_duplex(problem: Problem) -> Solution:
             replace(s, target_rate=s.target_rate / 2, reachable_rate=s.reachable_rate / 2)
             for s in shortfalls(gains, doubled, problem.ul, problem.dl)
         )
-        solution = refusal(setting, short, least is None, "Each link has half of the time.")
+        solution = refusal(setting, short, setting.bound_mw == math.inf, "With half of the time:")
     return replace(solution, ul_states=up.states)
 
 

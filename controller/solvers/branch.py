@@ -137,11 +137,11 @@ def relax(scaled: Scaled, gap_db: float, max_probes: int, enough_mw: float = 0.0
     dual = Dual(scaled)
     point, cold = _first_guess(scaled, dual.peaks)
 
-    def probe(point: Real, start: Real | None) -> tuple[float, Probe]:
-        found = dual.probe(point, cold if start is None else start, gap / 8)
+    def probe(point: Real, start: Real | None, tolerance: float) -> tuple[float, Probe]:
+        found = dual.probe(point, cold if start is None else start, tolerance)
         return float(scaled.cost(scaled.amplitudes(found.t, found.r))), found
 
-    cost, best = probe(point, None)
+    cost, best = probe(point, None, gap / 3)
     low, high = _ratio_range(scaled, dual.peaks, cost)
     if low > high:
         return Relaxed(best.t, best.r, best.prices, cost, cost if cost < MISS else math.inf)
@@ -149,7 +149,9 @@ def relax(scaled: Scaled, gap_db: float, max_probes: int, enough_mw: float = 0.0
     while cells.keep_below(min(cost, MISS) * (1 - gap)) and cost >= enough_mw:
         k = int(cells.promise.argmin())
         if cells.promise[k] < min(cost, MISS) * (1 - gap / 2) and probes < max_probes:
-            found_cost, found = probe(cells.centres[:, k], best.x)
+            # The settings within the caps may be a mere sliver, which a rough probe would miss.
+            tolerance = gap / 3 if cost < MISS else gap / 1000
+            found_cost, found = probe(cells.centres[:, k], best.x, tolerance)
             if found_cost < cost:
                 cost, best = found_cost, found
             cells.promise[k] = math.inf

@@ -18,10 +18,11 @@ from .cuts import Cut
 from .scaled import Scaled
 
 _MAX_STEPS = 60
-_FIRST_EPSILON = 0.02
-_LEAST_EPSILON = 1e-9
+_FIRST_EPSILON = 0.01
 _IN_LAMBDA = np.array([1.0, 0, 0, 0, 1, 1, 1])
 _IN_MU = np.array([0.0, 1, 1, 1, 0, 0, 1])
+_PRICE_OF_PATH = np.array([0, 4, 5, 1, 2, 3])
+_SIDE_OF_PATH = np.array([2, 2, 2, 0, 0, 0])
 _IN_NORMS = np.array([_IN_LAMBDA, _IN_MU])
 
 
@@ -41,7 +42,7 @@ class _Earnings(NamedTuple):
     x: Real
     norms: Real
     prices: Real
-    pulls: Real
+    weights: Real
     n: Real
     total: float
 
@@ -55,27 +56,26 @@ class Dual:
         peak_ul, peak_dl = scaled.peaks[:2].tolist()
         self.peaks = peak_ul, peak_dl
         self._share = size[0] / peak_ul + size[1] / peak_dl + 0.01 / max(scaled.units, 1)
-        # n² is a quadratic form in the real prices (λ, μ, Re ν, Im ν, Re ξ, Im ξ, ε).
-        rows = np.zeros((scaled.units, 7, 3), complex)
-        rows[:, 0, 0], rows[:, 4, 0], rows[:, 5, 0] = h[0], h[3], 1j * h[3]
-        rows[:, 1, 1], rows[:, 2, 1], rows[:, 3, 1] = h[1], h[2], 1j * h[2]
-        rows[:, 6, 2] = self._share
-        real = rows.view(float)
-        self._forms = real @ real.transpose(0, 2, 1).copy()
+        # Re w, Im w, Re v, Im v and the rounding are linear in (λ, μ, Re ν, Im ν, Re ξ, Im ξ, ε).
+        rows = np.zeros((7, 5, scaled.units))
+        paths = np.array([h[0], h[3], 1j * h[3], h[1], h[2], 1j * h[2]])
+        rows[_PRICE_OF_PATH, _SIDE_OF_PATH] = paths.real
+        rows[_PRICE_OF_PATH, _SIDE_OF_PATH + 1] = paths.imag
+        rows[6, 4] = self._share
+        self._rows = rows
 
     def _earnings(self, x: Real, scale: Real, direct: Real) -> _Earnings:
         norms = np.sqrt(_IN_NORMS @ (x * x))
         prices = x * scale
         prices[:2] = norms * scale[:2]
-        pulls = (self._forms.reshape(-1, 7) @ prices).reshape(-1, 7)
-        n = np.sqrt(np.maximum(pulls @ prices, (prices[6] * self._share) ** 2))
-        return _Earnings(x, norms, prices, pulls, n, float(n.sum() + direct @ prices))
+        weights = (prices @ self._rows.reshape(7, -1)).reshape(5, -1)
+        n = np.sqrt(np.einsum("im,im->m", weights, weights))
+        return _Earnings(x, norms, prices, weights, n, float(n.sum() + direct @ prices))
 
-    def _hessian(self, at: _Earnings, scale: Real, y: Real) -> tuple[Real, Real]:
-        """The gradient and Hessian of N in x. `y` is the gradient in the scaled prices."""
-        inverse = 1 / at.n
-        flat = (inverse @ self._forms.reshape(-1, 49)).reshape(7, 7)
-        curved = (flat - (at.pulls.T * (inverse**3 * (1 - 1e-13))) @ at.pulls) * scale
+    def _hessian(self, at: _Earnings, pulls: Real, scale: Real, y: Real) -> tuple[Real, Real]:
+        """The gradient and Hessian of N in x, from each unit's and all units' `pulls` and `y`."""
+        flat = (self._rows / at.n).reshape(7, -1) @ self._rows.reshape(7, -1).T
+        curved = (flat - (pulls * ((1 - 1e-14) / at.n)) @ pulls.T) * scale
         directions = _IN_NORMS * at.x / at.norms[:, None]
         chain = np.eye(7)
         chain[:2] = directions
@@ -97,33 +97,38 @@ class Dual:
         scale = np.array([root * per_ul, per_dl, root * per_dl, root * per_dl, per_ul, per_ul, 1])
         x = start / np.linalg.norm(start[:6])
         x[6] = _FIRST_EPSILON
-        at = self._earnings(x, scale, direct)
-        stride = 1.0
+        at, to_gain = self._earnings(x, scale, direct), math.inf
         for _ in range(_MAX_STEPS):
             u = _root(at.total, abs(at.x[0]) * per_ul, abs(at.x[1]) * per_dl, scaled.si)
             needs = math.sqrt(scaled.si + u * u) * per_ul, u * per_dl
-            y = ((1 / at.n) @ at.pulls + direct) * scale
-            y1, y2, y3_re, y3_im, y4_re, y4_im, rounding = y.tolist()
+            pulls = np.einsum("pim,im->pm", self._rows, at.weights / at.n)
+            y = (pulls.sum(axis=1) + direct) * scale
+            y1, y2, y3_re, y3_im, y4_re, y4_im, _ = y.tolist()
             by_ul = (y1 * abs(y1) - y4_re**2 - y4_im**2) / per_ul**2 - scaled.si
             by_dl = (y2 * abs(y2) - y3_re**2 - y3_im**2) / per_dl**2
             if not any(needs) or at.total <= 0 or min(by_ul, by_dl) >= u * u * (1 - tolerance):
                 break
-            gradient, hessian = self._hessian(at, scale, y)
-            # The slope of N against log u tells how much rounding the tolerance can bear.
-            bearable = tolerance * u * (abs(at.x[0]) * per_ul**2 * u / needs[0] + at.x[1] * per_dl)
-            blur = at.x[6] * (gradient[6] if rounding else 0.0)
-            shrink = stride == 1 and blur > 0.02 * bearable and at.x[6] > _LEAST_EPSILON
-            step = _newton_step(gradient, hessian, needs, -0.97 * at.x[6] * shrink)
-            moved, stride = self._descend(at, step, needs, scale, direct)
-            if moved is None or (not u and not shrink and moved.total > at.total * (1 - 1e-4)):
+            gradient, hessian = self._hessian(at, pulls, scale, y)
+            step, sharpen = _newton_steps(gradient, hessian, needs)
+            before, to_gain, blur = to_gain, -gradient @ step, at.x[6] * gradient[6]
+            # Where nothing serves, the probe is only after a deep cut.
+            if to_gain + blur < (1e-20 if u else 1e-4) * at.total:
+                break
+            # ε shrinks only near the path that it traces, since Newton's steps overshoot away from
+            # it, and only as far as it must, since a sharp kink costs the setting its precision.
+            bearable = tolerance * u * (at.x[0] * per_ul**2 * u / needs[0] + at.x[1] * per_dl)
+            stalled = before / 4 <= to_gain < 1e-6 * blur or to_gain <= 0
+            if stalled or blur > max(bearable / 50, to_gain / 10):
+                step = step + sharpen * (0.93 * at.x[6])
+            if (moved := self._descend(at, step, needs, scale, direct)) is None:
                 break
             at = moved
         return self._read_out(at, turns, solved=u > 0)
 
     def _descend(
         self, at: _Earnings, step: Real, needs: tuple[float, float], scale: Real, direct: Real
-    ) -> tuple[_Earnings | None, float]:
-        """The first point along `step` that earns less for what it asks, and the stride taken."""
+    ) -> _Earnings | None:
+        """The first point along `step` that earns less for what it asks."""
         asked = needs[0] * at.x[0] + needs[1] * at.x[1]
         stride = min(1.0, 3 * float(abs(at.x).max() / (abs(step).max() + 1e-300)))
         while stride > 1e-12:
@@ -132,9 +137,9 @@ class Dual:
             x *= asked / (needs[0] * x[0] + needs[1] * x[1])
             moved = self._earnings(x, scale, direct)
             if moved.total <= at.total * (1 + 1e-14):
-                return moved, stride
+                return moved
             stride *= 0.3
-        return None, 0.0
+        return None
 
     def _read_out(self, at: _Earnings, turns: Complex, solved: bool) -> Probe:
         lam, mu, nu_re, nu_im, xi_re, xi_im, epsilon = at.prices.tolist()
@@ -158,15 +163,15 @@ def _root(earned: float, a: float, b: float, si: float) -> float:
     return spare / (earned * b + a * math.sqrt(spare + si * b * b)) if spare > 0 else 0.0
 
 
-def _newton_step(gradient: Real, hessian: Real, needs: tuple[float, float], d_eps: float) -> Real:
-    """The step that moves ε by `d_eps` and holds `needs · (A, B)`."""
-    right = -gradient - hessian[6] * d_eps
+def _newton_steps(gradient: Real, hessian: Real, needs: tuple[float, float]) -> Real:
+    """Two steps that hold `needs · (A, B)`: Newton's at fixed ε, and the one that lowers ε by 1."""
+    right = np.array([-gradient, hessian[6]])
     size = math.hypot(*needs)
-    hessian[6] = hessian[:, 6] = right[6] = 0
+    hessian[6] = hessian[:, 6] = right[:, 6] = 0
     hessian[6, :2] = hessian[:2, 6] = needs[0] / size, needs[1] / size
     try:
-        step: Real = np.linalg.solve(hessian, right)
+        steps: Real = np.linalg.solve(hessian, right.T).T
     except np.linalg.LinAlgError:
-        step = np.linalg.lstsq(hessian, right)[0]
-    step[6] = d_eps
-    return step
+        steps = np.linalg.lstsq(hessian, right.T)[0].T
+    steps[:, 6] = 0, -1
+    return steps

@@ -8,7 +8,7 @@ from ...config.arrays import Complex, from_db
 from .branch import Relaxed, relax
 from .scaled import MISS, Found, Scaled
 
-_GAP_DB = 0.003
+_GAP_DB = 0.004
 _MAX_PROBES = 300
 _MAX_PINS = 4
 _MISS_GAP_DB = 0.01

@@ -1,6 +1,7 @@
 """Patterns of states: their sums, and the best of all that two lists of halves can form."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from .scaled import Found, Scaled
 
 # Arrays are worked on in pieces of about this many values, which bounds memory and suits caches.
 PIECE = 2**16
+_FEW_STATES = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +28,18 @@ class Choices:
         return np.array([self.r, self.t, self.t, self.r])
 
     @cached_property
-    def _earners(self) -> Real:
-        parts = [self.t.real, -self.t.imag, self.r.real, -self.r.imag]
-        return np.array(parts, np.float32)
+    def _rough(self) -> tuple[Complex, Complex]:
+        """In single precision: the states as rows (t, r), and the (2 units, 4) that sums them."""
+        adder = np.zeros((self.scaled.units, 2, 4), np.complex64)
+        adder[:, 0, 1:3], adder[:, 1, ::3] = self.scaled.h[1:3].T, self.scaled.h[::3].T
+        return np.column_stack([self.t, self.r]).astype(np.complex64), adder.reshape(-1, 4)
+
+    @cached_property
+    def _weigher(self) -> Real:
+        """(4, 8, units): real prices times this give what Re t, Im t, Re r and Im r each earn."""
+        h = self._rough[1].reshape(-1, 2, 4).conj()
+        parts = np.stack([h, -1j * h], axis=2).view(np.float32).reshape(-1, 4, 8)
+        return np.ascontiguousarray(parts.transpose(1, 2, 0))
 
     def parts(self, units: Ints, states: Ints) -> Complex:
         """What `units` add to y1 to y4 in `states`, shaped (4, ...)."""
@@ -41,22 +52,41 @@ class Choices:
         cost = float(self.scaled.cost(self.amplitudes(states)))
         return Found(self.t[states], self.r[states], cost, states)
 
-    def earnings(self, w: Complex, v: Complex) -> Real:
-        """`Re(w t + v r)` for each of the weights and each state, in single precision."""
-        weights = np.empty((len(w), 2), np.complex64)
-        weights[:, 0], weights[:, 1] = w, v
-        return weights.view(np.float32) @ self._earners
+    def earnings(self, prices: Complex) -> Iterator[Real]:
+        """What each state earns each unit at each of the (n, 4) prices, in single precision.
 
-    def pieces(self, rows: int) -> list[slice]:
-        step = max(4 * PIECE // len(self.t), 1)
-        return [slice(k, k + step) for k in range(0, rows, step)]
+        The (n · units, states) result comes a few rows at a time.
+        """
+        weights = (prices.astype(np.complex64).view(np.float32) @ self._weigher).reshape(4, -1)
+        states = self._rough[0].view(np.float32)
+        step = max(PIECE // len(states), 1)
+        for top in range(0, weights.shape[1], step):
+            piece = weights[:, top : top + step]
+            yield (states @ piece).T if len(states) <= _FEW_STATES else piece.T @ states.T
 
     def richest(self, prices: Complex) -> Ints:
-        """The state that earns each unit most, shaped (..., units) for prices shaped (..., 4)."""
-        w, v = self.scaled.weights(prices)
-        flat_w, flat_v = w.ravel(), v.ravel()
-        best = [self.earnings(flat_w[k], flat_v[k]).argmax(axis=1) for k in self.pieces(w.size)]
-        return np.concatenate(best).reshape(w.shape)
+        """The state that earns each unit most at each of the (n, 4) prices."""
+        best = [_argmax_rows(piece) for piece in self.earnings(prices)]
+        return np.concatenate(best).reshape(len(prices), -1)
+
+    def richest_amplitudes(self, prices: Complex) -> Complex:
+        """The sums (4, n) of the richest patterns, to single precision."""
+        states, adder = self._rough
+        pairs, step = states.view(np.complex128).ravel(), max(PIECE // 8 // self.scaled.units, 1)
+        sums = [
+            pairs.take(self.richest(prices[top : top + step])).view(np.complex64) @ adder
+            for top in range(0, len(prices), step)
+        ]
+        return np.concatenate(sums).T + self.scaled.d[:, None]
+
+
+def _argmax_rows(scores: Real) -> Ints:
+    """`argmax(axis=1)`, which NumPy is several times slower at when the rows are short."""
+    if scores.shape[1] > _FEW_STATES:
+        return np.asarray(scores.argmax(axis=1))
+    columns = scores.T
+    index = np.arange(len(columns), dtype=np.uint8)[:, None]
+    return np.asarray(((columns == columns.max(axis=0)).view(np.uint8) * index).max(axis=0))
 
 
 def cross(scaled: Scaled, first: Complex, second: Complex) -> tuple[int, int]:

@@ -7,9 +7,11 @@ import numpy as np
 from ...config.arrays import Complex, Ints, Real
 from .patterns import PIECE, Choices, cross
 from .pricing import sensitivities
+from .scaled import Found
 
-_MOVES = 1024
+_MOVES = 512
 _MAX_STEPS = 48
+_MAX_ROUNDS = 4
 _CROSS_IN_FULL = 128
 
 
@@ -52,8 +54,8 @@ class Neighbourhood:
         units, count = choices.scaled.units, len(choices.t)
         depth = min(count, max(8, _MOVES // units))
         ranked = []
-        for piece in choices.pieces(units):
-            loss = -choices.earnings(self._w[piece], self._v[piece])
+        for earnings in choices.earnings(prices[None]):
+            loss = -earnings
             rows = np.arange(len(loss))[:, None]
             top = np.argpartition(loss, depth - 1)[:, :depth] if count > 2 * depth else None
             order = (loss if top is None else loss[rows, top]).argsort(axis=1)[:, :depth]
@@ -64,7 +66,7 @@ class Neighbourhood:
         regret = (self._earned[:, :1] - self._earned)[:, 1:].ravel()
         cheap = np.argpartition(regret, min(_MOVES, len(regret)) - 1)[:_MOVES]
         movers = cheap // (depth - 1)
-        homes = np.unique(movers)
+        homes = np.flatnonzero(np.bincount(movers))
         self._units = np.append(movers, homes)
         self._states = np.append(self._options[:, 1:].ravel()[cheap], self.richest[homes])
         self._parts = choices.parts(self._units, self._states)
@@ -72,6 +74,17 @@ class Neighbourhood:
     def _earn(self, states: Ints) -> Real:
         t, r = self._choices.t[states], self._choices.r[states]
         return (self._w[:, None] * t + self._v[:, None] * r).real
+
+    def polish(self, keep: int, rng: np.random.Generator) -> Found:
+        """The best pattern reached from the richest one, by joint and single changes in turn."""
+        best = self._choices.found(self.descend(self.recombine(self.richest, keep, rng)))
+        for _ in range(_MAX_ROUNDS if keep > _CROSS_IN_FULL else 0):
+            assert best.states is not None
+            found = self._choices.found(self.descend(self.recombine(best.states, keep, rng)))
+            if found.cost >= best.cost * (1 - 1e-4):
+                break
+            best = found
+        return best
 
     def descend(self, states: Ints) -> Ints:
         """Change one unit at a time while that lowers the cost."""

@@ -114,6 +114,10 @@ class Scaled:
             )
         return p_ul, p_dl
 
+    def working_powers(self, y: Complex) -> Real:
+        """The least powers, stacked; where none serve, those for targets eased until some do."""
+        return np.array(self.powers(y, np.minimum(1, 0.999 / self.miss(y))))
+
     def cost(self, y: Complex) -> Real:
         """What every search minimises: the total power, or `MISS` times the miss."""
         p_ul, p_dl = self.powers(y)

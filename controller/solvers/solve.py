@@ -7,14 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...config.arrays import Ints, from_db
 from ...config.errors import InputError
 from ..model.link import link_gains
 from ..model.problem import Problem, Solution
-from .baselines import conventional, half_duplex, half_duplex_hint, transmitting_half
+from .baselines import conventional, half_duplex, half_duplex_hint, one_sided
 from .ideal import best_ideal
 from .scaled import LEAST_AMPLITUDE, MISS, Found, Scaled, scale
 from .tables import best_pattern
-from .verdict import Setting, devoted, judge, lone_gains, powers_for, spread
+from .verdict import Setting, devoted, judge, lone_bound, powers_for, spread
 
 SOLVERS = ("exact", "ao-sca")
 SCHEMES = ("star-fd", "star-hd", "con-fd")
@@ -41,16 +42,6 @@ def slow_warning(solver: str, elements: int) -> str | None:
     )
 
 
-def _one_link(problem: Problem, scaled: Scaled, link: int) -> tuple[Found, float]:
-    """The surface devoted to one link, when the other is off or has no channel."""
-    best = devoted(problem, scaled, link)
-    t, r = (best.q, 0 * best.q) if link else (0 * best.q, best.q)
-    amplitudes = [best.bound * (k == link) for k in (0, 1)]
-    stepless = replace(problem, ul=scaled.ul, dl=scaled.dl)
-    least = powers_for(stepless, lone_gains(problem, amplitudes))
-    return Found(t, r, MISS, best.states), sum(least) if least else math.inf
-
-
 def _peaks(problem: Problem, scaled: Scaled) -> list[float]:
     """Bounds on the scaled |y1| and |y2|."""
     table = problem.table
@@ -60,28 +51,33 @@ def _peaks(problem: Problem, scaled: Scaled) -> list[float]:
 
 def _search(
     problem: Problem, scaled: Scaled, solver: str, seed: int
-) -> tuple[Found, float | None, tuple[float, ...]]:
+) -> tuple[Found, float, tuple[float, ...]]:
     """The best setting of the units, a lower bound, and the power after each round."""
+    table, si_gain = problem.table, problem.channels.si_gain
     peak_ul, peak_dl = _peaks(problem, scaled)
     uplink = problem.targets.rate_ul > 0 and peak_ul > LEAST_AMPLITUDE
     downlink = problem.targets.rate_dl > 0 and peak_dl > LEAST_AMPLITUDE
     if not (uplink and downlink):
-        return *_one_link(problem, scaled, int(downlink)), ()
+        alone = devoted(problem, scaled)
+        q, states, *_ = alone[downlink]
+        found = Found(q * downlink, q * (not downlink), math.inf, states)
+        return found, lone_bound(problem, alone, si_gain), ()
     if solver == "ao-sca":
         from .ao_sca import alternate
 
         found, history = alternate(scaled, np.random.default_rng(seed))
-        if problem.table is not None:
-            found, _ = best_pattern(scaled, problem.table, seed, found)
-        return found, None, history
-    if problem.table is None:
+        if table is None:
+            return found, 0.0, history
+        return *best_pattern(scaled, table, seed, found), history
+    if table is None:
         return *best_ideal(scaled), ()
-    return *best_pattern(scaled, problem.table, seed), ()
+    found, bound = best_pattern(scaled, table, seed)
+    return found, max(bound, lone_bound(problem, devoted(problem, scaled), si_gain)), ()
 
 
-def _full_duplex(problem: Problem, solver: str, seed: int) -> Solution:
-    scaled, unit_of = scale(problem)
-
+def _full_duplex(
+    problem: Problem, scaled: Scaled, unit_of: Ints, solver: str, seed: int
+) -> Solution:
     def serves(setting: Setting) -> bool:
         return bool(powers_for(problem, link_gains(problem.channels, setting.q_t, setting.q_r)))
 
@@ -92,7 +88,7 @@ def _full_duplex(problem: Problem, solver: str, seed: int) -> Solution:
     step_db = max(problem.ul.step_db, problem.dl.step_db)
     if step_db and found.cost < MISS and not serves(setting):
         for room_db in (step_db / 4, step_db):
-            safer = _search(problem, scaled.eased(10 ** (room_db / 10)), solver, seed)[0]
+            safer = _search(problem, scaled.eased(from_db(room_db)), solver, seed)[0]
             if serves(retry := spread(problem, unit_of, safer)):
                 setting = retry
                 break
@@ -109,23 +105,16 @@ def solve(
     if scheme not in SCHEMES:
         raise InputError(f"there is no scheme {scheme!r}; choose {', '.join(SCHEMES)}")
     preload(solver)
-    start = time.perf_counter()
+    start, hint = time.perf_counter(), None
     if scheme == "star-hd":
         solution = half_duplex(problem)
     else:
-        posed = conventional(problem) if scheme == "con-fd" else problem
-        solution = _full_duplex(posed, solver, seed)
+        scaled, unit_of = scale(problem)
         if scheme == "con-fd":
-            solution = _one_sided(problem, solution)
-        hint = half_duplex_hint(problem, _peaks(problem, scale(problem)[0]), solution)
-        solution = replace(solution, hint=hint)
-    return replace(solution, solver=solver, scheme=scheme, solve_s=time.perf_counter() - start)
-
-
-def _one_sided(problem: Problem, solution: Solution) -> Solution:
-    """A `con-fd` solution without the coefficients that no link sees."""
-    transmits = transmitting_half(problem.channels.elements)
-    q_t, q_r = solution.q_t, solution.q_r
-    if problem.table is None:
-        q_t, q_r = np.exp(1j * np.angle(q_t)), np.exp(1j * np.angle(q_r))
-    return replace(solution, q_t=q_t * transmits, q_r=q_r * ~transmits)
+            pair = conventional(problem)
+            solution = one_sided(pair, _full_duplex(pair, *scale(pair), solver, seed))
+        else:
+            solution = _full_duplex(problem, scaled, unit_of, solver, seed)
+        hint = half_duplex_hint(problem, _peaks(problem, scaled), solution)
+    elapsed_s = time.perf_counter() - start
+    return replace(solution, solver=solver, scheme=scheme, hint=hint, solve_s=elapsed_s)

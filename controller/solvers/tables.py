@@ -2,24 +2,40 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ...config.arrays import Complex, Ints, from_db
+from ...config.arrays import Complex, Ints, from_db, to_db
 from ...config.states import StateTable
 from .branch import relax
 from .patterns import Choices, exhaust
 from .polish import Neighbourhood
 from .pricing import evolve
-from .scaled import MISS, Found, Scaled
+from .scaled import LEAST_AMPLITUDE, MISS, Found, Scaled
 
 MAX_EXHAUSTIVE = 2**22
 _GUIDE_GAP_DB = 0.05
 _GUIDE_PROBES = 12
 _CLOSE_DB = 0.02
-# Each stage: the work of one generation in state scores, the most prices in it, the generations,
-# the offers polished, and the length of the lists that are crossed.
-_STAGES = ((2**18, 256, 5, 6, 48), (2**21, 512, 7, 16, 512), (2**22, 512, 7, 8, 4096))
+_FAR_DB = 0.1
+
+
+class _Stage(NamedTuple):
+    """One effort: `work` counts the states scored in a generation, `keep` the lists crossed."""
+
+    work: int
+    most_prices: int
+    generations: int
+    polished: int
+    keep: int
+
+
+_STAGES = (
+    _Stage(2**17 + 2**16, 192, 5, 4, 32),
+    _Stage(2**21, 512, 7, 16, 512),
+    *[_Stage(2**22, 512, 7, 8, 4096)] * 2,
+)
 
 
 def nearest_states(table_t: Complex, table_r: Complex, t: Complex, r: Complex) -> Ints:
@@ -30,55 +46,72 @@ def nearest_states(table_t: Complex, table_r: Complex, t: Complex, r: Complex) -
     return np.concatenate([((q @ states).real - size).argmax(axis=1) for q in wanted])
 
 
-def _enclosing(choices: Choices) -> tuple[Scaled, Complex, float]:
-    """An ideal surface that can do all that the table can: the problem, its centre and radius."""
+def _enclosing(choices: Choices) -> tuple[Complex, float]:
+    """The centre (t, r) and the radius of a ball that holds every state."""
     states = np.array([choices.t, choices.r])
-    middle = sum(
-        turn * (part.max(axis=1) + part.min(axis=1)) / 2
-        for turn, part in ((1, states.real), (1j, states.imag))
-    )
-    centres = np.array([np.zeros(2), middle])
+    real, imag = ((part.max(axis=1) + part.min(axis=1)) / 2 for part in (states.real, states.imag))
+    centres = np.array([np.zeros(2), real + 1j * imag])
     radii = np.linalg.norm(states - centres[:, :, None], axis=1).max(axis=1)
+    # A centre away from zero acts as a direct path, which is slower to search: it must pay.
     k = int(radii[1] < 0.95 * radii[0])
-    scaled, units = choices.scaled, choices.scaled.units
-    d = scaled.amplitudes(np.full(units, centres[k, 0]), np.full(units, centres[k, 1]))
-    return replace(scaled, h=scaled.h * radii[k], d=d), centres[k], float(radii[k])
+    return centres[k], float(radii[k])
 
 
-def _search(choices: Choices, rng: np.random.Generator, start: Found | None) -> tuple[Found, float]:
-    ball, centre, radius = _enclosing(choices)
-    ideal = relax(ball, _GUIDE_GAP_DB, _GUIDE_PROBES)
-    t, r = centre[0] + radius * ideal.t, centre[1] + radius * ideal.r
-    if start is not None:
-        t, r = start.t, start.r
-    best = choices.found(nearest_states(choices.t, choices.r, t, r))
-    guide = ideal.prices, choices.scaled.amplitudes(t, r)
+def _search(choices: Choices, start: Found, prices: Complex, stages: int, seed: int) -> Found:
+    """The best pattern found from the continuous setting `start` and its `prices`.
+
+    Each stage tries harder than the last, and is reached only while the result is in doubt.
+    """
+    rng, radius = np.random.default_rng(seed), _enclosing(choices)[1]
+    best = choices.found(nearest_states(choices.t, choices.r, start.t, start.r))
+    guide = prices, choices.scaled.amplitudes(start.t, start.r)
     scores = choices.scaled.units * len(choices.t)
-    for work, most, generations, polished, keep in _STAGES:
-        size = min(max(work // scores, 32), most)
-        offers, plain = evolve(choices, radius, guide, size, generations, rng)
-        best = min(best, choices.found(choices.richest(plain)), key=lambda found: found.cost)
-        _, distinct = np.unique(np.log(offers.promise).round(4), return_index=True)
-        for k in distinct[:polished]:
-            around = Neighbourhood(choices, offers.prices[k], offers.hoped[:, k])
-            found = choices.found(around.descend(around.recombine(around.richest, keep, rng)))
-            best = min(best, found, key=lambda found: found.cost)
-        guide = offers.prices[0], offers.hoped[:, 0]
-        if best.cost < offers.promise[0] * from_db(_CLOSE_DB):
+    for number, stage in enumerate(_STAGES[:stages]):
+        size = min(max(stage.work // scores, 32), stage.most_prices)
+        offers = evolve(choices, radius, guide, size, stage.generations, rng)
+        polished = [
+            Neighbourhood(choices, offers.prices[k], offers.hoped[k]).polish(stage.keep, rng)
+            for k in range(min(stage.polished, len(offers.cost)))
+        ]
+        before, best = best, min(best, *polished, key=lambda found: found.cost)
+        guide = offers.prices[0], offers.hoped[0]
+        gap_db = to_db(best.cost / offers.promise[0])
+        agreeing = sum(found.cost < best.cost * from_db(_CLOSE_DB / 2) for found in polished)
+        agreed = 2 * agreeing >= len(polished)
+        confirmed = number > 0 and before.cost < best.cost * from_db(_CLOSE_DB / 2)
+        if gap_db < (_FAR_DB if agreed or confirmed else _CLOSE_DB) or (agreed and confirmed):
             break
-    return best, ideal.bound_mw
+    return best
+
+
+def _from_ideal(choices: Choices, seed: int) -> tuple[Found, float]:
+    """Search from the best ideal surface that can do all that the table can, which bounds it."""
+    scaled, (centre, radius) = choices.scaled, _enclosing(choices)
+    d = scaled.amplitudes(*np.repeat(centre[:, None], scaled.units, axis=1))
+    ideal = relax(replace(scaled, h=scaled.h * radius, d=d), _GUIDE_GAP_DB, _GUIDE_PROBES)
+    start = Found(centre[0] + radius * ideal.t, centre[1] + radius * ideal.r, ideal.cost)
+    stages = 2 if ideal.bound_mw == math.inf else len(_STAGES)
+    return _search(choices, start, ideal.prices, stages, seed), ideal.bound_mw
 
 
 def best_pattern(
     scaled: Scaled, table: StateTable, seed: int, start: Found | None = None
 ) -> tuple[Found, float]:
-    """The best pattern found, and a proven lower bound in mW (infinite if none can serve)."""
-    _, rows = np.unique(np.column_stack([table.t, table.r]), axis=0, return_index=True)
-    rows.sort()
+    """The best pattern found, and a proven lower bound in mW (infinite if none can serve).
+
+    `start` is a continuous setting to quantise, in place of the one that this would work out.
+    """
+    pairs = list(zip(table.t.tolist(), table.r.tolist(), strict=True))
+    rows = np.sort(list({pair: row for row, pair in reversed(list(enumerate(pairs)))}.values()))
     choices = Choices(scaled, table.t[rows], table.r[rows])
     if len(rows) ** min(scaled.units, 64) <= MAX_EXHAUSTIVE:
         best = exhaust(choices)
-        bound = best.cost * (1 - 1e-9) if best.cost < MISS else math.inf
+        bound = best.cost if best.cost < MISS else math.inf
+    elif start is None:
+        best, bound = _from_ideal(choices, seed)
     else:
-        best, bound = _search(choices, np.random.default_rng(seed), start)
+        y = scaled.amplitudes(start.t, start.r)
+        shares = scaled.working_powers(y)
+        prices = np.append(shares / (y[:2] + LEAST_AMPLITUDE), [0, 0])
+        best, bound = _search(choices, start, prices, len(_STAGES), seed), 0.0
     return best._replace(states=rows[best.states]), bound

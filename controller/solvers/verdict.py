@@ -41,18 +41,25 @@ def spread(problem: Problem, unit_of: Ints, found: Found) -> Setting:
     return Setting(problem.table.t[states], problem.table.r[states], states)
 
 
-def devoted(problem: Problem, scaled: Scaled, link: int) -> Strongest:
-    """The best that the uplink (0) or the downlink (1) gets with the whole surface to itself."""
-    values = None if problem.table is None else (problem.table.r, problem.table.t)[link]
-    return strongest(scaled.h[link], complex(scaled.d[link]), values)
+def devoted(problem: Problem, scaled: Scaled) -> list[Strongest]:
+    """The best that the uplink and the downlink each get with the whole surface to themselves."""
+    table = problem.table
+    sides = (None, None) if table is None else (table.r, table.t)
+    return [strongest(scaled.h[k], complex(scaled.d[k]), side) for k, side in enumerate(sides)]
 
 
-def lone_gains(problem: Problem, amplitudes: list[float]) -> LinkGains:
-    """The gains of two links that never disturb each other, from their scaled amplitudes."""
-    channels, targets = problem.channels, problem.targets
-    uplink = amplitudes[0] ** 2 * channels.noise_ul_mw * (targets.sinr_ul or 1)
-    downlink = amplitudes[1] ** 2 * channels.noise_dl_mw * (targets.sinr_dl or 1)
-    return LinkGains(uplink, downlink, 0, 0, channels.noise_ul_mw, channels.noise_dl_mw)
+def lone_gains(problem: Problem, amplitudes: list[float], si_gain: float = 0.0) -> LinkGains:
+    """The gains of two links with no interference, from their scaled amplitudes."""
+    noise_ul, noise_dl = problem.channels.noise_ul_mw, problem.channels.noise_dl_mw
+    uplink = amplitudes[0] ** 2 * noise_ul * (problem.targets.sinr_ul or 1)
+    downlink = amplitudes[1] ** 2 * noise_dl * (problem.targets.sinr_dl or 1)
+    return LinkGains(uplink, downlink, 0, si_gain, noise_ul, noise_dl)
+
+
+def lone_bound(problem: Problem, alone: list[Strongest], si_gain: float) -> float:
+    """The total power if both links could have the whole surface at once: no setting needs less."""
+    powers = powers_for(problem, lone_gains(problem, [best.bound for best in alone], si_gain))
+    return math.inf if powers is None else sum(powers)
 
 
 def powers_for(problem: Problem, gains: LinkGains) -> tuple[float, float] | None:
@@ -66,7 +73,8 @@ def refusal(setting: Setting, short: tuple[Shortfall, ...], proven: bool, contex
         if proven
         else "No setting that meets the targets was found (not proven impossible)."
     )
-    message = f"{headline} {context} {describe(short)}" if short else headline
+    reason = describe(short)
+    message = f"{headline} {context} {reason[:1].lower()}{reason[1:]}" if short else headline
     nan, bound = math.nan, setting.bound_mw
     return Solution(
         *("infeasible", message, "", setting.q_t, setting.q_r, setting.states, nan, nan, nan, nan),
@@ -79,21 +87,19 @@ def refusal(setting: Setting, short: tuple[Shortfall, ...], proven: bool, contex
 
 def _explain(problem: Problem, scaled: Scaled, setting: Setting, gains: LinkGains) -> Solution:
     limits = problem.targets, problem.ul, problem.dl
-    alone = [devoted(problem, scaled, link) for link in (0, 1)]
-    proven = setting.bound_mw == math.inf
-    proven |= powers_for(problem, lone_gains(problem, [best.bound for best in alone])) is None
+    alone = devoted(problem, scaled)
+    proven = math.inf in (setting.bound_mw, lone_bound(problem, alone, problem.channels.si_gain))
     if short := shortfalls(lone_gains(problem, [best.amplitude for best in alone]), *limits):
-        return refusal(
-            setting, short, proven, "Give one link the whole surface, and it still fails."
-        )
+        return refusal(setting, short, proven, "Even with the whole surface to itself:")
     served = gains.uplink > 0 and gains.downlink > 0
     short = common_shortfalls(gains, *limits) if served else shortfalls(gains, *limits)
-    return refusal(setting, short, proven, "Each link could work alone; this is the nearest miss.")
+    return refusal(setting, short, proven, "Each link could work alone, but at the nearest miss:")
 
 
 def acceptance(setting: Setting, powers: tuple[float, float], rates: list[float]) -> Solution:
     total = sum(powers)
-    bound = min(setting.bound_mw, total) if setting.bound_mw else None
+    # The shaving covers rounding error, where the bound is the optimum itself.
+    bound = min(setting.bound_mw, total) * (1 - 1e-9) if setting.bound_mw else None
     message = f"Both targets are met with {to_db(total):.2f} dBm in all"
     if not total:
         message = "Both targets are zero, so both transmitters stay off"
