@@ -21,7 +21,7 @@ SNAPSHOT = "snapshot"
 LOGGED_TOPICS = ("fault", "notice")
 LOG_LENGTH = 50
 
-_QUEUE_MESSAGES = 2000
+_QUEUE_MESSAGES = 1000
 _LINGER_MS = 300
 _POLL_S = 0.02
 # A subscriber's topics arrive one by one, and others may be about to retry their connection.

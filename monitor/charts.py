@@ -28,7 +28,7 @@ class Axis:
 
     @classmethod
     def around(cls, label: str, values: Iterable[float | None], least_span: float) -> "Axis":
-        known = [value for value in values if value is not None] or [0.0]
+        known = [value for value in values if value is not None] or [least_span / 2]
         middle = (min(known) + max(known)) / 2
         half = 0.58 * max(max(known) - min(known), least_span)
         return cls(label, middle - half, middle + half)
@@ -37,7 +37,9 @@ class Axis:
         return round(100 * (value - self.low) / (self.high - self.low), 2)
 
     def ticks(self) -> list[tuple[float, str]]:
-        locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=self.whole, min_n_ticks=1)
+        locator = MaxNLocator(
+            7 if self.whole else 6, steps=[1, 2, 5, 10], integer=self.whole, min_n_ticks=1
+        )
         values = (
             round(float(value), 9) + 0.0 for value in locator.tick_values(self.low, self.high)
         )

@@ -1,5 +1,6 @@
 """The monitor in a terminal: a dashboard, or one line for each piece of news."""
 
+import math
 from typing import Any
 
 from rich import box
@@ -17,7 +18,7 @@ from .wording import figure, printable
 
 _STYLES = {"good": "bold green", "bad": "bold red", "warn": "bold yellow", "idle": "bold"}
 _BARS = "▁▂▃▄▅▆▇█"
-_TREND_CYCLES = 16
+_TREND_CYCLES = 12
 _LOG_LINES = 5
 
 
@@ -39,7 +40,7 @@ def dashboard(watcher: Watcher, endpoint: str) -> Panel:
         line = f"{wording.utc(entry.time)} {wording.log_kind(entry)}: {wording.log_text(entry)}"
         parts.append(_text(line, "yellow"))
     parts.append(_text(wording.stream_health(watcher), "yellow" if watcher.missed else "dim"))
-    title = f"{run.name or 'starfd'}{' (simulated)' if run.simulated else ''}"
+    title = f"{'(simulated) ' if run.simulated else ''}{run.name or 'starfd'}"
     return Panel(Group(*parts), title=_text(title, "bold"), subtitle=_text(endpoint))
 
 
@@ -101,8 +102,10 @@ def _links(run: RunState, stale: bool) -> Table:
 
 
 def _trend(run: RunState, link: Direction) -> str:
-    """The last rates as bars, half high at the target and full at twice it."""
-    top = 2 * max(link.target or 0.0, 0.1)
+    """The last rates as bars: half high at the target, and a step for each 0.1 bit/s/Hz."""
+    middle = link.target or link.rate or 0.0
     rates = [getattr(sample, f"rate_{link.key}") or 0.0 for sample in run.history]
-    heights = (int(len(_BARS) * rate / top) for rate in rates[-_TREND_CYCLES:])
+    heights = (
+        len(_BARS) // 2 + math.floor((rate - middle) / 0.1) for rate in rates[-_TREND_CYCLES:]
+    )
     return "".join(_BARS[min(max(height, 0), len(_BARS) - 1)] for height in heights)

@@ -9,7 +9,12 @@ from .watcher import Watcher
 
 Tone = Literal["good", "bad", "warn", "idle"]
 
-_STEPS = {"level": "Setting levels", "sound": "Sounding the channels", "solve": "Solving"}
+_STEPS = {"level": "Levelling", "sound": "Sounding", "solve": "Solving"}
+_METHODS = {
+    "coherent": "sounded coherently",
+    "magnitudes": "sounded by magnitudes",
+    "update": "updated for drift",
+}
 _ENDINGS: dict[str, tuple[str, Tone]] = {
     "ok": ("Finished", "good"),
     "infeasible": ("Targets out of reach", "bad"),
@@ -38,6 +43,10 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else " " for char in text)
 
 
+def step_name(progress: m.Progress) -> str:
+    return _STEPS.get(progress.step, progress.step)
+
+
 def ending(run: RunState, stop: m.Stop) -> Verdict:
     headline, tone = _ENDINGS.get(stop.status, (f"Ended: {stop.status}", "idle"))
     link = run.latest(m.Link)
@@ -58,7 +67,7 @@ def live_verdict(watcher: Watcher) -> Verdict:
         detail = "It may be busy, paused, cut off or killed. If it was killed, run starfd-ctl off."
         return Verdict(f"Controller quiet for {watcher.silent_s:.0f} s", "warn", detail)
     if progress := run.sounding:
-        return Verdict(_STEPS.get(progress.step, progress.step), "warn")
+        return Verdict(step_name(progress), "warn")
     link = run.latest(m.Link)
     if link is None or link.met is None:
         return Verdict("Running", "idle")
@@ -87,7 +96,7 @@ def log_kind(entry: m.Fault | m.Notice) -> str:
 def calibration_text(calibration: m.Calibration) -> str:
     if calibration.from_file:
         return "channels from a file"
-    parts = [f"method {calibration.method or 'unknown'}"]
+    parts = [_METHODS.get(calibration.method or "", calibration.method or "sounded")]
     if calibration.patterns is not None:
         parts.append(f"{calibration.patterns} patterns")
     if calibration.sounding_s is not None:
@@ -99,5 +108,5 @@ def calibration_text(calibration: m.Calibration) -> str:
 
 def solution_text(solution: m.Solution, unit: str) -> str:
     if solution.status != "ok":
-        return f"{solution.solver}: {solution.status}. {solution.message}"
-    return f"{solution.solver}: {figure(solution.p_total_dbm, 2, unit)} in all, by the model"
+        return f"{solution.status}, from {solution.solver}. {solution.message}"
+    return f"{figure(solution.p_total_dbm, 2, unit)} in all by the model, from {solution.solver}"

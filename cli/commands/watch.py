@@ -1,13 +1,12 @@
 """`starfd-ctl monitor`, `report` and `replay`: a run as it goes, and afterwards."""
 
 import contextlib
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ...config.errors import InputError, TargetError
+from ...config.errors import InputError, Stopped, TargetError
 from ..options import Force, Json, Margin
 from ..output import PlainConsole, show, show_json, tell
 
@@ -71,24 +70,25 @@ def _monitor(
     from ...config.bench import DEFAULT_TELEMETRY
     from ...monitor import follow
 
-    with contextlib.ExitStack() as stack:
-        caught = stack.enter_context(follow.caught_signals())
-        subscriber = stack.enter_context(_subscribe(endpoint or DEFAULT_TELEMETRY, quiet_after))
-        if web is not None:
-            server = stack.enter_context(_serve(subscriber, host, web))
-            tell(f"serving {server.url} and {server.url}metrics")
-        tell(f"watching {subscriber.endpoint}")
-
-        def done() -> bool:
-            return bool(caught) or (until_stop and subscriber.watcher.phase == "stopped")
-
-        console = PlainConsole()
-        if console.is_terminal and not console.is_dumb_terminal and not as_json:
-            follow.show_dashboard(subscriber, done, console)
-        else:
-            lines = (follow.json_lines if as_json else follow.text_lines)(subscriber, done)
-            follow.print_lines(lines, sys.stdout, outlast_reader=web is not None)
-    raise typer.Exit(128 + caught[0] if caught else 0)
+    lines = follow.json_lines if as_json else follow.text_lines
+    try:
+        with (
+            _subscribe(endpoint or DEFAULT_TELEMETRY, quiet_after) as subscriber,
+            contextlib.nullcontext() if web is None else _serve(subscriber, host, web) as server,
+        ):
+            if server:
+                tell(f"serving {server.url} and {server.url}metrics")
+            tell(f"watching {subscriber.endpoint}")
+            console = PlainConsole()
+            if console.is_interactive and not as_json:
+                follow.show_dashboard(subscriber, until_stop, console)
+                return
+            for line in lines(subscriber, until_stop):
+                if not show(line) and not server:
+                    return
+    except Stopped as stopped:
+        # This is how a monitor ordinarily ends, and each JSON line must keep its topic.
+        raise typer.Exit(stopped.exit_code) from None
 
 
 def _subscribe(endpoint: str, quiet_after_s: float) -> "Subscriber":

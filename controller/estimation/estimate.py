@@ -142,7 +142,11 @@ def _from_sequences(readings: Readings, table: StateTable, learn: bool) -> tuple
     # patterns, and each further round of pairs averages them down.
     rounds = max(len(seen) / 2 ** groups.bit_length(), 1)
     off_table = 2 * np.maximum(scored.miss - scored.expected, 0) / (rounds + 1) / variance
-    return replace(fit, error=fit.error + off_table), scored
+    # Phase noise leaves more in the readings than their noise says.
+    spare = len(seen) - groups - 1
+    left = np.sum(abs(fit.predict(seen.states) - seen.values) ** 2, axis=0) / max(spare, 1)
+    inflation = np.maximum(left / seen.noise.mean(axis=0), 1) if spare >= 8 else 1
+    return replace(fit, error=fit.error * inflation + off_table), scored
 
 
 def _from_probes(readings: Readings, table: StateTable, start: Complex) -> tuple[_Fit, Score]:

@@ -1,6 +1,5 @@
 """Levelling: receive gains, noise, pilot powers and frequency offsets."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np

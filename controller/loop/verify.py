@@ -1,5 +1,6 @@
 """The link on the air: both ends send known symbols, and the powers are trimmed to the targets."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -18,6 +19,7 @@ _SENDER = {"bs": "ul", "dl": "bs"}
 _SYMBOL_PEAK = 0.6
 _TRIMS = 8
 _TAKES = 4
+_LOCK_SINR = 0.03
 # A gain step, and the scatter of one measurement. Within this, trimming would chase noise.
 _SLACK_DB = 0.4
 _OFF = Reception(0.0, 1.0, 0.0, False, np.empty(0, complex))
@@ -60,6 +62,7 @@ class Link:
         self._states = states
         self._ranged_at = (math.nan, math.nan)
         self._gains_db: dict[str, float] = {}
+        self._last_sinr: dict[str, float] = {}
         rig.step = "verify"
         rig.show(states)
         self._send(powers_mw)
@@ -120,17 +123,23 @@ class Link:
             return _OFF
         # One crystal sets a Pluto's carrier and its sample rate, so they err alike.
         clock_ratio = 1 + (offset.tuned_hz + offset.residual_hz) / rig.bench.link.frequency_hz
+        demodulate = functools.partial(
+            receive,
+            role=_SENDER[role],
+            offset=offset.residual_hz / rig.rate_hz,
+            clock_ratio=clock_ratio,
+            cancel_own=role == "bs" and sent["bs"] > 0,
+        )
         for _ in range(_TAKES):
-            reception = receive(
-                rig.capture(role, CAPTURE),
-                _SENDER[role],
-                offset.residual_hz / rig.rate_hz,
-                clock_ratio,
-                cancel_own=role == "bs" and sent["bs"] > 0,
-            )
+            samples = rig.capture(role, CAPTURE)
+            reception = demodulate(samples, locked=role in self._last_sinr)
+            if reception.sinr < 0.7 * self._last_sinr.get(role, 0):  # The carrier may have moved.
+                reception = demodulate(samples, locked=False)
             if not reception.bursty:
                 break
-        if reception.sinr > 0.02:
+        self._last_sinr.pop(role, None)
+        if reception.sinr > _LOCK_SINR:
+            self._last_sinr[role] = reception.sinr
             offset.residual_hz = reception.offset * rig.rate_hz
         return reception
 

@@ -83,15 +83,19 @@ def _vertex(values: Real, peak: int) -> float:
 class _Source:
     """One known signal in a capture, and the best model of it so far."""
 
-    def __init__(self, seen: Complex, role: str, offset: float, clock_ratio: float, own: bool):
+    def __init__(
+        self, seen: Complex, role: str, offset: float, clock_ratio: float, reach: int, blocks: int
+    ) -> None:
         self._role = role
-        self._blocks = _OWN_BLOCKS if own else _BLOCKS
+        self._blocks = blocks
         time = np.arange(_LENGTH)
-        rate, delay = self._acquire(seen * phasor(-2 * offset * time), 0 if own else _SEARCH_BINS)
+        rate, delay = self._acquire(seen * phasor(-2 * offset * time), reach)
         rate += 2 * offset
         margin = _TAPS // 2
         known = _reference(role).at(np.arange(-margin, _LENGTH + margin) * clock_ratio - delay)
-        self._known = sliding_window_view(known, _LENGTH)
+        self._known = sliding_window_view(known, _LENGTH).copy()
+        gram = (self._known.conj() @ self._known.T).astype(complex)
+        self._inverse = np.linalg.inv(gram + 1e-5 * _LENGTH * np.eye(_TAPS))
         turning = seen * phasor(-rate * time) * self._known[margin].conj()
         lines = abs(fft.fft(turning.reshape(_BLOCKS, -1).sum(axis=1), 1024))
         turns = (_vertex(lines, int(lines.argmax())) / 1024 + 0.5) % 1 - 0.5
@@ -113,10 +117,11 @@ class _Source:
 
     def refit(self, seen: Complex) -> None:
         """Fit the filter for the present gain, then the gain, a line per block, for that filter."""
-        columns = (self._known * self._gain).astype(complex)
-        adjoint = columns.conj()
-        taps = np.linalg.lstsq(adjoint @ columns.T, adjoint @ seen, rcond=1e-9)[0]
-        self._shape = taps.astype(np.complex64) @ self._known
+        # Each pass fits what the last one left, so single precision loses nothing.
+        power = float(np.mean(abs(self._gain) ** 2)) + 1e-30
+        left = ((seen - self.model) * self._gain.conj()).conj()
+        step = self._inverse @ (self._known @ left).conj() / power
+        self._shape = self._shape + step.astype(np.complex64) @ self._known
         guess = (self._shape * self._carrier).reshape(self._blocks, -1)
         ramp = np.linspace(-1, 1, guess.shape[1])
         moments = np.stack([ramp**0, ramp, ramp**2], axis=1)
@@ -138,6 +143,10 @@ class _Source:
         return points.round(3)
 
 
+def _own_source(seen: Complex) -> _Source:
+    return _Source(seen, "bs", 0.0, 1.0, 0, _OWN_BLOCKS)
+
+
 def noise_power(samples: Complex) -> tuple[float, bool]:
     """The power in the signal's band, in mW, and whether it came in bursts."""
     baseband = _baseband(samples)
@@ -145,12 +154,13 @@ def noise_power(samples: Complex) -> tuple[float, bool]:
 
 
 def receive(
-    samples: Complex, role: str, offset: float, clock_ratio: float, *, cancel_own: bool = False
+    samples: Complex, role: str, offset: float, clock_ratio: float, *, cancel_own: bool = False, locked: bool = False
 ) -> Reception:
     """Measure `role`'s symbols in `CAPTURE` samples.
 
     `offset` is roughly the carrier's, and `clock_ratio` is the sender's sample rate over the
     receiver's. With `cancel_own`, the BS's symbols are subtracted and are no part of the error.
+    `locked` trusts `offset` to within a subcarrier, which saves most of the search.
     """
     baseband = seen = _baseband(samples)
     wanted, own = None, None
@@ -159,11 +169,11 @@ def receive(
         if cancel_own:
             rest = baseband if wanted is None else baseband - wanted.model
             if own is None or turn == 1:  # A weak leak can be found only once the uplink is gone.
-                own = _Source(rest, "bs", 0.0, 1.0, own=True)
+                own = _own_source(rest)
                 own.refit(rest)
             own.refit(rest)
             seen = baseband - own.model
-        wanted = wanted or _Source(seen, role, offset, clock_ratio, own=False)
+        wanted = wanted or _Source(seen, role, offset, clock_ratio, 1 if locked else _SEARCH_BINS, _BLOCKS)
         wanted.refit(seen)
     assert wanted is not None
     return _reception(seen, wanted, own.freedom if own else 0)
@@ -172,7 +182,7 @@ def receive(
 def cancel(samples: Complex) -> Reception:
     """The BS's own leak as the signal, and what cancellation leaves of it as the error."""
     baseband = _baseband(samples)
-    own = _Source(baseband, "bs", 0.0, 1.0, own=True)
+    own = _own_source(baseband)
     for _ in range(3):
         own.refit(baseband)
     return _reception(baseband, own, 0)

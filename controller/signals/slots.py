@@ -86,18 +86,20 @@ def _edges(blocks: Complex, noise: Real, dwell: float) -> Real:
     """The slots' edges, from the spectral line that the steps between them make."""
     half = max(round(dwell / 2), 1)
     at = np.arange(half, len(blocks) - half)
-    steps = abs(_means(blocks, at, at + half) - _means(blocks, at - half, at)) ** 2
-    nearby = _means(noise[:, None], at - half, at + half)[:, 0].real
+    after, before = _means(blocks, at, at + half), _means(blocks, at - half, at)
+    # Under a strong direct path, phase noise hides steps that the magnitude still shows.
+    steps = np.hstack([abs(after - before), abs(after) - abs(before)]) ** 2
     steps = np.minimum(steps / (np.median(steps, axis=0) + 1e-60), 20)
-    steps = steps.sum(axis=1)
-    steps = np.where(nearby < _BURST * np.median(nearby), steps - steps.mean(), 0)
+    nearby = _means(noise[:, None], at - half, at + half).real
+    steps = np.where(nearby < _BURST * np.median(nearby), steps - steps.mean(axis=0), 0)
     size = fft.next_fast_len(32 * len(steps))
     band = np.arange(*(int(size / dwell / (1 + sign * CLOCK_TOLERANCE)) for sign in (1, -1)))
-    lines = fft.rfft(steps, size)[band]
-    best = int(abs(lines).argmax())
+    lines = np.array([fft.rfft(column, size)[band] for column in steps.T])
+    # Each series counts by the strength of its line, so one of noise alone counts for little.
+    best = int(np.sum(abs(lines) ** 2, axis=0).argmax())
     length = size / band[best]
-    start = (half - np.angle(lines[best]) / (2 * np.pi) * length) % length
-    return np.arange(start, len(blocks), length)
+    turn = np.angle(np.sum(lines[:, best] * abs(lines[:, best]) ** 2)) / (2 * np.pi)
+    return np.arange((half - turn * length) % length, len(blocks), length)
 
 
 def _places(values: Complex, clean: Mask, is_reference: Mask) -> Ints:
@@ -105,19 +107,20 @@ def _places(values: Complex, clean: Mask, is_reference: Mask) -> Ints:
     cycle = len(is_reference)
     references = np.flatnonzero(is_reference)
     gaps = np.diff(references, append=references[0] + cycle)
-    scaled = values / (abs(values[clean]).std(axis=0) + 1e-30)
-    mismatch, pairs = np.zeros(cycle), np.zeros(cycle)
+    series = np.hstack([values, abs(values)])
+    mismatch, pairs = np.zeros((cycle, series.shape[1])), np.zeros(cycle)
     for gap in np.unique(gaps):
         early = (references[gaps == gap] - np.arange(cycle)[:, None]) % cycle
         late = np.minimum(early + gap, len(values) - 1)
         usable = clean[early] & clean[late] & (late - early == gap)
-        before, after = scaled[early] * usable[..., None], scaled[late] * usable[..., None]
+        before, after = series[early] * usable[..., None], series[late] * usable[..., None]
         # The least squared difference over any steady turn of the carrier.
         energy = np.sum(abs(before) ** 2 + abs(after) ** 2, axis=1)
-        mismatch += np.sum(energy - 2 * abs(np.sum(after * before.conj(), axis=1)), axis=1)
+        mismatch += energy - 2 * abs(np.sum(after * before.conj(), axis=1))
         pairs += usable.sum(axis=1)
-    shift = int(np.argmin(mismatch / np.maximum(pairs, 1)))
-    return np.asarray((np.arange(len(values)) + shift) % cycle)
+    # The likelihood when each series has its own unknown noise.
+    mean = np.maximum(mismatch, 1e-100) / np.maximum(pairs, 1)[:, None]
+    return np.asarray((np.arange(len(values)) + int(np.log(mean).sum(axis=1).argmin())) % cycle)
 
 
 def _carrier(values: Complex, references: Ints, variance: float) -> Complex:

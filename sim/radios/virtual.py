@@ -223,14 +223,11 @@ class VirtualPluto:
         def convert() -> Complex:
             start_s = scene.time_s + delay_s
             signal = self._air.render(scene, self._receiver, start_s, count, rate_hz, tuned_hz)
-            level = (
-                4 * float(signal.std())
-                if automatic
-                else from_db((self._rx_scale_dbm - gain_db) / 2)
-            )
-            counts: Complex = (signal + np.float32(_IMAGE) * signal.conj()) * np.float32(
-                RX_FULL_SCALE / level
-            )
+            full_scale = from_db((self._rx_scale_dbm - gain_db) / 2)
+            if automatic:
+                full_scale = 4 * float(signal.std())
+            counts = np.asarray(signal + _IMAGE * signal.conj(), np.complex64)
+            counts *= RX_FULL_SCALE / full_scale
             counts += _ADC_NOISE_COUNTS * complex_normal(self._rng, count)
             counts += _DC_COUNTS * complex_normal(self._rng, 1)
             rails = np.clip(np.rint(counts.view(np.float32)), -RX_FULL_SCALE, RX_FULL_SCALE - 1)
@@ -241,7 +238,7 @@ class VirtualPluto:
 
 def _through_mixer(period: Complex) -> tuple[Periodic, float]:
     """What leaves the mixer, with its image and oscillator leakage, and its power."""
-    mixed: Complex = period + _IMAGE * period.conj() + _LEAKAGE
+    mixed = np.asarray(period + _IMAGE * period.conj() + _LEAKAGE, complex)
     return Periodic(mixed), float(np.mean(abs(mixed) ** 2))
 
 

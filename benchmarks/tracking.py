@@ -1,0 +1,65 @@
+"""500 cycles of drift with one blockage, judged on the true channels at every tick of the clock."""
+
+import sys
+
+import numpy as np
+
+from support.figures import finish, report
+from support.truth import db, gains, trial
+
+SEEDS = range(int(sys.argv[1]) if sys.argv[1:] else 20)
+CYCLES = 500
+ROOM = {"sim.coherence_s": 100.0, "sim.blockage_at_s": 70.0}
+
+
+def holds(run, rates):
+    return rates[0] >= run.targets.rate_ul and rates[1] >= run.targets.rate_dl
+
+
+def set_once_holds(run, states, p_ul, p_dl):
+    channels = run.channels
+    a, b, c, s = gains(channels, run.amplitudes(states))
+    sinrs = p_ul * a / (p_dl * s + channels.noise_ul_mw), p_dl * b / (p_ul * c + channels.noise_dl_mw)
+    return holds(run, np.log2(1 + np.array(sinrs)))
+
+
+def follow(run):
+    run.testbed.run()
+    first = run.testbed.outcome.solution.states, *run.sent_mw()
+    clock, spent = run.sim.clock, np.zeros(3)
+    advance = clock.sleep
+
+    def judged_sleep(seconds):
+        advance(seconds)
+        carrying = run.testbed._rig.step == "verify"  # Sounding is outage, whatever the SINR.
+        up = carrying and holds(run, run.true_rates())
+        spent[:] += seconds * np.array([1, up, sum(run.sent_mw())])
+
+    clock.sleep = judged_sleep
+    broke_at, sent, perfect = None, [], []
+    for cycle in range(2, CYCLES + 1):
+        run.testbed.track()
+        if broke_at is None and not set_once_holds(run, *first):
+            broke_at = cycle
+        if cycle % 7 == 0:
+            sent.append(sum(run.sent_mw()))
+            perfect.append(run.perfect_mw())
+    whole_mw = spent[2] / spent[0]
+    excess = db(np.mean(sent) / np.mean(perfect)), db(whole_mw / np.mean(perfect))
+    return broke_at or CYCLES, spent[1] / spent[0], *excess, len(run.of("calibration")) - 1
+
+
+rows = []
+for seed in SEEDS:
+    with trial(ROOM, seed) as run:
+        rows.append(follow(run))
+broke_at, availability, excess_db, with_pilots_db, soundings = np.transpose(rows)
+print(f"desk, {len(SEEDS)} seeds; the all-knowing controller has no margin and no gain steps")
+report("  cycles until a set-once link breaks, most", broke_at.max(), at_most=50)
+report("  share of time with both rates met, mean", availability.mean(), at_least=0.95)
+report("  share of time with both rates met, worst", availability.min(), at_least=0.95)
+report("  link power over the all-knowing controller's, mean, dB", excess_db.mean(), at_most=1.5)
+report("  link power over the all-knowing controller's, worst, dB", excess_db.max(), at_most=1.5)
+report("  the same with the pilots' energy counted, mean, dB", with_pilots_db.mean())
+report("  soundings per run, mean", soundings.mean())
+finish()

@@ -1,0 +1,167 @@
+import json
+import shutil
+import signal
+import socket
+import subprocess
+import urllib.error
+import urllib.request
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from starfd.controller.events import EventStream, Notice, RunStopped
+from starfd.controller.record.reader import Recorded
+from starfd.controller.telemetry import Publisher
+from support.watching import (
+    FIXTURE,
+    HOSTILE_NAME,
+    PATIENCE_S,
+    bench_file,
+    browser_page,
+    ctl,
+    free_endpoint,
+    started,
+    until,
+    web_monitor,
+)
+
+fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
+
+
+def scrape(url):
+    families = text_string_to_metric_families(fetch(f"{url}metrics").read().decode())
+    return [sample for family in families for sample in family.samples]
+
+
+def test_the_page_the_metrics_and_the_report_show_a_live_run(tmp_path):
+    endpoint, run = free_endpoint(), tmp_path / "run"
+    bench = bench_file(
+        tmp_path / "bench.toml", name=HOSTILE_NAME, sim__faults__dl__drop_link_after=[3]
+    )
+    live = ("optimize", "--live", "--config", bench, "--cycles", 0, "--run-dir", run)
+    with web_monitor(endpoint) as (monitor, url), browser_page() as (page, errors, requests):
+
+        def shown(selector):
+            return page.evaluate("s => document.querySelector(s)?.textContent", selector)
+
+        assert url.startswith("http://127.0.0.1:")
+        page.goto(url)
+        assert shown("#verdict") == "Waiting for a run"
+        with started(*live, "--telemetry", endpoint) as controller:
+            rates = set()
+            until(lambda: rates.add(shown("#rate-dl")) or len(rates - {"n/a"}) >= 2)
+            controller.send_signal(signal.SIGINT)
+            controller.wait(PATIENCE_S)
+        until(lambda: shown("#verdict") == "Stopped by a signal")
+        link = [m for m in Recorded(run).messages() if m["topic"] == "link"][-1]
+
+        def check_page():
+            assert shown("#name") == HOSTILE_NAME
+            assert page.title().startswith(HOSTILE_NAME)
+            assert not page.locator("#injected").count()
+            assert shown("#rate-ul") == f"{link['measured_rate_ul']:.2f}"
+            assert shown("#power-dl") == f"{link['p_dl_dbm']:.2f}"
+            assert "Simulated bench" in shown("#heading")
+            assert "nominal dBm" in shown("#powers")
+            assert "passing fault" in shown("#faults")
+            assert page.locator("#surface image").count() == 4
+            assert page.locator(".symbols .cloud").count() == 2
+            assert not errors
+
+        check_page()
+        assert page.evaluate("document.documentElement.scrollHeight <= innerHeight")
+        assert all(request.startswith(url) for request in requests)
+
+        samples = {(s.name, s.labels.get("link")): s for s in scrape(url)}
+        assert samples["starfd_run_info", None].labels["bench"] == HOSTILE_NAME
+        assert samples["starfd_measured_rate", "dl"].value == link["measured_rate_dl"]
+        assert samples["starfd_cycles_total", None].value == link["cycle"]
+        for request, status in (((f"{url}absent",), 404), ((url, b"rate=9"), 501)):
+            with pytest.raises(urllib.error.HTTPError, match=str(status)):
+                fetch(*request)
+
+        monitor.terminate()
+        assert monitor.wait(PATIENCE_S) == 128 + signal.SIGTERM
+        assert "Traceback" not in monitor.stderr.read()
+        page.locator("#lost").wait_for(state="visible")
+
+        ctl("report", run, check=True)
+        page.goto("about:blank")
+        errors.clear()
+        requests.clear()
+        page.goto((run / "report.html").as_uri())
+        check_page()
+        assert requests == [page.url]
+
+
+def test_json_lines_catch_up_and_then_follow():
+    with Publisher("tcp://127.0.0.1:*") as publisher:
+        events = EventStream([publisher])
+        events.emit(Notice(f"before {HOSTILE_NAME} é"))
+        watch = ("monitor", publisher.endpoint, "--json", "--until-stop", "--quiet-after", 0.1)
+        with started(*watch, stdout=subprocess.PIPE) as monitor:
+            caught_up, quiet = (json.loads(monitor.stdout.readline()) for _ in range(2))
+            events.emit(RunStopped("ok", "", 0))
+            (stop,) = map(json.loads, monitor.communicate(timeout=PATIENCE_S)[0].splitlines())
+    assert (caught_up["message"], caught_up["snapshot"]) == (f"before {HOSTILE_NAME} é", True)
+    assert (quiet["topic"], stop["topic"], stop["seq"]) == ("monitor.quiet", "run.stop", 1)
+    assert monitor.returncode == 0
+
+
+def test_a_monitor_whose_reader_left_exits():
+    with Publisher("tcp://127.0.0.1:*") as publisher:
+        events = EventStream([publisher])
+        events.emit(Notice("first"))
+        with started("monitor", publisher.endpoint, stdout=subprocess.PIPE) as monitor:
+            assert monitor.stdout.readline().endswith("notice: first\n")
+            monitor.stdout.close()
+            events.emit(Notice("second"))
+            assert monitor.wait(PATIENCE_S) == 0
+
+
+def test_a_taken_web_port_is_refused():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        result = ctl("monitor", free_endpoint(), "--web", taken.getsockname()[1])
+    assert result.returncode == 2
+    assert "choose another --web port" in result.stderr
+
+
+def test_a_report_replaces_nothing_unasked_and_never_the_record(tmp_path):
+    run = shutil.copytree(FIXTURE, tmp_path / "run")
+    (run / "report.html").write_text("mine")
+    assert "--force" in ctl("report", run).stderr
+    assert "part of the record" in ctl("report", run, "--out", run / "bench.toml", "--force").stderr
+    assert (run / "report.html").read_text() == "mine"
+    result = json.loads(ctl("report", run, "--force", "--json").stdout)
+    assert (result["run_status"], result["simulated"]) == ("ok", True)
+    assert (run / "report.html").read_text(encoding="utf-8").startswith("<!doctype html>")
+
+
+def test_replay_compares_and_sets_the_exit_status(tmp_path):
+    ctl("optimize", "--live", "--telemetry", "off", "--run-dir", tmp_path, check=True)
+    same = json.loads(ctl("replay", tmp_path, "--json", check=True).stdout)
+    assert (same["status"], same["same"]) == ("ok", True)
+    for key in ("states", "p_ul_dbm", "p_dl_dbm"):
+        assert same[key] == same["recorded"][key]
+    too_much = ctl("replay", tmp_path, "--rate-dl", 19)
+    assert too_much.returncode == 3
+    assert "simulated" in too_much.stdout
+    assert "19.00" in too_much.stdout
+
+
+def test_a_record_that_cannot_grow_ends_the_run_with_one_message(tmp_path):
+    resource = pytest.importorskip("resource")
+    endpoint = free_endpoint()
+    live = ("optimize", "--live", "--cycles", 0, "--run-dir", tmp_path, "--telemetry", endpoint)
+    with started("monitor", endpoint, "--json", "--until-stop", stdout=subprocess.PIPE) as monitor:
+        result = ctl(
+            *live,
+            *("--wait-for-subscriber", PATIENCE_S),
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (120_000, 120_000)),
+        )
+        *published, stop = map(json.loads, monitor.communicate(timeout=PATIENCE_S)[0].splitlines())
+    assert result.returncode == 2
+    assert result.stderr.count("cannot write the run's record") == 1
+    assert "Traceback" not in result.stderr
+    assert (stop["status"], stop["seq"]) == ("error", len(published))
+    assert published == list(Recorded(tmp_path).messages())

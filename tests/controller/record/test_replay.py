@@ -1,0 +1,99 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from starfd.api.live import open_bench
+from starfd.config.errors import InputError
+from starfd.config.loading import load_bench
+from starfd.controller.record.exact import pack, unpack
+from starfd.controller.record.reader import Recorded
+from starfd.controller.record.replay import replay
+from support.killing import check_killed, kill_run
+from support.watching import FIXTURE
+
+
+def small_bench(folder, changes=None):
+    small = {"telemetry.endpoint": "off", "surface.elements": 16}
+    return open_bench(load_bench("desk", small | (changes or {})), run_dir=folder)
+
+
+def record_run(folder, changes=None, saved=None):
+    with small_bench(folder, changes) as testbed:
+        return testbed.run(1, saved)
+
+
+def replayed_exactly(folder, solution):
+    result = replay(Recorded(folder))
+    again = result.replayed.solution
+    assert (result.status, result.same) == ("ok", True)
+    assert np.array_equal(again.states, solution.states)
+    np.testing.assert_equal((again.p_ul_mw, again.p_dl_mw), (solution.p_ul_mw, solution.p_dl_mw))
+    assert {fit.difference for fit in result.fits} == {0.0}
+    return result
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"sounding.method": "magnitudes", "surface.stuck": [[3, 1]]},
+        {"sounding.learn_states": True, "surface.states": "coupled-2bit"},
+        {"surface.groups": [[0, 1], [4, 5, 6]]},
+        {"link.rate_dl": 15},
+    ],
+)
+def test_a_replay_gives_the_same_states_and_powers(tmp_path, changes):
+    replayed_exactly(tmp_path, record_run(tmp_path, changes).solution)
+
+
+def test_updates_for_drift_replay_one_upon_another(tmp_path):
+    with small_bench(tmp_path, {"sim.coherence_s": 600.0, "tracking.interval_s": 10}) as testbed:
+        outcome = testbed.run()
+        for _ in range(200):
+            if outcome.calibration.quality["method"] != "update":
+                testbed.track()
+    result = replayed_exactly(tmp_path, outcome.solution)
+    assert result.fits[-1].method == "update"
+    assert replay(Recorded(tmp_path), last_only=True).solves == result.solves[-1:] != result.solves
+
+
+def test_a_run_from_saved_channels_replays(tmp_path):
+    saved = record_run(tmp_path / "first").calibration
+    record_run(tmp_path / "second", saved=saved)
+    result = replay(Recorded(tmp_path / "second"))
+    assert result.same
+    assert (len(result.fits), len(result.solves)) == (0, 1)
+
+
+def test_the_fit_is_really_made_again_from_the_readings(tmp_path):
+    record_run(tmp_path)
+    path = next(tmp_path.glob("exact/*calibration.mat"))
+    event = unpack(path.read_bytes())
+    louder = replace(event.evidence.readings, values=2 * event.evidence.readings.values)
+    path.write_bytes(pack(replace(event, evidence=replace(event.evidence, readings=louder))))
+    result = replay(Recorded(tmp_path))
+    assert result.status == "differs"
+    (solve,) = result.solves
+    assert solve.recorded_total_dbm - solve.replayed_total_dbm == pytest.approx(6, abs=1)
+
+
+def test_a_version_1_record_takes_other_targets():
+    record = Recorded(FIXTURE)
+    harder = replay(record, targets={"rate_dl": 5.0, "margin_db": "1 dB"})
+    assert (harder.altered, harder.same) == (True, False)
+    assert harder.replayed.solution.rate_dl > 5 > harder.recorded.solution.rate_dl
+    with pytest.raises(InputError, match="--rate-ul: -1"):
+        replay(record, targets={"rate_ul": -1})
+
+
+def test_a_replay_takes_another_solver(tmp_path):
+    record_run(tmp_path, {"surface.elements": 4, "link.rate_dl": 1})
+    result = replay(Recorded(tmp_path), solver="ao-sca")
+    assert (result.status, result.altered) == ("ok", True)
+    assert result.replayed.solution.history_mw
+
+
+@pytest.mark.parametrize(("messages", "outcome"), [(8, "nothing to fit"), (45, "all the same")])
+def test_a_killed_run_keeps_what_it_published(tmp_path, messages, outcome):
+    published = kill_run(tmp_path, messages, 0.003, "--sounding", "magnitudes")
+    assert outcome in check_killed(tmp_path, published)

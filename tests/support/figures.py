@@ -1,0 +1,19 @@
+"""How a benchmark reports a figure beside its target."""
+
+import sys
+
+_missed = []
+
+
+def report(name, value, *, at_most=None, at_least=None):
+    met = (at_most is None or value <= at_most) and (at_least is None or value >= at_least)
+    target = f"at most {at_most:g}" if at_least is None and at_most is not None else ""
+    target = target or (f"at least {at_least:g}" if at_least is not None else "")
+    verdict = f"  ({target}: {'met' if met else 'MISSED'})" if target else ""
+    print(f"{name}: {value:.3g}{verdict}", flush=True)
+    if not met:
+        _missed.append(name)
+
+
+def finish():
+    sys.exit(1 if _missed else 0)
