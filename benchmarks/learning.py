@@ -13,10 +13,15 @@ for table in ("independent-2bit", "coupled-2bit"):
     for learn in (False, True):
         losses, stuck, found, accused = [], 0, 0, 0
         for seed in SEEDS:
-            with trial(CELLS | {"surface.states": table, "sounding.learn_states": learn}, seed) as run:
+            with trial(
+                CELLS | {"surface.states": table, "sounding.learn_states": learn}, seed
+            ) as run:
                 run.testbed.optimize()
                 losses.append(run.loss_db())
-                truth, reported = set(run.sim.air.cells.stuck), set(run.testbed.outcome.calibration.dead)
+                truth, reported = (
+                    set(run.sim.air.cells.stuck),
+                    set(run.testbed.outcome.calibration.dead),
+                )
                 stuck, found = stuck + len(truth), found + len(truth & reported)
                 accused += len(reported - truth)
         label = "with learning" if learn else "without"

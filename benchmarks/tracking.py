@@ -19,7 +19,10 @@ def holds(run, rates):
 def set_once_holds(run, states, p_ul, p_dl):
     channels = run.channels
     a, b, c, s = gains(channels, run.amplitudes(states))
-    sinrs = p_ul * a / (p_dl * s + channels.noise_ul_mw), p_dl * b / (p_ul * c + channels.noise_dl_mw)
+    sinrs = (
+        p_ul * a / (p_dl * s + channels.noise_ul_mw),
+        p_dl * b / (p_ul * c + channels.noise_dl_mw),
+    )
     return holds(run, np.log2(1 + np.array(sinrs)))
 
 

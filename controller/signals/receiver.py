@@ -154,7 +154,13 @@ def noise_power(samples: Complex) -> tuple[float, bool]:
 
 
 def receive(
-    samples: Complex, role: str, offset: float, clock_ratio: float, *, cancel_own: bool = False, locked: bool = False
+    samples: Complex,
+    role: str,
+    offset: float,
+    clock_ratio: float,
+    *,
+    cancel_own: bool = False,
+    locked: bool = False,
 ) -> Reception:
     """Measure `role`'s symbols in `CAPTURE` samples.
 
@@ -173,7 +179,9 @@ def receive(
                 own.refit(rest)
             own.refit(rest)
             seen = baseband - own.model
-        wanted = wanted or _Source(seen, role, offset, clock_ratio, 1 if locked else _SEARCH_BINS, _BLOCKS)
+        wanted = wanted or _Source(
+            seen, role, offset, clock_ratio, 1 if locked else _SEARCH_BINS, _BLOCKS
+        )
         wanted.refit(seen)
     assert wanted is not None
     return _reception(seen, wanted, own.freedom if own else 0)
