@@ -24,6 +24,8 @@ LOG_LENGTH = 50
 _QUEUE_MESSAGES = 1000
 _LINGER_MS = 300
 _POLL_S = 0.02
+# A peer that never stops sending must not hold up the loop.
+_REQUESTS_AT_ONCE = 64
 # A subscriber's topics arrive one by one, and others may be about to retry their connection.
 _GATHER_S = 0.2
 
@@ -106,7 +108,9 @@ class Publisher:
     def _admit(self) -> None:
         """Grant the waiting subscriptions. A SUB socket applies its own cancellations."""
         wanted = False
-        while self._socket.getsockopt(zmq.EVENTS) == zmq.POLLIN | zmq.POLLOUT:
+        for _ in range(_REQUESTS_AT_ONCE):
+            if self._socket.getsockopt(zmq.EVENTS) != zmq.POLLIN | zmq.POLLOUT:
+                break
             request = self._socket.recv()
             if not request.startswith(b"\x01"):
                 continue

@@ -81,9 +81,11 @@ def power_plot(run: RunState) -> Plot:
 
 def constellation(link: Direction) -> Plot:
     symbols = _known(link.symbols[:_MAX_SYMBOLS])
-    # Whole steps, so that the axes hold still from one cycle to the next.
+    # Room for the noise that the target allows, so that the axes hold still while it is met.
+    sinr = 2 ** min(max(link.target or 0.0, 1.0), 30.0) - 1
+    reach = max(1.45, _QPSK + 4.5 * math.sqrt(0.5 / sinr))
     extent = max((abs(part) for symbol in symbols for part in symbol), default=0.0)
-    reach = 1.6 if extent <= 1.6 else 3.5 * math.ceil(extent / 3.5)
+    reach *= max(1, math.ceil(extent / reach))
     x, y = (Axis(label, -reach, reach) for label in ("in-phase", "quadrature"))
     ideal = [(i, q) for i in (-_QPSK, _QPSK) for q in (-_QPSK, _QPSK)]
     layers = [Layer(f"cloud {link.key}", _dots(symbols, x, y)), Layer("ideal", _dots(ideal, x, y))]

@@ -10,7 +10,7 @@ from . import charts
 from . import messages as m
 from .pages import render
 from .state import RunState
-from .wording import Verdict, ending
+from .wording import Verdict, counted, ending
 
 
 class Report(NamedTuple):
@@ -64,10 +64,14 @@ def _verdict(run: RunState, stop: m.Stop | None) -> Verdict:
     else:
         detail = "The record has no end: the run was killed, its disk filled, or it is still going."
         verdict = Verdict("Interrupted", "warn", detail)
-    if run.latest(m.Calibration):
-        return verdict
-    said = f"{verdict.detail.rstrip('.')}. " if verdict.detail else ""
-    return verdict._replace(detail=f"{said}There are no channels, as {NOTHING_TO_FIT}.")
+    said = [verdict.detail.rstrip(".")] if verdict.detail else []
+    if not run.latest(m.Calibration):
+        said.append(f"There are no channels, as {NOTHING_TO_FIT}")
+    # The headline speaks only of the last cycle, or of none if the run was cut short.
+    if len(run.history) > (1 if stop and stop.status in ("ok", "unmet") else 0):
+        held = sum(bool(sample.met) for sample in run.history)
+        said.append(f"Both targets held in {held} of {counted(len(run.history), 'cycle')}")
+    return verdict._replace(detail=" ".join(f"{s[:1].upper()}{s[1:]}." for s in said))
 
 
 def _spreads(run: RunState) -> list[Spread]:

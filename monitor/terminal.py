@@ -28,10 +28,10 @@ def dashboard(watcher: Watcher, endpoint: str) -> Panel:
     if verdict.detail:
         parts.append(_text(verdict.detail))
     if progress := run.sounding:
-        parts.append(_text(f"{progress.done} of {progress.total}"))
+        parts.append(_text(wording.progress_text(progress)))
         parts += [ProgressBar(max(progress.total, 1), progress.done, width=40), Text()]
     if run.history:
-        parts.append(_links(run, stale=watcher.phase != "running"))
+        parts.append(_links(run, stale=not watcher.measuring))
     if calibration := run.latest(m.Calibration):
         parts.append(_text(f"Calibration: {wording.calibration_text(calibration)}"))
     if solution := run.latest(m.Solution):
@@ -39,7 +39,8 @@ def dashboard(watcher: Watcher, endpoint: str) -> Panel:
     for entry in run.log[-_LOG_LINES:]:
         line = f"{wording.utc(entry.time)} {wording.log_kind(entry)}: {wording.log_text(entry)}"
         parts.append(_text(line, "yellow"))
-    parts.append(_text(wording.stream_health(watcher), "yellow" if watcher.missed else "dim"))
+    troubled = watcher.missed or watcher.junk
+    parts.append(_text(wording.stream_health(watcher), "yellow" if troubled else "dim"))
     title = f"{'(simulated) ' if run.simulated else ''}{run.name or 'starfd'}"
     return Panel(Group(*parts), title=_text(title, "bold"), subtitle=_text(endpoint))
 
@@ -48,7 +49,7 @@ def news_line(news: dict[str, Any], unit: str) -> str | None:
     """A line for a log, or None for what is not worth one."""
     match news:
         case {"topic": "monitor.gap", "missed": missed, "after_seq": seq}:
-            text = f"gap in seq: {missed} messages missed after {seq}"
+            text = f"gap in seq: {wording.counted(missed, 'message')} missed after {seq}"
         case {"topic": "monitor.junk", "count": count}:
             text = f"junk skipped, {count} so far"
         case {"topic": "monitor.quiet", "silent_s": seconds}:

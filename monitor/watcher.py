@@ -47,6 +47,11 @@ class Watcher:
             return "stopped"
         return "quiet" if self.silent_s >= self._quiet_after_s else "running"
 
+    @property
+    def measuring(self) -> bool:
+        """Whether the last rates still stand. While the bench sounds, the link is down."""
+        return self.phase == "running" and not self.run.sounding
+
     def hear(self, frames: list[bytes]) -> News:
         with self.lock:
             try:

@@ -34,6 +34,10 @@ def figure(value: float | None, digits: int = 2, unit: str = "") -> str:
     return "n/a" if value is None else f"{value:.{digits}f} {unit}".rstrip()
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 def utc(seconds: float, pattern: str = "%H:%M:%S") -> str:
     return f"{datetime.fromtimestamp(seconds, UTC):{pattern}} UTC"
 
@@ -43,8 +47,13 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else " " for char in text)
 
 
-def step_name(progress: m.Progress) -> str:
+def _step_name(progress: m.Progress) -> str:
     return _STEPS.get(progress.step, progress.step)
+
+
+def progress_text(progress: m.Progress) -> str:
+    done = "done" if progress.done >= progress.total else f"{progress.done} of {progress.total}"
+    return f"{_step_name(progress)}: {done}"
 
 
 def ending(run: RunState, stop: m.Stop) -> Verdict:
@@ -60,14 +69,15 @@ def ending(run: RunState, stop: m.Stop) -> Verdict:
 def live_verdict(watcher: Watcher) -> Verdict:
     run = watcher.run
     if watcher.phase == "waiting":
-        return Verdict("Waiting for a run", "idle")
+        detail = "Start one with starfd-ctl optimize --live. For a past run, use starfd-ctl report."
+        return Verdict("Waiting for a run", "idle", detail)
     if stop := run.latest(m.Stop):
         return ending(run, stop)
     if watcher.phase == "quiet":
         detail = "It may be busy, paused, cut off or killed. If it was killed, run starfd-ctl off."
         return Verdict(f"Controller quiet for {watcher.silent_s:.0f} s", "warn", detail)
     if progress := run.sounding:
-        return Verdict(step_name(progress), "warn")
+        return Verdict(_step_name(progress), "warn")
     link = run.latest(m.Link)
     if link is None or link.met is None:
         return Verdict("Running", "idle")
@@ -75,10 +85,10 @@ def live_verdict(watcher: Watcher) -> Verdict:
 
 
 def stream_health(watcher: Watcher) -> str:
-    return (
-        f"{watcher.received} messages · {watcher.missed} missed in {watcher.gaps} gaps · "
-        f"{watcher.junk} junk"
+    gaps = (
+        f"{watcher.missed} missed in {counted(watcher.gaps, 'gap')}" if watcher.gaps else "no gaps"
     )
+    return f"{counted(watcher.received, 'message')} · {gaps} · {watcher.junk} junk"
 
 
 def log_text(entry: m.Fault | m.Notice) -> str:

@@ -37,6 +37,9 @@ class Recorded:
                 whole = False
             if not whole:
                 raise self.damaged(f"{layout.EVENTS}, line {number},", "it is not an event")
+            if message["seq"] != number - 1:
+                cause = f"it holds event {message['seq']} where {number - 1} should be"
+                raise self.damaged(f"{layout.EVENTS}, line {number},", cause)
             yield message
 
     def event(self, kind: type[_E], seq: int) -> _E:

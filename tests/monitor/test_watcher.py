@@ -40,7 +40,7 @@ def test_a_gap_is_shown_but_joining_late_is_none():
     assert topics(watcher.hear(frames("link", 40))) == ["link"]
     gap, _ = watcher.hear(frames("link", 44))
     assert (gap["topic"], gap["missed"], gap["after_seq"]) == ("monitor.gap", 3, 40)
-    assert "3 missed in 1 gaps" in drawn(watcher)
+    assert "3 missed in 1 gap " in drawn(watcher)
     assert topics(watcher.hear(frames("run.start", 0, run_id="next"))) == ["run.start"]
     assert (watcher.runs, watcher.missed, len(watcher.run.history)) == (2, 3, 0)
 
