@@ -18,11 +18,7 @@ with tempfile.TemporaryDirectory() as folder:
         command += ["--config", "large.toml", "--sounding", method]
         process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)
-        report(
-            f"sounding {method}: exit status",
-            os.waitstatus_to_exitcode(status),
-            at_most=0,
-            at_least=0,
-        )
+        if status:
+            sys.exit(f"the run with --sounding {method} failed")
         report(f"sounding {method}: peak memory, MiB", usage.ru_maxrss / 1024, at_most=1024)
 finish()

@@ -1,4 +1,4 @@
-"""Cells 20° and 1.5 dB off their table, 5% of elements stuck: the loss with and without learning."""
+"""Cells 20° and 1.5 dB off their table, 5% of them stuck: the loss with and without learning."""
 
 import numpy as np
 
@@ -13,15 +13,12 @@ for table in ("independent-2bit", "coupled-2bit"):
     for learn in (False, True):
         losses, stuck, found, accused = [], 0, 0, 0
         for seed in SEEDS:
-            with trial(
-                CELLS | {"surface.states": table, "sounding.learn_states": learn}, seed
-            ) as run:
+            options = CELLS | {"surface.states": table, "sounding.learn_states": learn}
+            with trial(options, seed) as run:
                 run.testbed.optimize()
                 losses.append(run.loss_db())
-                truth, reported = (
-                    set(run.sim.air.cells.stuck),
-                    set(run.testbed.outcome.calibration.dead),
-                )
+                truth = set(run.sim.air.cells.stuck)
+                reported = set(run.testbed.outcome.calibration.dead)
                 stuck, found = stuck + len(truth), found + len(truth & reported)
                 accused += len(reported - truth)
         label = "with learning" if learn else "without"

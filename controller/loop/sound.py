@@ -20,7 +20,7 @@ from .residual import measure_residual
 
 Sounding = tuple[Calibration, Evidence]
 
-_PROBES = 8
+_PROBES, _UPDATE_PROBES = 8, 2
 _BATCH = 16
 _MOST_GROUPS = 2048
 _WANTED_SNR, _LEAST_SNR = 200.0, 4.0
@@ -63,8 +63,8 @@ class Sounder:
         """Correct `previous` for drift, in as little time as will do."""
         assert self._previous is not None
         self._pilots.start()
-        probes = self._pilots.read(self._patterns.random(_PROBES // 2))
-        timing = plan_timing(self._pilots, self._patterns, probes)
+        probes = self._pilots.read(self._patterns.random(_UPDATE_PROBES))
+        timing = plan_timing(self._pilots, self._patterns, self._expected(self._previous, probes))
         if self._previous.quality.get("coherent") and isinstance(timing, Timing):
             more = sound_once(self._pilots, self._patterns, timing, varied=False)
         else:
@@ -159,6 +159,14 @@ class Sounder:
 
     def _probe(self) -> Readings:
         return self._pilots.read(self._patterns.random(_PROBES))
+
+    def _expected(self, known: Calibration, probes: Readings) -> Readings:
+        """What many probes would read if `known` held. They cost no time on the air."""
+        assert known.table is not None
+        states = self._patterns.random(4 * _PROBES)
+        values = known.channels.amplitudes(known.table.t[states], known.table.r[states]).T
+        like_first = probes.take(np.zeros(len(states), int))
+        return replace(like_first, states=states, values=values)
 
     def _regroup(self, size: int, reason: str) -> None:
         if size > self._patterns.size:

@@ -12,19 +12,17 @@ from ...config.errors import InputError, TargetError
 from ..estimation.evidence import Evidence
 from ..events import Calibrated, LinkChecked, Notice, Progress, Solved
 from ..model.channels import Calibration
-from ..model.link import best_effort_powers, describe, least_powers, link_gains, shortfalls
+from ..model.link import best_effort_powers, least_powers, link_gains
 from ..model.problem import Problem, Solution, Targets
 from ..solvers.solve import slow_warning, solve
+from .explain import link_verdict, poor_fit
 from .level import Levels, level
 from .patterns import Patterns
 from .rig import Rig
 from .saved import is_stale, refuse_if_foreign
 from .sound import Sounder
-from .tracking import Tracker
+from .tracking import BROKEN_PROMISE_DB, Tracker
 from .verify import Link, LinkCheck
-
-# A saved calibration whose pattern needs this much more than it promised is out of date.
-_STALE_EXCESS_DB = 1.5
 
 
 @dataclass
@@ -191,7 +189,7 @@ class Testbed:
         self.outcome.calibration = calibration
         rig.emit(Calibrated(calibration, evidence))
         if evidence is not None and evidence.method != "update" and calibration.quality["poor"]:
-            rig.emit(Notice(_poor_fit(calibration)))
+            rig.emit(Notice(poor_fit(calibration)))
         return calibration
 
     def _apply(self, solution: Solution) -> LinkCheck:
@@ -205,12 +203,12 @@ class Testbed:
         self._link = Link(rig, calibration.channels, solution.states, powers)
         check = self._link.trim(self._link.measure(), self._targets)
         self._tracker = self._tracker or Tracker(rig.clock)
-        self._tracker.restart(check.needed_mw(self._targets), check.meets(self._bare))
+        self._tracker.restart(check.needed_mw(self._targets), sum(powers), check.meets(self._bare))
         return check
 
     def _as_promised(self, solution: Solution, check: LinkCheck) -> bool:
         excess_db = to_db(check.needed_mw(self._targets)) - solution.p_total_dbm
-        return check.meets(self._bare) and excess_db < _STALE_EXCESS_DB
+        return check.meets(self._bare) and excess_db < BROKEN_PROMISE_DB
 
     def _report(self, check: LinkCheck) -> LinkChecked:
         rig, met = self._rig, check.meets(self._bare)
@@ -235,36 +233,6 @@ class Testbed:
         )
         self.outcome.link = report
         self.outcome.status = "ok" if met else "unmet"
-        self.outcome.message = "Both targets are met on the air." if met else self._unmet(check)
+        self.outcome.message = link_verdict(check, self._bare, rig.ranges)
         rig.emit(report)
         return report
-
-    def _unmet(self, check: LinkCheck) -> str:
-        links = (
-            ("uplink", check.rate_ul, check.uplink, self._bare.rate_ul, self._bare.sinr_ul),
-            ("downlink", check.rate_dl, check.downlink, self._bare.rate_dl, self._bare.sinr_dl),
-        )
-        misses = [
-            f"The {name} measured {got:.2f} bit/s/Hz against a target of {target:g}, "
-            f"{to_db(sinr / heard.sinr):.1f} dB of SINR short."
-            for name, got, heard, target, sinr in links
-            if heard.sinr < sinr
-        ]
-        limits = shortfalls(check.gains, self._bare, self._rig.ranges["ul"], self._rig.ranges["bs"])
-        unsteady = "The link is too unsteady to trim: raise --margin-db, or look for interference."
-        return " ".join([*misses, describe(limits) if limits else unsteady])
-
-
-def _poor_fit(calibration: Calibration) -> str:
-    quality = calibration.quality
-    errors = quality["held_out_error_db"]
-    remedy = (
-        "The pilots are weak: raise the caps or sounding.budget_s."
-        if quality["model_holds"]
-        else "Check the state table and the wiring, keep the room still, or try --learn-states."
-    )
-    return (
-        f"The fit is poor: its error on unseen patterns is {errors['uplink']:.1f} dB on the uplink "
-        f"and {errors['downlink']:.1f} dB on the downlink, where 0 dB is no better than a "
-        f"constant. {remedy}"
-    )

@@ -7,7 +7,9 @@ from ...config.arrays import to_db
 from ..devices import Clock
 
 # Rises in the power that the pattern needs: since it was chosen, and within one cycle.
-_DRIFT_DB, _JUMP_DB = 1.0, 2.0
+_DRIFT_DB, _JUMP_DB = 1.15, 2.0
+# A pattern that needs this much more than its channels promised was chosen on stale ones.
+BROKEN_PROMISE_DB = 1.5
 _LONGEST_WAIT = 256
 
 
@@ -18,11 +20,17 @@ class Tracker:
         self._clock = clock
         self._chosen_mw = self._last_mw = math.inf
         self._patience = self._waited = 0
+        self._over_promise_db = 0.0
+        self._misled = False
         self._start_s = self._mark_s = math.nan
         self._up_s = 0.0
 
-    def restart(self, needed_mw: float, met: bool) -> None:
+    def restart(self, needed_mw: float, promised_mw: float, met: bool) -> None:
         """A new pattern is on the air. The time since the last check was outage."""
+        # A jump during a sounding shows only here. A model that always errs alike is no jump.
+        over_db = to_db(needed_mw) - to_db(promised_mw)
+        self._misled = met and over_db - self._over_promise_db > BROKEN_PROMISE_DB
+        self._over_promise_db = max(over_db, 0.0) if math.isfinite(over_db) else 0.0
         self._chosen_mw = self._last_mw = needed_mw
         # If even fresh channels do not serve, look again less and less often.
         self._patience = 0 if met else min(2 * self._patience + 2, _LONGEST_WAIT)
@@ -36,7 +44,8 @@ class Tracker:
         self._waited += 1
         if self._waited <= self._patience and not servable:
             return "trim"
-        if abs(to_db(needed_mw) - to_db(last_mw)) > _JUMP_DB or (self._patience and not servable):
+        jumped = self._misled or abs(to_db(needed_mw) - to_db(last_mw)) > _JUMP_DB
+        if jumped or (self._patience and not servable):
             return "sound"
         if not servable or to_db(needed_mw) - to_db(self._chosen_mw) > _DRIFT_DB:
             return "update"
