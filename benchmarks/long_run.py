@@ -2,30 +2,23 @@
 
 import contextlib
 import re
-import sys
 import tempfile
 import time
-import urllib.request
 from pathlib import Path
 
 import numpy as np
 import psutil
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-
 from starfd.api.live import open_bench
 from starfd.config.loading import load_bench
-from support.watching import bench_file, free_endpoint, started, subscribed, web_monitor
+from support.figures import finish, report
+from support.watching import bench_file, fetch, free_endpoint, started, subscribed, web_monitor
 
 CYCLES = 10_000
 # By then the stalled subscriber's queue and the monitor's history are both full.
 WARM_CYCLES = 2_000
-TIMED_CYCLES = 2_000
-MOST_GROWTH = 0.03
-MOST_ADDED = 0.05
+TIMED_CYCLES = 2_500
 STALLED = {"rcvhwm": 1, "rcvbuf": 4096}
-
-_fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
 
 
 def memory_mib(folder: Path) -> np.ndarray:
@@ -42,8 +35,8 @@ def memory_mib(folder: Path) -> np.ndarray:
             time.sleep(0.5)
             if controller.poll() is not None:
                 raise SystemExit(f"the run ended early, with status {controller.returncode}")
-            _fetch(url).read()
-            metrics = _fetch(f"{url}metrics").read().decode()
+            fetch(url).read()
+            metrics = fetch(f"{url}metrics").read().decode()
             cycle = float(re.search(r"^starfd_cycles_total (\S+)", metrics, re.M)[1])
             sizes = [psutil.Process(p.pid).memory_info().rss / 2**20 for p in (controller, monitor)]
             rows.append([cycle, *sizes])
@@ -63,16 +56,16 @@ def cycle_times_s(folder: Path) -> np.ndarray:
             opened = open_bench(bench, run_dir=folder / name, wait_for_subscriber_s=10 * stalled)
             testbeds.append(stack.enter_context(opened))
             testbeds[-1].run()
-        spent = np.zeros(2)
+        spent = np.zeros((TIMED_CYCLES, 2))
         for cycle in range(TIMED_CYCLES):
             for twin in (cycle % 2, 1 - cycle % 2):
                 began = time.perf_counter()
                 testbeds[twin].track()
-                spent[twin] += time.perf_counter() - began
-    return spent / TIMED_CYCLES
+                spent[cycle, twin] = time.perf_counter() - began
+    return spent.mean(axis=0)
 
 
-def main() -> int:
+def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         rows = memory_mib(Path(folder))
         unwatched, stalled = cycle_times_s(Path(folder))
@@ -80,18 +73,13 @@ def main() -> int:
         np.median(rows[(rows[:, 0] >= start) & (rows[:, 0] < start + 1000), 1:], axis=0)
         for start in (WARM_CYCLES, CYCLES - 1000)
     )
-    growth, added = late / early - 1, stalled / unwatched - 1
-    for index, name in enumerate(("controller", "monitor")):
-        print(
-            f"{name}: {early[index]:.1f} MiB in the third thousand cycles, {late[index]:.1f} in "
-            f"the tenth: {growth[index]:+.1%} (target under {MOST_GROWTH:.0%})"
-        )
-    print(
-        f"cycle: {1e3 * unwatched:.2f} ms unwatched, {1e3 * stalled:.2f} ms with a stalled "
-        f"subscriber: {added:+.1%} (target under {MOST_ADDED:.0%})"
-    )
-    return int(growth.max() >= MOST_GROWTH or added >= MOST_ADDED)
+    for name, before, after in zip(("controller", "monitor"), early, late, strict=True):
+        report(f"{name} in the third thousand cycles, MiB", before)
+        report(f"{name}, growth by the tenth thousand, %", 100 * (after / before - 1), at_most=3)
+    report("cycle when unwatched, ms", 1e3 * unwatched)
+    report("added by a stalled subscriber, %", 100 * (stalled / unwatched - 1), at_most=5)
+    finish()
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

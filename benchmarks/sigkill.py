@@ -1,20 +1,18 @@
 """SIGKILL a live run at 20 seeded moments; each record must hold all that was published."""
 
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-
+from support.figures import finish, report
 from support.killing import check_killed, kill_run
 from support.watching import bench_file
 
 MOMENTS = 20
 
 
-def main() -> int:
+def main() -> None:
     rng, survived = np.random.default_rng(0), 0
     with tempfile.TemporaryDirectory() as folder:
         # The drift is fast enough that later moments fall among updates and new solutions.
@@ -32,9 +30,9 @@ def main() -> int:
             except AssertionError as error:
                 outcome = f"FAILED {error}"
             print(f"killed after {len(published):3} ({published[-1]['topic']}): {outcome}")
-    print(f"records that hold, report and replay: {survived} (target {MOMENTS})")
-    return int(survived < MOMENTS)
+    report("records that hold, report and replay", survived, at_least=MOMENTS)
+    finish()
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

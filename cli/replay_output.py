@@ -67,11 +67,14 @@ def _verdict(result: Replay) -> str:
         if fits
         else "The channels came from a file, so there was nothing to fit."
     ]
-    if solves:
+    if result.altered:
+        said.append("The solver was asked another question, so its answer may differ.")
+    elif solves:
         count = f"{sum(solve.same for solve in solves)} of {len(solves)}"
         said.append(f"Solves that give the same states and the same powers: {count}.")
     if result.status == "differs":
         said.append("The replay DIFFERS from the record; compare the versions in its run.start.")
     if result.replayed and result.replayed.solution.status != "ok":
         said.append(result.replayed.solution.message)
+        said.append("A replay keeps the run's caps; for others, use optimize --channels.")
     return " ".join(said)

@@ -50,7 +50,7 @@ def register(app: typer.Typer) -> None:
 def _monitor(
     endpoint: Annotated[
         str | None,
-        typer.Argument(metavar="[ENDPOINT]", help="The run's --telemetry, if not the default."),
+        typer.Argument(metavar="ENDPOINT", help="The run's --telemetry, if not the default."),
     ] = None,
     web: Annotated[
         int | None,

@@ -13,9 +13,9 @@ from ...config.errors import InputError
 from ..estimation.estimate import estimate
 from ..events import Calibrated, Opened, Solved
 from ..model.channels import Calibration, Channels
-from ..model.problem import Problem, Solution
+from ..model.problem import Problem, Solution, Targets
 from ..solvers.solve import preload, slow_warning, solve
-from .layout import CHANNELS, EVENTS
+from .layout import BENCH, EVENTS, channels_name
 from .reader import NOTHING_TO_FIT, Recorded
 
 # Another computer's linear algebra may round differently, by far less than these.
@@ -109,15 +109,16 @@ def replay(
             fits.append(Refit(seq, evidence.method, len(evidence.readings), difference))
         elif topic == "solution" and calibration:
             recorded = record.event(Solved, seq)
-            problem = _posed(recorded.problem, calibration, changes)
             name = solver or recorded.solution.solver
-            altered |= (name, problem.targets) != (
-                recorded.solution.solver,
-                recorded.problem.targets,
-            )
-            if not solves and (warning := slow_warning(name, problem.channels.elements)):
+            if not solves and (warning := slow_warning(name, calibration.channels.elements)):
                 warn(warning)
-            replayed = Solved(problem, solve(problem, name, seed=recorded.seed), recorded.seed)
+            for asked in _targets_to_try(recorded.problem.targets, changes, start):
+                problem = _posed(recorded.problem, calibration, asked)
+                replayed = Solved(problem, solve(problem, name, seed=recorded.seed), recorded.seed)
+                if replayed.solution.status == "ok":
+                    break
+            assert replayed is not None
+            altered |= name != recorded.solution.solver or asked != recorded.problem.targets
             solves.append(_compared(seq, recorded.solution, replayed.solution))
         else:
             raise record.damaged(EVENTS, f"events are missing before the {topic} numbered {seq}")
@@ -128,8 +129,9 @@ def replay(
         )
     if not solves and (changes or solver):
         raise InputError(
-            f"{record.path} holds no solution to compare with; for these targets, give a file in "
-            f"{record.path / CHANNELS} to starfd-ctl optimize --channels"
+            f"{record.path} holds no solution to compare with; give these options to starfd-ctl "
+            f"optimize --channels {record.path / channels_name(steps[-1][1])} "
+            f"--config {record.path / BENCH}"
         )
     simulated, nominal_dbm = bool(start.get("simulated")), bool(start.get("nominal_dbm"))
     return Replay(simulated, nominal_dbm, fits, solves, recorded, replayed, altered)
@@ -160,7 +162,17 @@ def _outline(record: Recorded, last_only: bool) -> tuple[dict[str, Any], list[tu
     return start, [step for step in steps if step not in skipped]
 
 
-def _posed(recorded: Problem, calibration: Calibration, targets: dict[str, float]) -> Problem:
+def _targets_to_try(
+    recorded: Targets, changes: dict[str, float], start: dict[str, Any]
+) -> list[Targets]:
+    """Other rates get the run's margin if the caps leave room for it, as they would have live."""
+    asked, margin_db = replace(recorded, **changes), start.get("margin_db")
+    if not changes or "margin_db" in changes or not margin_db:
+        return [asked]
+    return [replace(asked, margin_db=margin_db), replace(asked, margin_db=0.0)]
+
+
+def _posed(recorded: Problem, calibration: Calibration, targets: Targets) -> Problem:
     """The recorded problem on the new fit. Noise, caps and stuck elements were not fitted."""
     before = recorded.channels
     return replace(
@@ -170,7 +182,7 @@ def _posed(recorded: Problem, calibration: Calibration, targets: dict[str, float
         ),
         table=calibration.table or recorded.table,
         groups=calibration.groups,
-        targets=replace(recorded.targets, **targets),
+        targets=targets,
     )
 
 

@@ -4,7 +4,6 @@ import signal
 import socket
 import subprocess
 import urllib.error
-import urllib.request
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -19,13 +18,12 @@ from support.watching import (
     bench_file,
     browser_page,
     ctl,
+    fetch,
     free_endpoint,
     started,
     until,
     web_monitor,
 )
-
-fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
 
 
 def scrape(url):
@@ -69,7 +67,9 @@ def test_the_page_the_metrics_and_the_report_show_a_live_run(tmp_path):
             assert not errors
 
         check_page()
-        assert page.evaluate("document.documentElement.scrollHeight <= innerHeight")
+        for width, height in ((1920, 1080), (1366, 768), (1280, 1024)):
+            page.set_viewport_size({"width": width, "height": height})
+            assert page.evaluate("document.documentElement.scrollHeight <= innerHeight")
         assert all(request.startswith(url) for request in requests)
 
         samples = {(s.name, s.labels.get("link")): s for s in scrape(url)}

@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 import time
+import urllib.request
 from pathlib import Path
 
 import zmq
@@ -20,6 +21,8 @@ CTL = [sys.executable, "-c", "from starfd.cli.main import main; main()"]
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "run-v1"
 HOSTILE_NAME = '<script>alert(1)</script><b id="injected">Ana\'s \\ "bench" [red]&amp;'
 PATIENCE_S = 60
+
+fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
 
 
 def ctl(*arguments, **options):
@@ -95,7 +98,8 @@ def browser_page(width=1920, height=1080):
 
     chromium = shutil.which("chromium")
     require(chromium, "chromium")
-    flags = ["--disable-gpu", "--disable-quic", "--disable-component-update", "--disable-sync"]
+    unwanted = ("gpu", "quic", "background-networking", "component-update", "sync")
+    flags = [f"--disable-{feature}" for feature in unwanted]
     errors, requests = [], []
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=flags)

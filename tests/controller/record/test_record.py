@@ -200,6 +200,9 @@ def test_damage_is_named(copy):
     (copy / "events.jsonl").write_text('{"topic": "notice", "seq": 0}\n[]\n')
     with pytest.raises(InputError, match="line 2"):
         list(record.messages())
+    (copy / "events.jsonl").write_text('{"topic": "notice", "seq": 1}\n')
+    with pytest.raises(InputError, match="event 1 where 0 should be"):
+        list(record.messages())
 
 
 def test_what_is_not_a_record_is_refused(copy):

@@ -86,6 +86,15 @@ def test_a_version_1_record_takes_other_targets():
         replay(record, targets={"rate_ul": -1})
 
 
+def test_easier_targets_get_back_the_margin_that_an_infeasible_run_gave_up(tmp_path):
+    record_run(tmp_path / "hard", {"link.rate_dl": 15})
+    live = record_run(tmp_path / "easy").solution
+    result = replay(Recorded(tmp_path / "hard"), targets={"rate_dl": 4})
+    assert result.recorded.problem.targets.margin_db == 0
+    assert result.replayed.problem.targets.margin_db == 0.5
+    assert result.replayed.solution.p_total_dbm == pytest.approx(live.p_total_dbm, abs=0.3)
+
+
 def test_a_replay_takes_another_solver(tmp_path):
     record_run(tmp_path, {"surface.elements": 4, "link.rate_dl": 1})
     result = replay(Recorded(tmp_path), solver="ao-sca")
