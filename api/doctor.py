@@ -19,7 +19,7 @@ from ..controller.wiring import wire
 from ..drivers.boards.registry import make_surface
 from ..drivers.claims import Claims
 from ..drivers.hardware import pyadi_pluto, roles_by_uri
-from ..drivers.radios.pluto import power_range
+from ..drivers.radios.converters import power_range
 from ..drivers.radios.pyadi import load_pyadi
 from .setup import Setup, set_up, with_radios
 

@@ -8,6 +8,7 @@ MAX_RATE = 20.0
 
 MAX_FILE_BYTES = 64 * MIB
 MAX_UNPACKED_BYTES = 128 * MIB
+MAX_VARIABLES = 50_000
 MAX_BENCH_BYTES = 4 * MIB
 MAX_LINE_CHARS = 1_000_000
 # A spreadsheet may save every one of its 1,048,576 rows, however few are filled.

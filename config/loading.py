@@ -15,7 +15,7 @@ from .limits import MAX_BENCH_BYTES
 from .spelling import excerpt, squash
 from .state_presets import OPENSOURCERIS_HZ
 from .state_sources import preset_name, state_files
-from .text import read_text
+from .text import expand, read_bytes
 from .toml_text import parse_toml
 
 BENCH_PRESETS = ("desk", "paper")
@@ -31,7 +31,7 @@ def load_bench(source: str | Path = "desk", overrides: Mapping[str, Any] | None 
     """
     preset = isinstance(source, str) and source.lower() in BENCH_PRESETS
     path = _locate(source, preset)
-    raw = parse_toml(read_text(path, MAX_BENCH_BYTES), str(source))
+    raw = parse_toml(read_bytes(path, MAX_BENCH_BYTES), str(source))
     _check_format(raw, source)
     given = {tuple(k.split(".")): v for k, v in (overrides or {}).items() if v is not None}
     try:
@@ -61,7 +61,7 @@ def dump_bench(bench: Bench, *, complete: bool) -> str:
 def _locate(source: str | Path, preset: bool) -> Path:
     if preset:
         return Path(__file__).parent / "presets" / f"{str(source).lower()}.toml"
-    path = Path(os.path.expanduser(source))  # noqa: PTH111 (pathlib's raises on an unknown user)
+    path = expand(source)
     if not os.path.lexists(path):
         hidden = f"{source}.txt"
         remedy = (
@@ -76,7 +76,11 @@ def _locate(source: str | Path, preset: bool) -> Path:
 def _check_format(raw: dict[str, Any], source: str | Path) -> None:
     """Before anything else, since a newer format's keys would be reported as unknown."""
     for key, value in raw.items():
-        if squash(key) == "format" and isinstance(value, int | float) and value > BENCH_FORMAT:
+        if squash(key) != "format":
+            continue
+        if isinstance(value, str) and value.isdecimal() and len(value) < 10:
+            value = raw[key] = int(value)
+        if isinstance(value, int | float) and value > BENCH_FORMAT:
             raise InputError(
                 f"{source} has format {value}, and this starfd reads format {BENCH_FORMAT}; "
                 "upgrade starfd"
@@ -113,7 +117,7 @@ def _anchor_states(data: dict[str, Any], folder: Path) -> None:
     def anchored(item: Any) -> Any:
         if not isinstance(item, str | Path):
             return item
-        path = folder / os.path.expanduser(item)  # noqa: PTH111
+        path = folder / expand(item)
         if not os.path.lexists(path):
             path = Path(str(path).replace("\\", "/"))
         return str(path.absolute())

@@ -14,6 +14,7 @@ from .state_checks import checked_table
 from .state_presets import PRESETS
 from .state_sheet import read_state_sheet
 from .states import StateTable
+from .text import expand
 from .touchstone import in_natural_order, is_touchstone, read_touchstone_states
 from .writing import write_atomically
 
@@ -40,7 +41,7 @@ def load_states(spec: StatesSpec, frequency_hz: float | None = None) -> StateTab
     if isinstance(spec, str | Path):
         paths = state_files(spec)
     elif len(spec) and all(isinstance(item, str | Path) for item in spec):
-        paths = [Path(str(item)).expanduser() for item in spec]
+        paths = [expand(str(item)) for item in spec]
     else:
         return _from_rows(spec)
     if len(paths) == 1 and not is_touchstone(paths[0]):
@@ -51,7 +52,7 @@ def load_states(spec: StatesSpec, frequency_hz: float | None = None) -> StateTab
 def state_files(spec: str | Path) -> list[Path]:
     """The file that `spec` names, or the Touchstone files of a folder or a glob, in order."""
     try:
-        path = Path(spec).expanduser()
+        path = expand(spec)
         if path.exists() and not path.is_dir():
             return [path]
         if path.is_dir() and str(spec).strip():
@@ -67,7 +68,7 @@ def state_files(spec: str | Path) -> list[Path]:
                 + (f"did you mean {close}? The" if close else "the")
                 + f" presets are {', '.join(_NAMES.values())}"
             )
-    except (OSError, ValueError, RuntimeError) as error:
+    except (OSError, ValueError) as error:
         raise InputError(f"cannot read {spec}: {getattr(error, 'strerror', error)}") from error
     found = [p for p in candidates if is_touchstone(p) and not p.name.startswith(".")]
     if not found:

@@ -1,6 +1,8 @@
 """The one way in for users' files: bounded reading, and text in any usual encoding."""
 
 import codecs
+import os
+import re
 from pathlib import Path
 
 from .errors import InputError
@@ -19,15 +21,25 @@ _NOT_TEXT = {
     b"\x1f\x8b": "compressed with gzip; unpack it first",
     b"{\\rtf": "rich text; save it as plain text",
     b"\x93NUMPY": "a single NumPy array without names; save named arrays with numpy.savez",
-    b"\x80\x04\x95": "pickled objects, which are never loaded; save plain arrays or text",
-    b"\x80\x05\x95": "pickled objects, which are never loaded; save plain arrays or text",
-}
+    b"\x89HDF": "plain HDF5; save it with numpy.savez, or from MATLAB or Octave with -v7",
+} | dict.fromkeys(
+    (bytes([0x80, protocol]) for protocol in range(2, 6)),
+    "pickled objects, which are never loaded; save plain arrays or text",
+)
+# A byte that is not UTF-8 is decoded to a surrogate, and from there as Windows-1252.
+_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+_FENCE = re.compile(r"^```\w*$", re.M)
+
+
+def expand(path: str | Path) -> Path:
+    """`path` with the home folder for `~`. Unlike pathlib, this lets a name like ~draft.csv by."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def read_bytes(path: str | Path, limit: int = MAX_FILE_BYTES) -> bytes:
     """A file's content, which must be neither empty nor longer than `limit`."""
     try:
-        file = Path(path).expanduser()
+        file = expand(path)
         if file.is_dir():
             raise InputError(f"{path} is a folder; give the name of a file")
         size = file.stat().st_size
@@ -36,7 +48,7 @@ def read_bytes(path: str | Path, limit: int = MAX_FILE_BYTES) -> bytes:
             data = b"" if size > limit else stream.read(size or limit + 1)
     except FileNotFoundError as error:
         raise InputError(f"{path}: no such file; check its name and folder") from error
-    except (OSError, ValueError, RuntimeError) as error:
+    except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from error
     if max(size, len(data)) > limit:
         raise InputError(
@@ -61,7 +73,7 @@ def decode(data: bytes, path: str | Path) -> str:
                 f"{path}: its {encoding.upper()} text is damaged or cut off at byte "
                 f"{error.start}; save or copy it again"
             ) from error
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        text = data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
@@ -70,12 +82,19 @@ def decode(data: bytes, path: str | Path) -> str:
             "another kind"
         )
     # Files joined end to end keep their marks, and DOS tools end a file with Ctrl-Z.
-    return text.replace("\ufeff", "").rstrip("\x1a")
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    # An example copied from a page may come with its code fence.
+    return _FENCE.sub("", text) if "```" in text else text
 
 
-def read_text(path: str | Path, limit: int = MAX_FILE_BYTES) -> str:
+def is_code_page(data: bytes) -> bool:
+    """Whether the text is in no Unicode encoding."""
+    return not _wide_encoding(data) and data.decode(errors="ignore").encode() != data
+
+
+def read_text(path: str | Path) -> str:
     """`read_bytes`, then `decode`."""
-    return decode(read_bytes(path, limit), path)
+    return decode(read_bytes(path), path)
 
 
 def _wide_encoding(data: bytes) -> str | None:

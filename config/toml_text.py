@@ -1,11 +1,14 @@
 """TOML as Notepad and word processors leave it."""
 
+import contextlib
+import locale
 import re
 import tomllib
 from typing import Any
 
 from .errors import InputError
 from .spelling import excerpt
+from .text import decode, is_code_page
 
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("“”„«»", '"')
@@ -15,11 +18,13 @@ _TYPOGRAPHY = str.maketrans(
     | {"\u200b": ""}
 )
 _PATH_LINE = re.compile(r'^[ \t]*(?:(?:\w+\.)?(?:states|port)[ \t]*=|").*\\.*', re.I | re.M)
+_FOREIGN_VALUE = re.compile(r"^[^#\n]*[^\x00-\x7f]{4}", re.M)
 _STRING = re.compile(r'"[^"]*"')
 
 
-def parse_toml(text: str, path: str) -> dict[str, Any]:
-    """Parse `text`, mending curly quotes and the backslashes of Windows paths."""
+def parse_toml(data: bytes, path: str) -> dict[str, Any]:
+    """Parse a file, mending curly quotes and the backslashes of Windows paths."""
+    text = _decode(data, path)
     try:
         try:
             return tomllib.loads(_escape_paths(text))
@@ -30,6 +35,22 @@ def parse_toml(text: str, path: str) -> dict[str, Any]:
         raise InputError(_explain(str(error), text, path)) from error
     except (RecursionError, ValueError) as error:
         raise InputError(f"{path}: a value is nested too deeply or is too long") from error
+
+
+def _decode(data: bytes, path: str) -> str:
+    """A bench's name and its paths are words, so here the code page matters."""
+    text = decode(data, path)
+    if is_code_page(data):
+        # On Windows this is the code page that Notepad calls ANSI.
+        with contextlib.suppress(UnicodeError):
+            return decode(data.decode(locale.getencoding()).encode(), path)
+        if found := _FOREIGN_VALUE.search(text):
+            line = text.count("\n", 0, found.start()) + 1
+            raise InputError(
+                f"{path}, line {line}: text in a code page that cannot be told from the file; "
+                "save it as UTF-8"
+            )
+    return text
 
 
 def _escape_paths(text: str) -> str:

@@ -6,6 +6,7 @@ import secrets
 from pathlib import Path
 
 from .errors import InputError
+from .text import expand
 
 
 def _exists(path: Path) -> InputError:
@@ -24,7 +25,7 @@ def _draft(path: Path) -> Path:
 
 def check_writable(path: str | Path, force: bool = False) -> None:
     """Refuse now what `write_atomically` would refuse later, so that no measurement is lost."""
-    path = Path(path).expanduser()
+    path = expand(path)
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is a folder or a device; give the name of a file")
@@ -32,7 +33,7 @@ def check_writable(path: str | Path, force: bool = False) -> None:
             raise _exists(path)
         if not path.parent.is_dir():
             raise InputError(f"cannot write {path}: there is no folder {path.parent}; create it")
-        probe = _draft(path.resolve())
+        probe = _draft(Path(os.path.realpath(path)))
         probe.touch(exist_ok=False)
         probe.unlink()
     except OSError as error:
@@ -42,8 +43,8 @@ def check_writable(path: str | Path, force: bool = False) -> None:
 def write_atomically(path: str | Path, data: bytes, force: bool = False) -> None:
     """Write `data` beside `path`, then give it that name in one step."""
     check_writable(path, force)
-    path = Path(path).expanduser()
-    target = path.resolve()
+    path = expand(path)
+    target = Path(os.path.realpath(path))
     draft = _draft(target)
     try:
         with draft.open("xb") as file:

@@ -7,9 +7,11 @@ from ..config.bench import Bench
 from ..controller.devices import WALL_CLOCK, Clock, Devices, Radio
 from .boards.registry import make_surface
 from .claims import Claims
+from .radios.address import check_uri
+from .radios.connection import Connection
 from .radios.link import PlutoLink
 from .radios.pluto import Pluto
-from .radios.pyadi import PyadiLink, check_uri, load_pyadi
+from .radios.pyadi import PyadiLink, load_pyadi
 
 
 def roles_by_uri(bench: Bench) -> dict[str, list[str]]:
@@ -31,7 +33,8 @@ def make_pluto(
     roles = roles_by_uri(bench)[uri]
     name = f"radio {'+'.join(roles)} ({uri})"
     claim = functools.partial(claims.serial, name) if claims else lambda serial: None
-    return Pluto(name, bench.radios.by_role()[roles[0]], bench.link, connect, clock, claim)
+    settings = bench.radios.by_role()[roles[0]]
+    return Pluto(Connection(name, settings.serial, connect, clock, claim), settings, bench.link)
 
 
 def pyadi_pluto(bench: Bench, uri: str, claims: Claims | None) -> Pluto:
@@ -42,6 +45,8 @@ def pyadi_pluto(bench: Bench, uri: str, claims: Claims | None) -> Pluto:
 
 
 def hardware_devices(bench: Bench, claims: Claims) -> Devices:
+    for uri in roles_by_uri(bench):
+        check_uri(uri)
     radios = radios_by_role(bench, lambda uri: pyadi_pluto(bench, uri, claims))
     surface = make_surface(bench.surface)
     claims.addresses(bench)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from ..config.arrays import to_db
 from ..config.bench import Bench
 from ..config.errors import InputError
-from ..drivers.radios.pluto import power_range
+from ..drivers.radios.converters import power_range
 from .bench import SimulatedBench
 from .radios.iiod import serve_radio
 

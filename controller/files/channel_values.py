@@ -76,12 +76,21 @@ def _cascade(fields: Fields) -> Complex:
 def _check_linear(fields: Fields, name: str, values: Complex) -> None:
     if abs(values).max() > _LARGEST_GAIN:
         raise fields.error(name, f"{abs(values).max():.3g} is too large for an amplitude gain")
-    if (values.real <= _LIKE_DB).all() and (len(values) > 7 or not values.imag.any()):
+    if _like_db(values):
         raise fields.error(
             name,
             f"values such as {values[0].real:g} look like dB; give linear complex amplitudes, "
             "10^(dB/20) with their phase",
         )
+
+
+def _like_db(values: Complex) -> bool:
+    """Gains or path losses in dB, alone or with their phases in place of the imaginary parts."""
+    levels = values.real
+    if values.imag.any():
+        return len(values) > 7 and bool((levels <= _LIKE_DB).all())
+    losses = len(values) > 1 and ((levels >= -2 * _LIKE_DB) & (levels <= 300)).all()
+    return bool(losses or (levels.max() <= 0 and np.median(levels) <= _LIKE_DB))
 
 
 def _si_gain(fields: Fields, option: float | None) -> float:

@@ -16,8 +16,9 @@ from ...config.writing import check_writable, write_atomically
 from ..model.channels import SELF, Calibration
 from .channel_sheet import read_channel_sheet
 from .channel_values import DIRECT, LEVELS, VECTORS, channels_from
-from .containers import WRITERS, is_mat, is_npz, read_json, read_mat, read_npz
+from .containers import WRITERS, is_npz, read_json, read_npz
 from .fields import Fields
+from .matlab import is_mat, read_mat
 
 CHANNEL_FORMAT = 1
 _TABLE = ("state_t", "state_r", "state_codes")

@@ -1,37 +1,52 @@
-"""Named variables in NumPy, MATLAB and JSON files, with the unpacked size checked first."""
+"""Named variables in NumPy and JSON files, and the bytes of each format that is written."""
 
 import io
 import json
-import struct
-import tempfile
-import warnings
 import zipfile
-import zlib
 from collections.abc import Callable
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...config.errors import InputError
-from ...config.limits import MAX_JSON_VALUES, MAX_UNPACKED_BYTES, MIB
+from ...config.limits import MAX_JSON_VALUES, MAX_UNPACKED_BYTES, MAX_VARIABLES, MIB
 from ...config.spelling import excerpt
 from ..plain import plain
 
 Variables = dict[str, Any]
 
-_MAT_HEADER = 128
-_MAT_COMPRESSED = 15
-_MAT_HDF5 = 0x0200
-_MOST_VARIABLES = 10_000
+
+@dataclass
+class Allowance:
+    """What a file has unpacked to so far. Fields and cells count as variables."""
+
+    path: str
+    size: int = 0
+    variables: int = 0
+
+    def check(self, size: int = 0, variables: int = 0) -> None:
+        if self.size + size > MAX_UNPACKED_BYTES or self.variables + variables > MAX_VARIABLES:
+            raise InputError(
+                f"{self.path} unpacks to more than the limit of {MAX_UNPACKED_BYTES // MIB} MiB "
+                f"or {MAX_VARIABLES:,} variables; save only the channels"
+            )
+
+    def spend(self, size: int = 0, variables: int = 0) -> None:
+        self.check(size, variables)
+        self.size += size
+        self.variables += variables
+
+
+def damaged(place: str, kind: str, error: Exception) -> InputError:
+    cause = f" ({error})" if str(error) else ""
+    return InputError(
+        f"{place}: the {kind} file is damaged or cut off{cause}; save or copy it again"
+    )
 
 
 def is_npz(data: bytes) -> bool:
     return data.startswith(b"PK") and b".npy" in data[:2000]
-
-
-def is_mat(data: bytes) -> bool:
-    return data[124:_MAT_HEADER] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI")
 
 
 def read_npz(data: bytes, path: str) -> Variables:
@@ -41,12 +56,15 @@ def read_npz(data: bytes, path: str) -> Variables:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = [item for item in archive.infolist() if item.filename.endswith(".npy")]
-            _check_unpacked(sum(item.file_size for item in members), len(members), path)
+            Allowance(path).check(sum(item.file_size for item in members), len(members))
             for member in members:
                 name = member.filename.removesuffix(".npy")
                 place = f"{path}, {name}"
                 with archive.open(member) as stream:
                     variables[name] = np.lib.format.read_array(stream, allow_pickle=False)
+                    # The checksum is compared only at the member's end.
+                    if stream.read(1):
+                        raise ValueError("the array is longer than its shape says")
     except InputError:
         raise
     except Exception as error:
@@ -55,34 +73,8 @@ def read_npz(data: bytes, path: str) -> Variables:
                 f"{place}: pickled Python objects are never loaded; save plain arrays, as in "
                 "numpy.savez(file, h1=h1, h2=h2, h3=h3)"
             ) from error
-        raise _damaged(place, "NumPy", error) from error
+        raise damaged(place, "NumPy", error) from error
     return variables
-
-
-def read_mat(data: bytes, path: str) -> Variables:
-    """The variables of a MATLAB file, v5 to v7.3. A struct is a dict."""
-    from pymatreader import read_mat as read
-
-    if not is_mat(data):
-        raise InputError(
-            f"{path}: cut off, or not a MATLAB file of version 5 to 7.3; save it again with "
-            "save(file, '-v7')"
-        )
-    order = "<" if data[126:_MAT_HEADER] == b"IM" else ">"
-    try:
-        if struct.unpack_from(f"{order}H", data, 124)[0] == _MAT_HDF5:
-            _check_hdf5(data, path)
-        else:
-            _check_v5(data, order, path)
-        # The library takes only a path. A copy is sure to be what was checked, even from a pipe.
-        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-            copy = Path(folder, "checked.mat")
-            copy.write_bytes(data)
-            return dict(read(copy))
-    except InputError:
-        raise
-    except Exception as error:
-        raise _damaged(path, "MATLAB", error) from error
 
 
 def read_json(text: str, path: str) -> Variables:
@@ -149,50 +141,3 @@ WRITERS: dict[str, Callable[[Variables], bytes]] = {
 def _with_text(variables: Variables) -> Variables:
     """Nested values as JSON text, which needs no pickle and which MATLAB's jsondecode reads."""
     return {k: json.dumps(plain(v)) if isinstance(v, dict) else v for k, v in variables.items()}
-
-
-def _damaged(place: str, kind: str, error: Exception) -> InputError:
-    return InputError(
-        f"{place}: the {kind} file is damaged or cut off ({error}); save or copy it again"
-    )
-
-
-def _check_unpacked(size: int, variables: int, path: str) -> None:
-    if size > MAX_UNPACKED_BYTES or variables > _MOST_VARIABLES:
-        raise InputError(
-            f"{path} unpacks to more than the limit of {MAX_UNPACKED_BYTES // MIB} MiB or "
-            f"{_MOST_VARIABLES:,} variables; save only the channels"
-        )
-
-
-def _check_v5(data: bytes, order: str, path: str) -> None:
-    """Walk the variables. A compressed one states no size, so it is inflated and thrown away."""
-    position, size, variables = _MAT_HEADER, 0, 0
-    while position < len(data):
-        kind, length = struct.unpack_from(f"{order}II", data, position)
-        start, position = position + 8, position + 8 + length
-        variables += 1
-        if position > len(data):
-            raise EOFError(f"variable {variables} lacks its last {position - len(data):,} bytes")
-        if kind == _MAT_COMPRESSED:
-            inflater = zlib.decompressobj()
-            # Deflate packs at most 1,032 to 1, so a piece this small stays within 17 MB.
-            for piece in range(start, position, 16_384):
-                size += len(inflater.decompress(data[piece : min(piece + 16_384, position)]))
-                _check_unpacked(size, variables, path)
-        else:
-            size += length
-        _check_unpacked(size, variables, path)
-
-
-def _check_hdf5(data: bytes, path: str) -> None:
-    import h5py
-
-    sizes: list[int] = []
-
-    def add(_: str, item: Any) -> None:
-        sizes.append(getattr(item, "nbytes", 0))
-        _check_unpacked(sum(sizes), len(sizes), path)
-
-    with h5py.File(io.BytesIO(data), "r") as file:
-        file.visititems(add)

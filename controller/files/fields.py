@@ -140,6 +140,10 @@ class Fields:
         self._check_count(name, len(value) if isinstance(value, list) else 1)
         self._check_count(name, math.prod(getattr(value, "shape", ())))
         if hasattr(value, "toarray"):
+            try:
+                value.check_format()  # Unpacking trusts the indices.
+            except ValueError as error:
+                raise self.error(name, "the sparse array is damaged; save it again") from error
             value = value.toarray()
         if not (isinstance(value, np.ndarray) and value.dtype.kind in "iufc"):
             value = self._leaves(name, value.tolist() if isinstance(value, np.ndarray) else value)

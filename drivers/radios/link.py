@@ -14,6 +14,8 @@ Setting = Literal[
     "rx_hardwaregain_chan0",
     "tx_hardwaregain_chan0",
     "loopback",
+    "ensm_mode",
+    "rx_lo_powerdown",
     "tx_lo_powerdown",
     "dds_scale",
 ]
@@ -22,6 +24,7 @@ Value = int | float | str
 TX_FULL_SCALE = 2**15
 RX_FULL_SCALE = 2**11
 TX_GAIN_MIN_DB = -89.75
+TX_GAIN_AT_BOOT_DB = -10.0
 TX_GAIN_STEP_DB = 0.25
 
 
@@ -54,4 +57,5 @@ class PlutoLink(Protocol):
 
     def stop_rx(self) -> None: ...
 
-    def close(self) -> None: ...
+    def close(self, *, broken: bool = False) -> None:
+        """Let go. On a `broken` link, wait for no reply."""

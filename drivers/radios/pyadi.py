@@ -1,28 +1,28 @@
 """A Pluto through pyadi-iio and libiio, with that library's traps kept in this one file."""
 
+import contextlib
 import errno
 import functools
-import ipaddress
 import os
-import re
-import socket
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Literal, ParamSpec, TypeVar
 
 import numpy as np
 
 from ...config.arrays import Complex
-from ...config.errors import DeviceError, InputError
+from ...config.errors import DeviceError
+from .address import answering
 from .link import Setting, Value
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_IP = re.compile(r"ip:(?P<host>[\w.-]+)(?P<port>:\d{1,5})?", re.ASCII)
-_DIRECT = re.compile(r"usb:\d+\.\d+(\.\d+)?|serial:[!-~]+", re.ASCII)
 _OSCILLATORS = {"rx_lo": "altvoltage0", "tx_lo": "altvoltage1"}
 # The slowest USB link that a long capture is given time for.
 _SLOWEST_SAMPLES_PER_S = 250_000
+# These make the chip calibrate itself, so they get at least libiio's own default timeout.
+_SLOW_SETTINGS = ("sample_rate", "rx_rf_bandwidth", "tx_rf_bandwidth", "rx_lo", "tx_lo")
+_CALIBRATION_S = 5.0
 
 
 def load_pyadi() -> Any:
@@ -37,30 +37,6 @@ def load_pyadi() -> Any:
             "Devices' installer on Windows and macOS; and `pip install 'pylibiio>=0.25,<1'`.",
         ) from None
     return adi
-
-
-def check_uri(uri: str) -> None:
-    """Refuse an address that libiio would answer by searching for any radio it can find."""
-    if not (_IP.fullmatch(uri) or _DIRECT.fullmatch(uri)):
-        raise InputError(
-            f'"{uri}" is not the address of one Pluto. Write it in full, as "ip:192.168.2.1" or '
-            '"usb:1.4.5"; `iio_info -s` lists the addresses.'
-        )
-
-
-def _numeric(uri: str) -> str:
-    """`uri` with its host resolved here: given a name that fails, libiio starts a discovery."""
-    check_uri(uri)
-    if not (match := _IP.fullmatch(uri)):
-        return uri
-    try:
-        address = str(ipaddress.ip_address(match["host"]))
-    except ValueError:
-        try:
-            address = socket.gethostbyname(match["host"])
-        except (OSError, UnicodeError):
-            raise OSError(errno.EHOSTUNREACH, f"the name {match['host']} is unknown") from None
-    return f"ip:{address}{match['port'] or ''}"
 
 
 def _plain_errors(call: Callable[P, T]) -> Callable[P, T]:
@@ -92,12 +68,19 @@ class PyadiLink:
 
     @_plain_errors
     def __init__(self, adi: Any, uri: str, timeout_s: float) -> None:
-        self._sdr = adi.Pluto(_numeric(uri))
+        self._sdr = adi.Pluto(answering(uri, timeout_s))
         self._timeout_s = timeout_s
         self._allow(timeout_s)
 
     def _allow(self, seconds: float) -> None:
         self._sdr.ctx.set_timeout(round(1000 * seconds))
+
+    @contextlib.contextmanager
+    def _allowing(self, extra_s: float) -> Iterator[None]:
+        """A longer timeout. After a failure it is left, since that link is never used again."""
+        self._allow(self._timeout_s + extra_s)
+        yield
+        self._allow(self._timeout_s)
 
     def _oscillator(self, name: str) -> Any:
         return self._sdr._ctrl.find_channel(_OSCILLATORS[name], True).attrs
@@ -116,8 +99,11 @@ class PyadiLink:
 
     @_plain_errors
     def read(self, setting: Setting) -> Value:
-        if setting == "tx_lo_powerdown":
-            return int(self._oscillator("tx_lo")["powerdown"].value)
+        if setting.endswith("_powerdown"):
+            return int(self._oscillator(setting.removesuffix("_powerdown"))["powerdown"].value)
+        if setting == "ensm_mode":
+            mode = self._sdr._ctrl.attrs.get(setting)
+            return "fdd" if mode is None else str(mode.value)
         if setting == "dds_scale":
             return max(abs(float(scale)) for scale in self._sdr.dds_scales)
         value = getattr(self._sdr, setting)
@@ -125,13 +111,17 @@ class PyadiLink:
 
     @_plain_errors
     def write(self, setting: Setting, value: Value) -> None:
-        if setting == "tx_lo_powerdown":
-            self._oscillator("tx_lo")["powerdown"].value = str(value)
+        if setting.endswith("_powerdown"):
+            self._oscillator(setting.removesuffix("_powerdown"))["powerdown"].value = str(value)
+        elif setting == "ensm_mode":
+            self._sdr._ctrl.attrs[setting].value = value
         elif setting == "dds_scale":
             self._sdr.dds_scales = [value] * 8  # Enough for a two-channel Pluto; extras are unused.
         else:
-            # Through the descriptor, since plain assignment accepts a misspelt name in silence.
-            getattr(type(self._sdr), setting).fset(self._sdr, value)
+            slow = setting in _SLOW_SETTINGS
+            with self._allowing(_CALIBRATION_S) if slow else contextlib.nullcontext():
+                # Through the descriptor: plain assignment accepts a misspelt name in silence.
+                getattr(type(self._sdr), setting).fset(self._sdr, value)
         if setting == "sample_rate":
             self._bypass_fpga_filters()
 
@@ -158,18 +148,18 @@ class PyadiLink:
     def read_rx(self, count: int) -> Complex:
         self._sdr.rx_buffer_size = count
         needed_s = count / _SLOWEST_SAMPLES_PER_S
-        if needed_s < self._timeout_s / 4:
+        long = needed_s > self._timeout_s / 4
+        with self._allowing(needed_s) if long else contextlib.nullcontext():
             return np.asarray(self._sdr.rx(), np.complex64)
-        self._allow(self._timeout_s + needed_s)
-        samples = np.asarray(self._sdr.rx(), np.complex64)
-        self._allow(self._timeout_s)
-        return samples
 
     def stop_rx(self) -> None:
         self._sdr.rx_destroy_buffer()
 
-    def close(self) -> None:
+    def close(self, *, broken: bool = False) -> None:
         """Buffers first: Python segfaults if one outlives the context."""
+        for name in ("_rxbuf", "_txbuf") if broken else ():
+            if getattr(self._sdr, name):
+                getattr(self._sdr, name).cancel()
         self.stop_rx()
         self.stop_tx()
         self._sdr.close()

@@ -21,15 +21,32 @@ _SETTINGS: dict[Target, Setting] = {
     (PHY, "OUTPUT", "voltage0", "hardwaregain"): "tx_hardwaregain_chan0",
     (PHY, "OUTPUT", "altvoltage0", "frequency"): "rx_lo",
     (PHY, "OUTPUT", "altvoltage1", "frequency"): "tx_lo",
+    (PHY, "OUTPUT", "altvoltage0", "powerdown"): "rx_lo_powerdown",
     (PHY, "OUTPUT", "altvoltage1", "powerdown"): "tx_lo_powerdown",
     (PHY, "DEBUG", "loopback"): "loopback",
+    (PHY, "ensm_mode"): "ensm_mode",
 }
-# Attributes that clients set and read back, and that change nothing in the simulation.
+_CHANNEL_NAMES = {(PHY, "altvoltage0"): "RX_LO", (PHY, "altvoltage1"): "TX_LO"} | {
+    (DAC, tone[2]): f"TX1_{name}"
+    for tone, name in zip(_DDS, ("I_F1", "I_F2", "Q_F1", "Q_F2"), strict=True)
+}
+# The FPGA's filters, which divide the rate by eight when that rate is written here.
+_FPGA_RATES = [
+    (ADC, "INPUT", "voltage0", "sampling_frequency"),
+    (DAC, "OUTPUT", "voltage0", "sampling_frequency"),
+]
+# Attributes that clients set and read back. Only the first tone's change the simulation.
 _INERT: dict[Target, str] = {
     (PHY, "filter_fir_config"): "FIR Rx: 0,0 Tx: 0,0",
     (PHY, "xo_correction"): "40000000",
     (PHY, "INPUT", "out", "voltage_filter_fir_en"): "0",
-    (PHY, "OUTPUT", "altvoltage0", "powerdown"): "0",
+    (PHY, "calib_mode"): "auto",
+    (PHY, "INPUT", "voltage0", "rf_port_select"): "A_BALANCED",
+    (PHY, "OUTPUT", "voltage0", "rf_port_select"): "A",
+    **{
+        (PHY, "INPUT", "voltage0", f"{loop}_tracking_en"): "1"
+        for loop in ("quadrature", "rf_dc_offset", "bb_dc_offset")
+    },
     **{(*tone, "raw"): "0" for tone in _DDS},
     **{(*tone, name): "0" for tone in _DDS for name in ("frequency", "phase")},
 }
@@ -41,7 +58,7 @@ _DTD = (
     "<!ATTLIST context name CDATA #REQUIRED description CDATA #IMPLIED>"
     "<!ATTLIST context-attribute name CDATA #REQUIRED value CDATA #REQUIRED>"
     "<!ATTLIST device id CDATA #REQUIRED name CDATA #IMPLIED>"
-    "<!ATTLIST channel id CDATA #REQUIRED type (input|output) #REQUIRED>"
+    "<!ATTLIST channel id CDATA #REQUIRED type (input|output) #REQUIRED name CDATA #IMPLIED>"
     "<!ATTLIST scan-element index CDATA #REQUIRED format CDATA #REQUIRED>"
     "<!ATTLIST attribute name CDATA #REQUIRED><!ATTLIST debug-attribute name CDATA #REQUIRED>]>"
 )
@@ -54,6 +71,7 @@ class Attributes:
     def __init__(self, radio: VirtualPluto) -> None:
         self._radio = radio
         self._inert = dict(_INERT)
+        self._divided = dict.fromkeys(_FPGA_RATES, False)
         left_on = float(radio.settings["dds_scale"])
         self._scales = {(*tone, "scale"): left_on * (n % 2 == 0) for n, tone in enumerate(_DDS)}
 
@@ -68,15 +86,17 @@ class Attributes:
         return text
 
     def write(self, target: Target, text: str) -> None:
-        if target in self._inert:
-            self._inert[target] = text
-            return
         try:
-            if target in self._scales:
+            if target in self._inert:
+                self._radio.dds_tone = self._tone(self._inert | {target: text})
+                self._inert[target] = text
+            elif target in self._divided:
+                self._divided[target] = int(text) < int(self._radio.settings["sample_rate"])
+            elif target in self._scales:
                 scales = self._scales | {target: abs(float(text))}
                 self._radio.write("dds_scale", max(scales.values()))
                 self._scales = scales
-            elif (setting := _SETTINGS[target]) == "gain_control_mode_chan0":
+            elif (setting := _SETTINGS[target]) in ("gain_control_mode_chan0", "ensm_mode"):
                 self._radio.write(setting, text)
             else:
                 self._radio.write(setting, float(text) if "hardwaregain" in setting else int(text))
@@ -97,6 +117,13 @@ class Attributes:
             parts.append(f'<device id="{device}" name="{name}">{_device_xml(device, own)}</device>')
         return "".join([*parts, "</context>"])
 
+    def _tone(self, values: dict[Target, str]) -> float:
+        """The tone lies below the carrier if Q leads I. Until it is set, it keeps its place."""
+        hertz = int(values[*_DDS[0], "frequency"])
+        i_phase, q_phase = (int(values[*_DDS[n], "phase"]) for n in (0, 2))
+        sign = -1 if q_phase > i_phase else 1
+        return sign * hertz / float(self._radio.settings["sample_rate"]) or self._radio.dds_tone
+
     def _derived(self) -> dict[Target, str]:
         settings = self._radio.settings
         rate = int(settings["sample_rate"])
@@ -112,8 +139,7 @@ class Attributes:
             (PHY, "OUTPUT", "altvoltage1", "frequency_available"): tuning,
             (PHY, "INPUT", "voltage0", "hardwaregain_available"): f"[{low_db} 1 {high_db}]",
             (PHY, "OUTPUT", "voltage0", "hardwaregain_available"): "[-89.750000 0.250000 0.000000]",
-            (ADC, "INPUT", "voltage0", "sampling_frequency"): str(rate),
-            (DAC, "OUTPUT", "voltage0", "sampling_frequency"): str(rate),
+            **{target: str(rate // 8 if on else rate) for target, on in self._divided.items()},
             (ADC, "INPUT", "voltage0", "sampling_frequency_available"): f"{rate} {rate // 8}",
             (DAC, "OUTPUT", "voltage0", "sampling_frequency_available"): f"{rate} {rate // 8}",
         }
@@ -132,7 +158,9 @@ def _device_xml(device: str, targets: list[Target]) -> str:
             channels[key] = channels.get(key, "") + f'<attribute name="{name}"/>'
         else:
             loose += f'<{"debug-" if place else ""}attribute name="{name}"/>'
-    listed = (
-        f'<channel id="{c}" type="{kind}">{xml}</channel>' for (kind, c), xml in channels.items()
-    )
-    return "".join(listed) + loose
+    listed = ""
+    for (kind, channel), xml in channels.items():
+        label = _CHANNEL_NAMES.get((device, channel))
+        named = f' name="{label}"' if label else ""
+        listed += f'<channel id="{channel}"{named} type="{kind}">{xml}</channel>'
+    return listed + loose

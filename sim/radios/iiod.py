@@ -54,7 +54,8 @@ class _Server:
                 client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 self.clients.add(client)
                 threading.Thread(target=_Connection(self, client).serve, daemon=True).start()
-        listener.close()
+        if not self.radio.faults.refuse:  # That port never listened, and stays ours.
+            listener.close()
         self.cut()
 
     def cut(self) -> None:
@@ -71,6 +72,7 @@ class _Connection:
         self._server, self._radio, self._client = server, server.radio, client
         self._stream: io.BufferedReader = client.makefile("rb")
         self._late = b""
+        self._cyclic = False
 
     def serve(self) -> None:
         with self._client, self._stream, contextlib.suppress(OSError):
@@ -99,7 +101,7 @@ class _Connection:
                 return self._execute(words, body)
         except LateReplyError:
             # It goes out with the next reply, where the client takes it for that one.
-            with self._server.lock:
+            with self._server.lock, contextlib.suppress(OSError):
                 self._late = self._execute(words, body)
             return b""
         except OSError as error:
@@ -128,13 +130,13 @@ class _Connection:
             case ["WRITE", *target, _]:
                 server.attributes.write(tuple(target), body.decode().strip("\0\n "))
                 return b"%d\n" % len(body)
-            case ["OPEN", device, samples, *_] if device in (ADC, DAC):
+            case ["OPEN", device, samples, *flags] if device in (ADC, DAC):
                 if device in server.owners or self._radio.faults.in_use:
                     raise refusal(errno.EBUSY)
                 count = _size(int(samples) * _SAMPLE_BYTES) // _SAMPLE_BYTES
                 if device == ADC:
                     self._radio.open_rx(count)
-                server.owners[device] = self
+                server.owners[device], self._cyclic = self, "CYCLIC" in flags
             case ["CLOSE", device]:
                 self._close(device)
             case ["READBUF", device, size] if device == ADC and server.owners.get(ADC) is self:
@@ -142,7 +144,9 @@ class _Connection:
                 data = counts.view(np.float32).astype("<i2").tobytes()
                 return b"%d\n%s%s" % (len(data), _MASK, data)
             case ["WRITEBUF", device, _] if device == DAC and server.owners.get(DAC) is self:
-                self._radio.start_tx(np.frombuffer(body, "<i2").astype("f4").view(np.complex64))
+                counts = np.frombuffer(body, "<i2").astype("f4").view(np.complex64)
+                # A buffer that plays once is over before any capture begins.
+                self._radio.start_tx(counts * self._cyclic)
                 return b"%d\n" % len(body)
             case _:
                 raise refusal(errno.EINVAL)

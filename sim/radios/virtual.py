@@ -6,6 +6,7 @@ import math
 import os
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -13,10 +14,11 @@ import numpy as np
 from ...config.arrays import Complex, from_db
 from ...config.bench import Bench, RadioFaults
 from ...controller.signals.periodic import Periodic
-from ...controller.signals.waveforms import SEARCH_TONE, tone
+from ...controller.signals.waveforms import PERIOD, SEARCH_TONE, tone
 from ...drivers.radios.link import (
     RX_FULL_SCALE,
     TX_FULL_SCALE,
+    TX_GAIN_AT_BOOT_DB,
     TX_GAIN_MIN_DB,
     TX_GAIN_STEP_DB,
     Setting,
@@ -38,6 +40,11 @@ _ADC_NOISE_COUNTS = 0.5
 _DC_COUNTS = 3.0
 _WANDER_PPM, _WANDER_PERIOD_S = 0.05, 300.0
 _OVERLOAD_DB = 100.0
+_MODES = {
+    "gain_control_mode_chan0": ("manual", "slow_attack", "fast_attack", "hybrid"),
+    "ensm_mode": ("sleep", "wait", "alert", "fdd"),
+}
+_CALIBRATING = ("sample_rate", "rx_rf_bandwidth", "tx_rf_bandwidth")
 
 
 def refusal(number: int) -> OSError:
@@ -72,11 +79,15 @@ class VirtualPluto:
             "tx_rf_bandwidth": 18_000_000,
             "gain_control_mode_chan0": "slow_attack",
             "rx_hardwaregain_chan0": 71.0,
-            "tx_hardwaregain_chan0": -10.0,
+            "tx_hardwaregain_chan0": TX_GAIN_AT_BOOT_DB,
             "loopback": 0,
+            "ensm_mode": "fdd",
+            "rx_lo_powerdown": 0,
             "tx_lo_powerdown": 0,
             "dds_scale": 0.0,
         }
+        # The tone generator's frequency, in cycles per sample.
+        self.dds_tone = SEARCH_TONE
         self._playing: tuple[Periodic, float] | None = None
         self._queue: deque[Callable[[], Complex]] = deque()
         stated = (getattr(sim.faults, role).model_dump(exclude_defaults=True) for role in roles)
@@ -109,14 +120,14 @@ class VirtualPluto:
 
     def read(self, setting: Setting) -> Value:
         self._request()
-        if self._due(self._late):
-            raise LateReplyError(errno.EPIPE, "late reply")
+        self._delay_if_due()
         if self._receiver == "ul" and self._due(self._drops):
             raise refusal(errno.EPIPE)
         return self.settings[setting]
 
     def write(self, setting: Setting, value: Value) -> None:
         self._request()
+        self._delay_if_due()
         self.settings[setting] = self._accepted(setting, value)
 
     def start_tx(self, counts: Complex) -> None:
@@ -137,6 +148,7 @@ class VirtualPluto:
         if not self._queue:
             self.open_rx(count)
         self._request()
+        self._delay_if_due()
         if self._due(self._drops):
             raise refusal(errno.EPIPE)
         self._air.captures += 1
@@ -148,15 +160,15 @@ class VirtualPluto:
     def stop_rx(self) -> None:
         self._queue.clear()
 
-    def close(self) -> None:
+    def close(self, *, broken: bool = False) -> None:
         """As on a Pluto, the buffers go but the settings stay, and the oscillator stays on."""
         self.stop_rx()
         self.stop_tx()
 
     def emission(self) -> Emission | None:
-        if self.settings["tx_lo_powerdown"]:
+        if self.settings["tx_lo_powerdown"] or self.settings["ensm_mode"] != "fdd":
             return None
-        waveform, power = self._playing or _dds(float(self.settings["dds_scale"]))
+        waveform, power = self._playing or _dds(float(self.settings["dds_scale"]), self.dds_tone)
         scale_mw = from_db(self._tx_scale_dbm + float(self.settings["tx_hardwaregain_chan0"]))
         carrier_hz, rate_hz = self._true("tx_lo"), self._true("sample_rate")
         return Emission(waveform, math.sqrt(scale_mw), scale_mw * power, carrier_hz, rate_hz)
@@ -179,6 +191,10 @@ class VirtualPluto:
             raise refusal(errno.EBUSY)
         self._air.clock.sleep(BUFFER_OPEN_S)
 
+    def _delay_if_due(self) -> None:
+        if self._due(self._late):
+            raise LateReplyError(errno.EPIPE, "late reply")
+
     def _due(self, counts: list[int]) -> bool:
         if counts and self._air.captures >= counts[0]:
             del counts[0]
@@ -186,8 +202,12 @@ class VirtualPluto:
         return False
 
     def _accepted(self, setting: Setting, value: Value) -> Value:
-        if setting == "gain_control_mode_chan0":
-            if value not in ("manual", "slow_attack", "fast_attack", "hybrid"):
+        if self.settings["ensm_mode"] == "sleep" and setting != "ensm_mode":
+            raise refusal(errno.EINVAL)
+        if setting in _CALIBRATING and self.settings["tx_lo_powerdown"]:
+            raise refusal(errno.EFAULT)  # As the driver's TX calibration does, without its carrier.
+        if setting in _MODES:
+            if value not in _MODES[setting]:
                 raise refusal(errno.EINVAL)
             return value
         limits: dict[Setting, tuple[float, float, float]] = {
@@ -199,6 +219,7 @@ class VirtualPluto:
             "rx_hardwaregain_chan0": (*rx_gain_limits_db(float(self.settings["rx_lo"])), 1),
             "tx_hardwaregain_chan0": (TX_GAIN_MIN_DB, 0, TX_GAIN_STEP_DB),
             "loopback": (0, 2, 1),
+            "rx_lo_powerdown": (0, 1, 1),
             "tx_lo_powerdown": (0, 1, 1),
             "dds_scale": (0, 1, 2**-14),
         }
@@ -213,6 +234,9 @@ class VirtualPluto:
     def _fill(self, count: int, delay_s: float) -> Callable[[], Complex]:
         """A kernel buffer that fills from now. Its samples are worked out only if it is read."""
         scene, rate_hz, tuned_hz = self._air.scene(), self._true("sample_rate"), self._true("rx_lo")
+        deaf = self.settings["rx_lo_powerdown"] or self.settings["loopback"]
+        if deaf or self.settings["ensm_mode"] != "fdd":
+            scene = replace(scene, emissions={})
         gain_db = float(self.settings["rx_hardwaregain_chan0"])
         gain_db += self._rx_step_error_db[int(gain_db)]
         overload = self.faults.overload_after
@@ -243,5 +267,5 @@ def _through_mixer(period: Complex) -> tuple[Periodic, float]:
 
 
 @functools.lru_cache(maxsize=4)
-def _dds(scale: float) -> tuple[Periodic, float]:
-    return _through_mixer(scale * tone(SEARCH_TONE))
+def _dds(scale: float, frequency: float) -> tuple[Periodic, float]:
+    return _through_mixer(scale * tone(round(frequency * PERIOD) / PERIOD))

@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from starfd.config.bench import Scenario
+from starfd.config.state_presets import PRESETS
+from starfd.config.state_sources import load_states
 from starfd.config.states import StateTable
 from starfd.controller.model.problem import PowerRange, Problem, Targets
 from starfd.sim.scenario import draw_channels
@@ -52,3 +54,23 @@ def varactor_table():
     _, magnitude_db, phase_deg = np.loadtxt(VARACTOR, delimiter=",", skiprows=1).T
     r = 10 ** (magnitude_db / 20) * np.exp(1j * np.radians(phase_deg))
     return StateTable("varactor", r, r, np.arange(len(r)))
+
+
+def trial_tables():
+    """Every preset but the finest, and the varactor cell where its data is present."""
+    tables = [load_states(name) for name in PRESETS if name != "fine"]
+    return [table for table in [*tables, varactor_table()] if table is not None]
+
+
+def excess_db(solution, reference_mw):
+    """How far `solution` lies above a reference. Two that both find nothing agree."""
+    if solution.status != "ok":
+        return 0.0 if math.isinf(reference_mw) else math.inf
+    return solution.p_total_dbm - 10 * math.log10(reference_mw)
+
+
+def bound_holds(solution, reference_mw):
+    """Whether what `solution` claims to have proven allows a setting that needs `reference_mw`."""
+    if solution.proven:
+        return math.isinf(reference_mw)
+    return (solution.lower_bound_mw or 0) <= reference_mw

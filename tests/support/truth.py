@@ -139,3 +139,12 @@ def judge(run):
         "excess_db": db(sum(run.sent_mw()) / run.needed_mw()),
         "rate_error": max(abs(m - t) for m, t in zip(measured, rates, strict=True)),
     }
+
+
+def assert_good(run):
+    figures = judge(run)
+    assert run.testbed.outcome.status == "ok"
+    assert figures["spare_rate"] >= 0
+    assert figures["loss_db"] <= 0.3
+    assert figures["excess_db"] <= 1.2
+    assert figures["rate_error"] <= 0.15
