@@ -46,7 +46,9 @@ class Claims:
         self._take(name, f"serial {serial}")
 
     def _take(self, device: str, key: str) -> None:
-        folder = Path(tempfile.gettempdir(), "starfd-locks")
+        # Not TMPDIR, which may differ between two users, or two terminals, of one bench.
+        shared = "/tmp" if os.name == "posix" and os.access("/tmp", os.W_OK) else None
+        folder = Path(shared or tempfile.gettempdir(), "starfd-locks")
         path = folder / hashlib.sha256(key.encode()).hexdigest()[:24]
         lock = FileLock(path, mode=0o666, thread_local=False)
         try:

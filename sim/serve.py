@@ -31,7 +31,9 @@ def serve(simulated: SimulatedBench) -> Iterator[Bench]:
     with contextlib.ExitStack() as stack:
         uris = {u: stack.enter_context(serve_radio(r, lock)) for u, r in simulated.radios.items()}
         for radio in values["radios"].values():
-            radio["uri"] = uris[radio["uri"]]
+            virtual, radio["uri"] = simulated.radios[radio["uri"]], uris[radio["uri"]]
+            # Two servers with one seed are two benches, and must not pass for one that is in use.
+            virtual.serial = radio.get("serial") or f"virtual-{radio['uri'].rpartition(':')[2]}"
         port = stack.enter_context(serve_on_terminal(simulated.board, simulated.clock, lock))
         values["surface"]["port"] = port
         yield Bench.model_validate(values | {"simulated": True})

@@ -12,6 +12,7 @@ from ...controller.model.problem import PowerRange
 from .connection import CHECK_SETTINGS, Connection
 from .converters import at_antenna, dac_counts, power_range, tx_gain_db
 from .link import TX_GAIN_AT_BOOT_DB, TX_GAIN_MIN_DB, PlutoLink, Setting, Value, rx_gain_limits_db
+from .tuning import check_tuning
 
 T = TypeVar("T")
 
@@ -167,13 +168,7 @@ class Pluto:
             self._found_on_db = _transmitting_at(link)
         self._take_over(link)
         for oscillator in ("rx_lo", "tx_lo"):
-            low, high = link.tuning_range_hz(oscillator)
-            if not low <= self._frequency_hz <= high:
-                raise InputError(
-                    f"{self.name} tunes from {low / 1e6:g} to {high / 1e6:g} MHz, not to "
-                    f"{self._frequency_hz / 1e6:g} MHz. Change link.frequency_hz, or set the "
-                    "radio up as an AD9364 (docs/bring-up.md)."
-                )
+            check_tuning(self.name, self._frequency_hz, *link.tuning_range_hz(oscillator))
         # The chip refuses to calibrate its transmitter while the oscillator is powered down.
         self._write(link, "tx_lo_powerdown", 0)
         for setting, value in self._wanted.items():
