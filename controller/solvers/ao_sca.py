@@ -7,11 +7,9 @@ moves. Here it starts from the relaxed program that gains most power. docs/paper
 import numpy as np
 
 from ...config.arrays import Complex, Real
-from ...config.errors import InputError
 from .scaled import MISS, Found, Scaled
 from .sdp import Lifted, Programs
 
-MAX_UNITS = 512
 EPSILON_1 = 1e-3  # the rank-one penalty at which SCA stops
 EPSILON_2 = 1e-3  # the share of power saved at which the rounds stop
 MAX_ROUNDS = 12  # N
@@ -83,11 +81,6 @@ def alternate(scaled: Scaled, rng: np.random.Generator) -> tuple[Found, tuple[fl
 
     A round is kept only if it lowers the power. Rounds before the first that serves are left out.
     """
-    if scaled.units > MAX_UNITS:
-        raise InputError(
-            f"ao-sca takes at most {MAX_UNITS} elements, since its memory grows with their "
-            "square; use --solver exact"
-        )
     if not scaled.units:
         return _found(scaled, scaled.h[0], scaled.h[0]), ()
     best, programs = oitm(scaled, rng), Programs(scaled)

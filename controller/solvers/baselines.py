@@ -51,15 +51,20 @@ def _transmits(problem: Problem) -> NDArray[np.bool]:
     return 2 * np.arange(problem.channels.elements) < problem.channels.elements
 
 
+def in_slots(problem: Problem) -> Problem:
+    """The problem that half duplex poses within each slot, at twice the rates."""
+    targets = problem.targets
+    doubled = replace(targets, rate_ul=2 * targets.rate_ul, rate_dl=2 * targets.rate_dl)
+    return replace(problem, targets=doubled)
+
+
 def half_duplex(problem: Problem) -> Solution:
     """Each link has the whole surface for half of the time, at twice its rate.
 
     Powers are averages over time, so each end sends twice as much in its own slot; caps apply to
     that. `q_t` and `states` are the downlink slot's, and `q_r` and `ul_states` the uplink slot's.
     """
-    targets = problem.targets
-    doubled = replace(targets, rate_ul=2 * targets.rate_ul, rate_dl=2 * targets.rate_dl)
-    slots = replace(problem, targets=doubled)
+    slots = in_slots(problem)
     scaled, unit_of = scale(slots)
     alone = devoted(slots, scaled)
     up, down = (spread(slots, unit_of, Found(best.q, best.q, 0, best.states)) for best in alone)
@@ -74,7 +79,7 @@ def half_duplex(problem: Problem) -> Solution:
     else:
         short = tuple(
             replace(s, target_rate=s.target_rate / 2, reachable_rate=s.reachable_rate / 2)
-            for s in shortfalls(gains, doubled, problem.ul, problem.dl)
+            for s in shortfalls(gains, slots.targets, problem.ul, problem.dl)
         )
         solution = refusal(setting, short, setting.bound_mw == math.inf, "With half of the time:")
     return replace(solution, ul_states=up.states)

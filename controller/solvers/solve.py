@@ -19,6 +19,7 @@ from .verdict import Setting, devoted, judge, lone_bound, powers_for, spread
 
 SOLVERS = ("exact", "ao-sca")
 SCHEMES = ("star-fd", "star-hd", "con-fd")
+MAX_AO_SCA_UNITS = 512
 
 
 def preload(solver: str) -> None:
@@ -63,6 +64,11 @@ def _search(
         found = Found(q * downlink, q * (not downlink), math.inf, states)
         return found, lone_bound(problem, alone, si_gain), ()
     if solver == "ao-sca":
+        if scaled.units > MAX_AO_SCA_UNITS:
+            raise InputError(
+                f"ao-sca takes at most {MAX_AO_SCA_UNITS} elements, since its memory grows with "
+                "their square; use --solver exact"
+            )
         from .ao_sca import alternate
 
         found, history = alternate(scaled, np.random.default_rng(seed))

@@ -1,0 +1,225 @@
+"""`reproduce` and `sweep`: Monte-Carlo studies, with no device touched."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ...config.errors import InputError, Stopped
+from .. import options
+from ..output import PlainConsole, show, show_json, tell
+
+if TYPE_CHECKING:
+    from ...sim.studies.runner import Results, RunSettings
+
+Out = Annotated[
+    Path, typer.Option(metavar="DIR", help="Folder for the results; the same study resumes there.")
+]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, max=1024, help="Worker processes (default: one for each core).")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+]
+Afresh = Annotated[bool, typer.Option("--force", help="Replace what the folder holds; start over.")]
+_MAX_ROWS_SHOWN = 200
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(reproduce)
+    app.command()(sweep)
+
+
+def reproduce(
+    out: Out = Path("figures"),
+    figure: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="Only these: 2 or convergence, 3 or elements, 4 or rate, 5 or "
+            "self-interference, tables, rounding, estimation.",
+        ),
+    ] = None,
+    draws: Annotated[
+        int, typer.Option(min=1, max=10_000, help="Draws for each point; slow figures take fewer.")
+    ] = 200,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    seed: options.Seed = 0,
+    force: Afresh = False,
+    json: options.Json = False,
+) -> None:
+    """Draw the paper's figures, and check its claims.
+
+    Each figure comes as PNG, PDF and CSV. The whole run takes a few minutes on two cores.
+
+    \b
+    Examples:
+      starfd-ctl reproduce --out figures
+      starfd-ctl reproduce --out figures --figure 4 --draws 1000
+    """
+    from ...sim.studies.reproduce import reproduce as run
+
+    with _running(out, seed, jobs, scheduler, force, json) as settings:
+        charts, claims, results = run(figure or [], draws, settings)
+    message = f"{', '.join(charts)} (PNG, PDF and CSV) are in {out}."
+    if json:
+        figures = {name: chart.records() for name, chart in charts.items()}
+        found = {"figures": figures, "claims": [claim._asdict() for claim in claims]}
+        show_json(_fields(results, settings, message) | found)
+        return
+    if claims:
+        _show_table(("the paper's claim", "verdict", "evidence"), claims, numbers=0)
+    show(f"{_count(results)}\n{message}")
+
+
+def sweep(
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="NAME=VALUES",
+            help="Values to try: A,B,C or FIRST,SECOND,...,LAST. Repeat it for a grid; the first "
+            "is the figure's x axis.",
+        ),
+    ],
+    fixed: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A value to hold.")
+    ] = None,
+    draws: Annotated[int, typer.Option(min=1, help="Channel draws for each point.")] = 100,
+    out: Out = Path("sweep"),
+    config: options.Config = None,
+    rate_ul: options.RateUl = None,
+    rate_dl: options.RateDl = None,
+    states: options.States = None,
+    solver: options.Solver = None,
+    scheme: Annotated[
+        str | None, typer.Option(metavar="star-fd|star-hd|con-fd", help="The system to solve.")
+    ] = None,
+    max_ul_dbm: options.MaxUl = None,
+    max_dl_dbm: options.MaxDl = None,
+    margin_db: options.Margin = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    seed: options.Seed = 0,
+    force: Afresh = False,
+    json: options.Json = False,
+) -> None:
+    """Vary any scenario value over many channel draws.
+
+    The scenario is the paper's unless --config gives another. NAME is a key of [sim.scenario], a
+    coordinate such as dl_y, or one of elements, rate_ul, rate_dl, margin_db, max_ul_dbm,
+    max_dl_dbm, states, scheme, solver, rounding, sounding, pilot_snr_db and patterns_per_element.
+
+    \b
+    Examples:
+      starfd-ctl sweep --vary elements=20,40,...,100 --vary scheme=star-fd,star-hd
+      starfd-ctl sweep --vary dl_y=60,80,100 --set si_db=-85 --states coupled-2bit --out far
+    """
+    from ...config.loading import load_bench
+    from ...controller.solvers.solve import slow_warning
+    from ...sim.studies.chart import spell
+    from ...sim.studies.grid import build_grid
+    from ...sim.studies.sweep import OUTPUTS, run_sweep
+
+    overrides = {
+        "link.rate_ul": rate_ul,
+        "link.rate_dl": rate_dl,
+        "link.solver": solver,
+        "link.max_ul_dbm": max_ul_dbm,
+        "link.max_dl_dbm": max_dl_dbm,
+        "link.margin_db": margin_db,
+        "surface.states": states,
+    }
+    bench = load_bench(config or "paper", overrides)
+    grid = build_grid(bench, vary, [*(fixed or []), *([f"scheme={scheme}"] if scheme else [])])
+    if bench.surface.groups or bench.surface.stuck:
+        tell(
+            "note: a sweep sets each element freely; surface.groups and surface.stuck are not used"
+        )
+    slow = [p.case.elements for p in grid.points.values() if p.case.solver == "ao-sca"]
+    if warning := slow_warning("ao-sca", max(slow, default=0)):
+        tell(f"note: {warning}")
+    with _running(out, seed, jobs, scheduler, force, json) as settings:
+        chart, results = run_sweep(grid, draws, settings)
+    message = f"{', '.join(OUTPUTS)} are in {out}."
+    if json:
+        show_json(_fields(results, settings, message) | {"points": chart.records()})
+        return
+    rows = [
+        (*map(spell, key), _db(row.mean), _db(row.high - row.mean), f"{row.served}/{row.draws}")
+        for key, row in chart.rows.items()
+    ]
+    if len(rows) <= _MAX_ROWS_SHOWN:
+        _show_table((*grid.names, "mean power (dBm)", "± 95% (dB)", "served"), rows, numbers=3)
+    if any(row.served < row.draws for row in chart.rows.values()):
+        show("A mean leaves out the draws in which the targets were not met.")
+    show(f"{_count(results)}\n{message}")
+
+
+@contextlib.contextmanager
+def _running(
+    out: Path, seed: int, jobs: int | None, scheduler: str | None, force: bool, quiet: bool
+) -> Iterator["RunSettings"]:
+    from ...config.text import expand
+    from ...sim.studies.runner import RunSettings
+
+    if jobs and scheduler:
+        raise InputError("--jobs is for this machine and --scheduler for a cluster; give only one")
+    try:
+        with _progress(quiet) as progress:
+            yield RunSettings(expand(out), seed, jobs, scheduler, force, progress)
+    except Stopped:
+        again = "the same command without --force" if force else "the same command"
+        tell(f"Finished trials are kept in {out}; {again} goes on from there.")
+        raise
+
+
+@contextlib.contextmanager
+def _progress(quiet: bool) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal; in a log file, a line for each tenth."""
+    from rich import progress
+
+    console = PlainConsole(stderr=True)
+    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
+    hidden = quiet or not console.is_terminal
+    bar = progress.Progress("Trials", *columns, console=console, disable=hidden, transient=True)
+    task, tenths = bar.add_task("", total=None), set[int]()
+
+    def advance(done: int, total: int) -> None:
+        bar.update(task, completed=done, total=total)
+        if hidden and not quiet and 10 * done // total not in tenths:
+            tenths.add(10 * done // total)
+            tell(f"{done} of {total} trials")
+
+    with contextlib.nullcontext() if hidden else bar:
+        yield advance
+
+
+def _fields(results: "Results", settings: "RunSettings", message: str) -> dict[str, Any]:
+    counts = {"trials": results.total, "resumed": results.resumed}
+    return {"status": "ok", "message": message, "out": settings.out, "seed": settings.seed} | counts
+
+
+def _count(results: "Results") -> str:
+    earlier = f", {results.resumed:,} of them from an earlier run" if results.resumed else ""
+    return f"{results.total:,} trials on simulated channels{earlier}."
+
+
+def _db(level: float) -> str:
+    return "-" if math.isnan(level) else f"{level:.2f}"
+
+
+def _show_table(titles: Sequence[str], rows: Iterable[Sequence[str]], numbers: int) -> None:
+    """The last `numbers` columns are set to the right."""
+    from rich import box
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for place, title in enumerate(titles, numbers - len(titles)):
+        table.add_column(title, justify="left" if place < 0 else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    show(table)

@@ -1,0 +1,1 @@
+"""Monte-Carlo studies: many draws of a scenario, solved, summarised and drawn."""

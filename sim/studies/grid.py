@@ -1,0 +1,159 @@
+"""From `NAME=VALUES` as typed to the points of a sweep."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from pydantic import ValidationError
+
+from ...config.bench import Bench
+from ...config.errors import InputError
+from ...config.spelling import excerpt, nearest, parse_real, squash, tidy
+from ...config.state_sources import IDEAL, bench_table, load_states, preset_name
+from ...config.states import StateTable
+from ...controller.solvers.solve import MAX_AO_SCA_UNITS
+from .case import Case, Point
+
+MAX_POINTS = 10_000
+MAX_SOUNDED_VALUES = 2**24
+_PLACES = ("bs", "surface", "ul", "dl")
+_COORDINATES = {f"{place}_{axis}": (place, k) for place in _PLACES for k, axis in enumerate("xy")}
+NAMES = (*(name for name in Case.model_fields if name not in _PLACES), *_COORDINATES)
+_WORDS = {"optimized": "optimised", "none": None, "off": None}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One point for each combination of the values of `names`."""
+
+    names: tuple[str, ...]
+    points: dict[tuple[Any, ...], Point]
+
+
+def _name(typed: str) -> str:
+    last = squash(typed.rpartition(".")[2])
+    for name in NAMES:
+        if squash(name) in (squash(typed), last):
+            return name
+    if last in _PLACES:
+        raise InputError(f"{last} is a position; vary {last}_x or {last}_y, in metres")
+    raise InputError(
+        f"{excerpt(typed)} cannot be varied or set; did you mean {nearest(typed, NAMES)}? "
+        f"The names are {', '.join(NAMES)}"
+    )
+
+
+def _progression(name: str, items: list[str]) -> list[str]:
+    """`10,20,...,50` written out."""
+    try:
+        first, second, dots, last = items
+        start, following, stop = (Decimal(repr(parse_real(x))) for x in (first, second, last))
+        steps = (stop - start) / (following - start)
+        if dots != "..." or steps < 1 or steps != int(steps):
+            raise ValueError(steps)
+    except (ValueError, ArithmeticError):
+        raise InputError(
+            f"{name}: write a range as FIRST,SECOND,...,LAST in plain numbers with LAST a whole "
+            f"number of steps on, such as {name}=10,20,...,50"
+        ) from None
+    if steps >= MAX_POINTS:
+        raise InputError(f"{name} has more than {MAX_POINTS:,} values; take larger steps")
+    return [str(start + k * (following - start)) for k in range(int(steps) + 1)]
+
+
+def _value(name: str, text: str) -> Any:
+    if name == "states":
+        return preset_name(text) or text
+    try:
+        return parse_real(text)
+    except ValueError:
+        return _WORDS.get(text.lower(), text.lower().replace("_", "-"))
+
+
+def parse_assignment(text: str) -> tuple[str, list[Any]]:
+    """`NAME=A,B,C` or `NAME=A,B,...,Z`. Where there are semicolons, they part the values."""
+    typed, equals, values = text.partition("=")
+    if not equals or not values.strip(" ,;"):
+        raise InputError(f"{excerpt(text)} has no values; write it like elements=20,40,80")
+    name = _name(typed)
+    items = [item.strip() for item in values.split(";" if ";" in values else ",") if item.strip()]
+    if name != "states":
+        items = [tidy(item) for item in items]
+        if any(".." in item or ":" in item for item in items):
+            items = _progression(name, items)
+    return name, [_value(name, item) for item in items]
+
+
+def _bench_values(bench: Bench) -> dict[str, Any]:
+    """What a bench file states. The margin that a live run adds by default is left out."""
+    stated = bench.link.model_dump(exclude_unset=True)
+    values = {name: value for name, value in stated.items() if name in NAMES}
+    if bench.surface.elements:
+        values["elements"] = bench.surface.elements
+    return bench.sim.scenario.model_dump() | values
+
+
+def _case(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Case:
+    values = dict(base)
+    for name, value in changes.items():
+        if name in _COORDINATES:
+            place, axis = _COORDINATES[name]
+            values[place] = (value, values[place][1]) if axis == 0 else (values[place][0], value)
+        else:
+            values[name] = value
+    try:
+        case = Case.model_validate(values)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+        place = f"{error['loc'][0]}: {excerpt(error['input'])} is refused; " if error["loc"] else ""
+        raise InputError(f"{place}{cause.partition(', unable')[0]}") from failure
+    if case.solver == "ao-sca" and case.elements > MAX_AO_SCA_UNITS:
+        raise InputError(f"ao-sca takes at most {MAX_AO_SCA_UNITS} elements; use --solver exact")
+    sounded = case.patterns_per_element * case.elements**2
+    if case.sounding != "perfect" and sounded > MAX_SOUNDED_VALUES:
+        raise InputError(
+            f"patterns_per_element times elements squared may be at most {MAX_SOUNDED_VALUES:,}; "
+            "lower one of them"
+        )
+    return case
+
+
+def _read(case: Case, name: str) -> Any:
+    """A value as validation left it."""
+    if name in _COORDINATES:
+        place, axis = _COORDINATES[name]
+        return getattr(case, place)[axis]
+    return getattr(case, name)
+
+
+def build_grid(bench: Bench, varied: Sequence[str], fixed: Sequence[str]) -> Grid:
+    """Every combination of `varied`, on the bench's scenario as changed by `fixed`."""
+    axes, constants = ([parse_assignment(text) for text in texts] for texts in (varied, fixed))
+    named = [name for name, _ in axes + constants]
+    for name, values in constants:
+        if len(values) > 1:
+            raise InputError(f"{name} is set to several values; use --vary, or a decimal point")
+    if twice := [name for name in named if named.count(name) > 1]:
+        raise InputError(f"{twice[0]} is given twice; list all of its values in one --vary")
+    for name in ("pilot_snr_db", "patterns_per_element"):
+        if name in named and "sounding" not in named:
+            raise InputError(f"{name} needs a sounding; add --set sounding=coherent or magnitudes")
+    if math.prod(len(values) for _, values in axes) > MAX_POINTS:
+        raise InputError(f"a sweep takes at most {MAX_POINTS:,} points; vary fewer values")
+    base, tables = _bench_values(bench), dict[str, StateTable | None]()
+    if "states" not in named:
+        table = bench_table(bench)
+        base["states"] = table.name if table else IDEAL
+        tables[base["states"]] = table
+    names, points = tuple(name for name, _ in axes), {}
+    settings = {name: values[0] for name, values in constants}
+    for combination in itertools.product(*(values for _, values in axes)):
+        case = _case(base, settings | dict(zip(names, combination, strict=True)))
+        if case.states not in tables:
+            tables[case.states] = load_states(case.states, bench.link.frequency_hz)
+        points[tuple(_read(case, name) for name in names)] = Point(case, tables[case.states])
+    return Grid(names, points)

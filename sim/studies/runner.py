@@ -1,0 +1,63 @@
+"""Runs the trials that a study still lacks."""
+
+import contextlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from .case import Point
+from .journal import Journal
+from .trial import Trial
+from .workers import Batch, on_cluster, on_cores
+
+_DRAWS_PER_BATCH = 10
+
+
+@dataclass(frozen=True)
+class RunSettings:
+    """How a study runs. `progress` hears the trials done and the trials in all."""
+
+    out: Path
+    seed: int = 0
+    jobs: int | None = None
+    scheduler: str | None = None
+    force: bool = False
+    progress: Callable[[int, int], None] = lambda done, total: None
+
+
+@dataclass(frozen=True)
+class Results:
+    """The trials of a study, of which `resumed` came from an earlier run."""
+
+    journal: Journal
+    total: int
+    resumed: int
+
+    def of(self, point: Point, draws: int) -> list[Trial]:
+        return [self.journal.trials[point.key, draw] for draw in range(draws)]
+
+
+def run_trials(
+    plan: Iterable[tuple[Point, int]], journal: Journal, settings: RunSettings
+) -> Results:
+    """Complete `plan`, which gives each point its number of draws."""
+    wanted = {point.key: (point, draws) for point, draws in sorted(plan, key=lambda p: p[1])}
+    batches = []
+    for key, (point, draws) in wanted.items():
+        missing = [draw for draw in range(draws) if (key, draw) not in journal.trials]
+        size = 1 if point.case.solver == "ao-sca" else _DRAWS_PER_BATCH
+        batches += [
+            Batch(point, settings.seed, missing[k : k + size]) for k in range(0, len(missing), size)
+        ]
+    total = sum(draws for _, draws in wanted.values())
+    done = resumed = total - sum(len(batch.draws) for batch in batches)
+    settings.progress(done, total)
+    if batches:
+        address = settings.scheduler
+        results = on_cluster(batches, address) if address else on_cores(batches, settings.jobs)
+        with contextlib.closing(results):
+            for finished in results:
+                journal.add(finished)
+                done += len(finished)
+                settings.progress(done, total)
+    return Results(journal, total, resumed)
