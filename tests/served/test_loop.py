@@ -12,18 +12,11 @@ from starfd.config.loading import load_bench
 from starfd.sim.boards import virtual
 from support.cli import run_cli
 from support.firmware import NativeFirmware
-from support.served import is_silent, require_libiio, served
+from support.served import assert_met, is_silent, require_libiio, served
 from support.truth import Trial
 from support.watching import started
 
 pytestmark = pytest.mark.usefixtures("folder")
-
-
-def assert_met(result):
-    assert (result.code, result.json["status"]) == (0, "ok"), result.err
-    assert result.json["simulated"]
-    assert result.json["measured_rate_ul"] >= 1
-    assert result.json["measured_rate_dl"] >= 4
 
 
 @contextlib.contextmanager

@@ -36,6 +36,13 @@ def is_silent(uri):
     )
 
 
+def assert_met(result):
+    assert (result.code, result.json["status"]) == (0, "ok"), result.err
+    assert result.json["simulated"]
+    assert result.json["measured_rate_ul"] >= 1
+    assert result.json["measured_rate_dl"] >= 4
+
+
 def published(run_dir, topic):
     lines = Path(run_dir, "events.jsonl").read_text("utf-8").split("\n")[:-1]
     return [event for event in map(json.loads, lines) if event["topic"] == topic]
