@@ -1,8 +1,9 @@
 """The bench file's schema. docs/bench-file.md describes every key."""
 
+import re
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from .limits import MAX_ELEMENTS, MAX_RATE
 from .units import Dbm, Decibels, Hertz, Seconds
@@ -15,6 +16,7 @@ DEFAULT_TELEMETRY = "tcp://127.0.0.1:5556"
 Rate = Annotated[float, Field(ge=0, le=MAX_RATE)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Position = tuple[float, float]
+Uri = Annotated[str, AfterValidator(lambda uri: re.sub(r"^\w+:", lambda s: s[0].lower(), uri))]
 
 
 class Section(BaseModel):
@@ -38,7 +40,7 @@ class LinkSettings(Section):
 
 
 class RadioSettings(Section):
-    uri: str
+    uri: Uri
     serial: str | None = None
     tx_full_scale_dbm: Dbm | None = None
     rx_full_scale_dbm: Dbm | None = None
@@ -69,7 +71,7 @@ class Radios(Section):
 
 class SurfaceSettings(Section):
     port: str
-    driver: str = "star"
+    driver: Literal["star", "opensourceris"] | str = "star"
     baud: Annotated[int, Field(ge=300, le=12_000_000)] = 115_200
     elements: Annotated[int, Field(ge=1, le=MAX_ELEMENTS)] | None = None
     columns: Annotated[int, Field(ge=1, le=MAX_ELEMENTS)] | None = None
@@ -93,7 +95,7 @@ class TrackingSettings(Section):
 
 
 class TelemetrySettings(Section):
-    endpoint: str = DEFAULT_TELEMETRY
+    endpoint: Literal["off"] | str = DEFAULT_TELEMETRY
 
 
 class Scenario(Section):
@@ -139,7 +141,9 @@ class RadioFaults(Section):
     left_transmitting: bool = False
     late_reply_after: tuple[int, ...] = ()
     drop_link_after: tuple[int, ...] = ()
+    clip_after: tuple[int, ...] = ()
     vanish_after: int | None = None
+    hang_after: int | None = None
     overload_after: int | None = None
 
 

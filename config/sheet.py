@@ -5,7 +5,7 @@ import csv
 import itertools
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -26,12 +26,16 @@ _UNITS = {"", "db", "dbm", "deg", "degrees", "rad", "lin", "linear", "v", "hex",
 
 @dataclass(frozen=True)
 class Sheet:
-    """The known columns of a file as text, and the line on which each row stands."""
+    """The known columns of a file as text, and the line on which each row stands.
+
+    `open_end` is the column in whose last cell the file ends, if no line break follows.
+    """
 
     path: str
     header: list[str]
     columns: dict[str, list[str]]
     lines: list[int]
+    open_end: str | None = None
 
     def __contains__(self, name: str) -> bool:
         return name in self.columns
@@ -75,7 +79,31 @@ class Sheet:
             if cmath.isnan(value) or (cmath.isinf(value) and not infinite):
                 raise self.error(row, name, f"{cell} is not a finite number; correct it")
             values.append(value)
+        if name == self.open_end and _looks_cut(self.columns[name], values):
+            raise self.error(
+                -1,
+                name,
+                f"the file ends in {self.columns[name][-1]}, unlike the values above; it looks cut "
+                "off, so copy it again (or end the line, if it is whole)",
+            )
         return values
+
+
+def _looks_cut(cells: list[str], values: list[complex]) -> bool:
+    """Whether the last number has lost its exponent, its imaginary part or whole digits."""
+    *above, last = (cell.lower() for cell in cells)
+    *sizes, size = map(abs, values)
+    if len(above) < 3 or not size:
+        return False
+
+    def only_last_lacks(marks: set[str]) -> bool:
+        return marks.isdisjoint(last) and not any(map(marks.isdisjoint, above))
+
+    return (
+        (size > 100 * max(sizes) and any("e-" in cell for cell in above))
+        or only_last_lacks(set("ij"))
+        or (size < min(sizes) / 2 and len(above) > 7 and only_last_lacks(set(".,")))
+    )
 
 
 def parse_sheet(text: str, path: str, names: Mapping[str, str], needs: str, max_rows: int) -> Sheet:
@@ -120,7 +148,9 @@ def parse_sheet(text: str, path: str, names: Mapping[str, str], needs: str, max_
             f"{path}, line {sheet.lines[-1]}: the file ends after {last} of {narrowest} values; "
             "it looks cut off, so copy it again or remove that row"
         )
-    return sheet
+    if text[-1] in ("\n", '"', separator):
+        return sheet
+    return replace(sheet, open_end={place: name for name, place in places.items()}.get(last - 1))
 
 
 def _lines(text: str, path: str) -> Iterator[str]:

@@ -9,7 +9,7 @@ _PLAIN = str.maketrans(dict.fromkeys("−‐‑‒–—", "-") | dict.fromkeys(
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _NUMBER = re.compile(rf"[-+]?(?:{_REAL}|inf|infinity|nan)")
 _IMAGINARY_LAST = re.compile(r"\*?(?:im|i|j)$")
-_IMAGINARY_FIRST = re.compile(rf"[ij]\*?({_REAL})$")
+_IMAGINARY_FIRST = re.compile(rf"(?<![^-+])(?:[ij]\*?|1[ij]\*)({_REAL})$")
 _LONGEST_NUMBER = 200
 
 

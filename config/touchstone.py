@@ -50,8 +50,8 @@ def _coefficients(path: Path, frequency_hz: float | None) -> list[complex]:
     span = f"{hertz[0] / 1e9:g} to {hertz[-1] / 1e9:g} GHz"
     if frequency_hz is None and len(hertz) > 1:
         raise InputError(
-            f"{path} covers {span}, and nothing says where to read it; pass --config with a "
-            "bench file that sets frequency_hz"
+            f"{path} covers {span}, and nothing says where to read it; set frequency_hz in the "
+            "bench file or the channel file, or give the table as CSV"
         )
     wanted = frequency_hz or hertz[0]
     if not hertz[0] - 1 <= wanted <= hertz[-1] + 1:

@@ -14,6 +14,8 @@ Kind = Literal["Hz", "s", "dBm", "dB"]
 
 _QUANTITY = re.compile(r"([-+]?) ?((?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,3})?) *(\D*)")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
+# One mark may be a decimal one, but two can only group digits.
+_GROUPED = re.compile(r"^[1-9]\d{0,2}([ ,.'])\d{3}(?:\1\d{3})+(?![\d.,])")
 _EXAMPLES = {"Hz": "2.4 GHz", "s": "50 us", "dBm": '-10 dBm" or "1 mW', "dB": "3 dB"}
 
 # Units are matched in lower case: nobody on a bench means millihertz or megawatts.
@@ -36,7 +38,8 @@ def quantity(value: Any, kind: Kind) -> Any:
     if not isinstance(value, str):
         return value
     advice = f'write a number in {kind}, or one with its unit such as "{_EXAMPLES[kind]}"'
-    match = _QUANTITY.fullmatch(tidy(value)) if len(value) < 100 else None
+    text = _GROUPED.sub(lambda found: found[0].replace(found[1], ""), tidy(value))
+    match = _QUANTITY.fullmatch(text) if len(value) < 100 else None
     if not match:
         raise ValueError(f"{excerpt(value)} is not a number; {advice}")
     sign, digits, typed = match.groups()
