@@ -1,0 +1,85 @@
+"""Time and memory to read each kind of file, at a usual size and at ten times that."""
+
+import contextlib
+import tempfile
+import time
+import timeit
+import tracemalloc
+
+import numpy as np
+
+from starfd.api import (
+    Calibration,
+    Channels,
+    load_bench,
+    load_states,
+    read_channels,
+    write_channels,
+)
+from starfd.config.loading import dump_bench
+from starfd.controller.files.fit_report import fit_log_file
+from starfd.controller.files.logs import read_log
+from support.figures import finish, report
+from support.files import as_csv, save, save_v73
+from support.logs import Link
+
+# Tenfold, and room for the timer's noise and the processor's caches.
+MOST_GROWTH = 15
+rng = np.random.default_rng(0)
+
+
+def channels(path, elements):
+    paths = rng.normal(size=(4, elements, 2)) @ [1e-5, 1e-5j]
+    variables = {f"h{link}": paths[link] for link in (1, 2, 3)}
+    levels = {"si_db": -100.0, "noise_dbm": -80.0}
+    if path.endswith("v73.mat"):
+        save_v73(path, variables | levels)
+    elif path.endswith(".csv"):
+        rows = ([*row, *levels.values()] for row in paths[1:].T)
+        save(path, as_csv([[*variables, *levels], *rows]))
+    else:
+        write_channels(path, Calibration(Channels(paths, paths[:, 0], 1e-10, 1e-4, 1e-8, 1e-8)))
+
+
+def states(path, count):
+    rows = rng.random((count, 4)) * [1, 360, 1, 360]
+    save(path, as_csv([["t_mag", "t_deg", "r_mag", "r_deg"], *rows]))
+
+
+def bench(path, elements):
+    overrides = {"surface.elements": elements, "surface.wiring": list(range(elements))}
+    save(path, dump_bench(load_bench("desk", overrides), complete=True))
+
+
+def log(path, rows):
+    link = Link.draw(rng, 64)
+    link.save_log(path, link.patterns(rng, rows), rng)
+
+
+def cost(read, make, name, size):
+    path = f"{size}-{name}"
+    make(path, size)
+    seconds = min(timeit.repeat(lambda: read(path), timer=time.process_time, repeat=4, number=1))
+    tracemalloc.start()
+    read(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return np.array([seconds * 1e3, peak / 2**20])
+
+
+CASES = [
+    *((read_channels, channels, f"h.{e}", 1024) for e in ("npz", "mat", "v73.mat", "json", "csv")),
+    (load_states, states, "states.csv", 256),
+    (load_bench, bench, "bench.toml", 1024),
+    (read_log, log, "log.csv", 1000),
+    (fit_log_file, log, "fitted-log.csv", 1000),
+]
+with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    for read, make, name, size in CASES:
+        usual, large = cost(read, make, name, size), cost(read, make, name, 10 * size)
+        print(
+            f"{name}, {size:,} to {10 * size:,}: {large[0]:.0f} ms, {large[1]:.1f} MiB at the end"
+        )
+        for what, growth in zip(("time", "memory"), large / usual, strict=True):
+            report(f"  growth of {what}", growth, at_most=MOST_GROWTH)
+finish()
