@@ -1,0 +1,34 @@
+"""docs/bench-file.md against the schema."""
+
+import re
+import tomllib
+from functools import reduce
+from pathlib import Path
+
+from starfd.api import load_bench
+from support.files import save
+
+PAGE = (Path(__file__).parents[2] / "docs" / "bench-file.md").read_text("utf-8")
+
+
+def _flat(values, prefix=""):
+    for key, value in values.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key
+
+
+def test_the_example_loads_and_the_tables_give_every_key_with_its_default(folder):
+    bench = load_bench(save("example.toml", re.search(r"```toml\n(.*?)```", PAGE, re.S)[1]))
+    documented = set()
+    for part in PAGE[PAGE.index("## Top level") :].split("\n## "):
+        for section in re.findall(r"`\[(.*?)\]`", part.partition("\n")[0]) or [""]:
+            path = section.split(".") if section else []
+            fields = type(reduce(getattr, path, bench)).model_fields
+            for key, cell in re.findall(r"^\| `(\w+)` \| (.*?) \|", part, re.M):
+                documented.add(".".join([*path, key]))
+                stated = tomllib.loads(f"v = {cell[1:-1]}")["v"] if cell[0] == "`" else None
+                default = None if fields[key].is_required() else fields[key].default
+                assert (tuple(stated) if isinstance(stated, list) else stated) == default, key
+    assert documented == set(_flat(bench.model_dump()))
