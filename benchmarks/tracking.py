@@ -12,10 +12,6 @@ CYCLES = 500
 ROOM = {"sim.coherence_s": 100.0, "sim.blockage_at_s": 70.0}
 
 
-def holds(run, rates):
-    return rates[0] >= run.targets.rate_ul and rates[1] >= run.targets.rate_dl
-
-
 def set_once_holds(run, states, p_ul, p_dl):
     channels = run.channels
     a, b, c, s = gains(channels, run.amplitudes(states))
@@ -23,7 +19,7 @@ def set_once_holds(run, states, p_ul, p_dl):
         p_ul * a / (p_dl * s + channels.noise_ul_mw),
         p_dl * b / (p_ul * c + channels.noise_dl_mw),
     )
-    return holds(run, np.log2(1 + np.array(sinrs)))
+    return run.holds(np.log2(1 + np.array(sinrs)))
 
 
 def follow(run):
@@ -35,7 +31,7 @@ def follow(run):
     def judged_sleep(seconds):
         advance(seconds)
         carrying = run.testbed._rig.step == "verify"  # Sounding is outage, whatever the SINR.
-        up = carrying and holds(run, run.true_rates())
+        up = carrying and run.holds()
         spent[:] += seconds * np.array([1, up, sum(run.sent_mw())])
 
     clock.sleep = judged_sleep

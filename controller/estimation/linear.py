@@ -4,7 +4,7 @@ import numpy as np
 
 from ...config.arrays import Complex, Real
 
-_STEPS = 4
+_STEPS = 10
 _LEAST_DAMPING = 0.03
 
 

@@ -24,7 +24,7 @@ _LONGEST_CAPTURE = 2**21
 _LEAST_DWELL_SAMPLES = 600
 _LONGEST_DWELL_S = 5e-3
 # The SNR wanted of one slot, and the least with which slots can be found at all.
-_SLOT_SNR, _LEAST_SLOT_SNR = 100.0, 6.0
+_SLOT_SNR, _LEAST_SLOT_SNR = 100.0, 20.0
 
 
 @dataclass(frozen=True, eq=False)

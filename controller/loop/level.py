@@ -1,5 +1,6 @@
 """Levelling: receive gains, noise, pilot powers and frequency offsets."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,7 +52,7 @@ def level(rig: Rig, patterns: Patterns) -> Levels:
     pilots, held_back_db = _raise_pilots(rig, patterns.random(4))
     rig.emit(Progress("level", 2, 3))
     for receiver, sender in (("bs", "ul"), ("dl", "bs")):
-        _tune(rig, receiver, sender, pilots.powers_mw[sender], patterns.random(_SEARCH_PATTERNS))
+        _tune(rig, receiver, sender, pilots.powers_mw[sender], _search_patterns(patterns))
     pilots.start()
     _balance(pilots, pilots.read(patterns.random(4)), noise_mw["bs"])
     rig.emit(Progress("level", 3, 3))
@@ -141,7 +142,14 @@ def _raise_pilots(rig: Rig, patterns: Ints) -> tuple[Pilots, float]:
     return pilots, drop_db
 
 
-def _tune(rig: Rig, receiver: str, sender: str, power_mw: float, patterns: Ints) -> None:
+def _search_patterns(patterns: Patterns) -> Iterator[Ints]:
+    """Random patterns, then coarser ones, which are louder where neighbours add in phase."""
+    yield from patterns.random(_SEARCH_PATTERNS)
+    for size in (8, 32):
+        yield from patterns.grouped(size).random(_SEARCH_PATTERNS // 2)
+
+
+def _tune(rig: Rig, receiver: str, sender: str, power_mw: float, patterns: Iterator[Ints]) -> None:
     """Find one carrier offset from a lone tone, and tune it out."""
     reach = min(SEARCH_PPM * 1e-6 * rig.bench.link.frequency_hz / rig.rate_hz, 0.24)
 

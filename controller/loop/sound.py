@@ -23,10 +23,12 @@ Sounding = tuple[Calibration, Evidence]
 _PROBES, _UPDATE_PROBES = 8, 2
 _BATCH = 16
 _MOST_GROUPS = 2048
-_WANTED_SNR, _LEAST_SNR = 200.0, 4.0
+# Of one reading. The last is of the shortest capture, and the others of the longest.
+_WANTED_SNR, _WEAK_SNR, _LEAST_SNR, _DOUBTFUL_SNR = 200.0, 16.0, 4.0, 2.0
 _LONGEST_COUNT = 16 * PERIOD
 # Patterns per unknown channel, for magnitudes; rounds of the whole surface, for sequences.
-_LEAST_PATTERNS, _LEARNING_PATTERNS, _MOST_PATTERNS, _UPDATE_PATTERNS = 6, 12, 24, 1.5
+_LEAST_PATTERNS, _LEARNING_PATTERNS, _MOST_PATTERNS = 6, 12, 24
+_UPDATE_PATTERNS = 2.0, 3.0, 4.0
 _LEARNING_ROUNDS, _MOST_ROUNDS = 6, 32
 
 
@@ -51,7 +53,7 @@ class Sounder:
         self._regroup(math.ceil(self._rig.wiring.elements / _MOST_GROUPS), "the surface is large")
         probes = self._probe()
         pattern_s = self._spent_s() / len(probes)
-        if min(typical_snr(probes)) * _LONGEST_COUNT / PERIOD < _LEAST_SNR:
+        if min(typical_snr(probes)) < _DOUBTFUL_SNR:
             probes = self._group_if_it_helps()
         sounding = self._by_sequences(probes) or self._by_magnitudes(probes, pattern_s)
         calibration, evidence = self._timed(sounding)
@@ -65,12 +67,19 @@ class Sounder:
         self._pilots.start()
         probes = self._pilots.read(self._patterns.random(_UPDATE_PROBES))
         timing = plan_timing(self._pilots, self._patterns, self._expected(self._previous, probes))
+        parts = [probes]
         if self._previous.quality.get("coherent") and isinstance(timing, Timing):
-            more = sound_once(self._pilots, self._patterns, timing, varied=False)
-        else:
-            count = math.ceil(_UPDATE_PATTERNS * (self._patterns.groups + 1)) + 12
-            more = self._read(count, 0)
-        return self._timed(self._fit("update", [probes, more]))
+            parts.append(sound_once(self._pilots, self._patterns, timing, varied=False))
+            return self._timed(self._fit("update", parts))
+        for each in _UPDATE_PATTERNS:
+            done = sum(map(len, parts))
+            parts.append(
+                self._read(math.ceil(each * (self._patterns.groups + 1)) + 14 - done, done)
+            )
+            sounding = self._fit("update", parts)
+            if sounding[0].quality["model_holds"]:
+                break
+        return self._timed(sounding)
 
     @property
     def patterns(self) -> Patterns:
@@ -176,16 +185,18 @@ class Sounder:
     def _group_if_it_helps(self) -> Readings:
         """Groups raise a weak signal only where neighbours add in phase, so try them and see."""
         self._pilots.count = _LONGEST_COUNT
-        base = self._patterns.size
-        sizes = [size for size in (base, 4 * base, 16 * base) if size <= self._rig.wiring.elements]
-        tried = {s: self._pilots.read(self._patterns.grouped(s).random(3 * _PROBES)) for s in sizes}
-        snr = {size: min(typical_snr(probes)) for size, probes in tried.items()}
-        helpful = [size for size in sizes if snr[size] >= max(2 * snr[base], _LEAST_SNR / 2)]
-        best = max(helpful, key=lambda size: min(snr[size], _LEAST_SNR), default=base)
-        self._regroup(
-            best, f"the signal is weak and that gains {to_db(snr[best] / snr[base]):.0f} dB"
-        )
-        return tried[best]
+        size = self._patterns.size
+        probes = self._pilots.read(self._patterns.random(3 * _PROBES))
+        first = snr = min(typical_snr(probes))
+        while snr < _WEAK_SNR and 4 * size <= self._rig.wiring.elements:
+            tried = self._pilots.read(self._patterns.grouped(4 * size).random(3 * _PROBES))
+            gain = min(typical_snr(tried)) / snr
+            # What a group of four gains short of fourfold, the best pattern loses for good.
+            if gain < (2 if snr < _LEAST_SNR else 2.5):
+                break
+            size, probes, snr = 4 * size, tried, gain * snr
+        self._regroup(size, f"the signal is weak and that gains {to_db(snr / first):.0f} dB")
+        return probes
 
     def _fit(self, method: Method, parts: list[Readings]) -> Sounding:
         noise, none = self._levels.noise_mw, np.empty(0)

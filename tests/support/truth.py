@@ -79,6 +79,11 @@ class Trial:
             math.log2(1 + p_dl * b / (p_ul * c + channels.noise_dl_mw)),
         )
 
+    def holds(self, rates=None):
+        """Whether these rates, by default the true ones, meet both targets."""
+        rate_ul, rate_dl = self.true_rates() if rates is None else rates
+        return rate_ul >= self.targets.rate_ul and rate_dl >= self.targets.rate_dl
+
     def needed_mw(self, states=None):
         states = self.testbed.outcome.solution.states if states is None else states
         return float(least_total(self.channels, self.amplitudes(states), self.targets))

@@ -72,7 +72,7 @@ def test_a_link_that_the_air_does_not_confirm_is_unmet():
 def test_a_margin_that_the_caps_cannot_hold_is_given_up_aloud():
     with trial(SMALL | {"link.margin_db": 20}) as run:
         assert run.testbed.run().status == "ok"
-        assert run.true_rates() >= (1, 4)
+        assert run.holds()
     assert "no room for the whole margin" in run.of("notice")[-1].message
 
 

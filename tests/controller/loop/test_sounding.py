@@ -67,7 +67,7 @@ def test_a_short_budget_groups_a_large_surface():
     options = {"surface.elements": 256, "sounding.method": "magnitudes", "sounding.budget_s": 8}
     with trial(options) as run:
         outcome = run.testbed.run()
-        assert run.true_rates() >= (1, 4)
+        assert run.holds()
     assert "budget_s is too short" in notices(run)
     assert all(len(set(outcome.solution.states[list(g)])) == 1 for g in outcome.calibration.groups)
     assert len(outcome.calibration.groups) > 1
@@ -75,19 +75,20 @@ def test_a_short_budget_groups_a_large_surface():
 
 def test_a_weak_signal_groups_neighbours_that_add_in_phase():
     channels = desk_channels(0, 64)
-    smooth = 1.2e-6 * np.exp(0.01j * np.outer([1, 2, 3, 4], np.arange(64)))
+    smooth = 0.5e-6 * np.exp(0.005j * np.outer([1, 2, 3, 4], np.arange(64)))
     channels = replace(
         channels, cascade=smooth * [[1], [1], [0.1], [0]], direct=np.zeros(4, complex)
     )
     options = {
-        "link.rate_ul": 0.1,
-        "link.rate_dl": 0.1,
+        "link.rate_ul": 0.03,
+        "link.rate_dl": 0.03,
         "link.max_ul_dbm": -8,
         "link.max_dl_dbm": -8,
     }
-    with trial(options | {"sounding.budget_s": 10}, 0, channels) as run:
+    with trial(options | {"sounding.budget_s": 15}, 0, channels) as run:
         assert run.testbed.run().calibration.quality["group_size"] > 1
-        assert min(run.true_rates()) >= 0.1
+        assert run.holds()
+        assert run.loss_db() < 0.3
     assert "the signal is weak" in notices(run)
 
 
@@ -95,7 +96,7 @@ def test_declared_groups_and_stuck_elements_are_respected():
     options = SMALL | {"surface.groups": [[0, 1, 2, 3], [8, 12]], "surface.stuck": [[5, 2]]}
     with trial(options | {"surface.wiring": "columns"}) as run:
         states = run.testbed.run().solution.states
-        assert run.true_rates() >= (1, 4)
+        assert run.holds()
     assert (len(set(states[:4])), states[8], states[5]) == (1, states[12], 2)
 
 

@@ -22,9 +22,13 @@ def test_a_still_room_is_sounded_once():
 def test_drift_is_followed_by_updates_whose_time_is_outage(method):
     room = {"sim.coherence_s": 3000.0, "tracking.interval_s": 30.0, "sounding.method": method}
     with trial(SMALL | room) as run:
-        link = run.testbed.run(25).link
-        assert run.true_rates() >= (1, 4)
-        assert run.loss_db() < 1.5
+        run.testbed.run()
+        for _ in range(25):
+            before = run.testbed.outcome.calibration
+            link = run.testbed.track()
+            assert run.holds()
+            if run.testbed.outcome.calibration is not before:
+                assert run.loss_db() < 0.5
     updates = [event.calibration.quality for event in run.of("calibration")[1:]]
     assert {quality["method"] for quality in updates} == {"update"}
     assert link.availability < 1 - sum(q["sounding_s"] for q in updates) / link.bench_time_s
@@ -75,10 +79,10 @@ def test_a_stale_calibration_is_noticed_and_replaced(saved):
 
 
 def test_stale_self_interference_is_noticed_on_the_air(saved):
-    with trial({}, 0, replace(desk_channels(0, 24), si_gain=1e-6)) as run:
+    with trial({}, 0, replace(desk_channels(0, 24), si_gain=1e-7)) as run:
         found = run.testbed.run(1, saved).calibration.channels
         assert_good(run)
-    assert abs(db(found.si_gain / 1e-6)) < 0.5
+    assert abs(db(found.si_gain / 1e-7)) < 0.5
 
 
 @pytest.mark.parametrize(
