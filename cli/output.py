@@ -8,8 +8,6 @@ from typing import Any
 
 from rich.console import Console, RenderableType
 
-from ..controller.plain import plain
-
 
 def _discard(stream: Any) -> None:
     """Point a dead stream at the null device, so that Python's flush at exit stays quiet."""
@@ -49,6 +47,8 @@ def tell(message: str) -> None:
 
 
 def show_json(result: Any) -> None:
+    from ..controller.plain import plain  # It loads NumPy, which --help can do without.
+
     text = json.dumps(plain(result), allow_nan=False)
     try:
         print(text, flush=True)
