@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict
+from importlib import metadata
 from typing import Any
 
 from rich import box
@@ -60,6 +61,17 @@ def _figure(value: float | None) -> str:
     return "off" if value == -math.inf else f"{value:.2f}"
 
 
+def _suspect(recorded: dict[str, str]) -> str:
+    changed = [
+        f"{name} was {recorded[name]} and is {now}"
+        for name in ("starfd", "numpy", "scipy", "cvxpy")
+        if recorded.get(name, now := metadata.version(name)) != now
+    ]
+    if changed:
+        return f"Since the run, versions have changed: {', '.join(changed)}."
+    return "The versions are the same, so the record was altered or this computer rounds otherwise."
+
+
 def _verdict(result: Replay) -> str:
     fits, solves = result.fits, result.solves
     said = [
@@ -73,7 +85,7 @@ def _verdict(result: Replay) -> str:
         count = f"{sum(solve.same for solve in solves)} of {len(solves)}"
         said.append(f"Solves that give the same states and the same powers: {count}.")
     if result.status == "differs":
-        said.append("The replay DIFFERS from the record; compare the versions in its run.start.")
+        said.append(f"The replay DIFFERS from the record. {_suspect(result.versions)}")
     if result.replayed and result.replayed.solution.status != "ok":
         said.append(result.replayed.solution.message)
         said.append("A replay keeps the run's caps; for others, use optimize --channels.")

@@ -25,6 +25,7 @@ class Axis:
     low: float
     high: float
     whole: bool = False
+    steps: int = 6
 
     @classmethod
     def around(cls, label: str, values: Iterable[float | None], least_span: float) -> "Axis":
@@ -37,9 +38,7 @@ class Axis:
         return round(100 * (value - self.low) / (self.high - self.low), 2)
 
     def ticks(self) -> list[tuple[float, str]]:
-        locator = MaxNLocator(
-            7 if self.whole else 6, steps=[1, 2, 5, 10], integer=self.whole, min_n_ticks=1
-        )
+        locator = MaxNLocator(self.steps, steps=[1, 2, 5, 10], integer=self.whole, min_n_ticks=1)
         values = (
             round(float(value), 9) + 0.0 for value in locator.tick_values(self.low, self.high)
         )
@@ -94,8 +93,10 @@ def constellation(link: Direction) -> Plot:
 
 def fit_plot(name: str, pairs_db: Sequence[tuple[float, float]]) -> Plot:
     """Fitted against measured power gain. A perfect fit lies on the diagonal."""
-    x = Axis.around("measured gain (dB)", (value for pair in pairs_db for value in pair), 3.0)
-    y = Axis("fitted gain (dB)", x.low, x.high)
+    both = Axis.around("", (value for pair in pairs_db for value in pair), 3.0)
+    x, y = (
+        Axis(f"{kind} gain (dB)", both.low, both.high, steps=4) for kind in ("measured", "fitted")
+    )
     diagonal = Layer("refit", _line([(x.low, x.low), (x.high, x.high)], x, y))
     return Plot(name, x, y, [diagonal, Layer("cloud ul", _dots(pairs_db, x, y))])
 
@@ -120,7 +121,7 @@ def _cycles(run: RunState) -> Axis:
     cycles = [sample.cycle for sample in run.history] or [1]
     first, last = min(cycles), max(cycles)
     pad = max(0.5, 0.005 * (last - first), 1e-9 * last)
-    return Axis("cycle", first - pad, last + pad, whole=True)
+    return Axis("cycle", first - pad, last + pad, whole=True, steps=7)
 
 
 def _refits(run: RunState, x: Axis, y: Axis) -> Layer:

@@ -20,10 +20,12 @@ def json_lines(subscriber: Subscriber, until_stop: bool) -> Iterator[str]:
         yield from (json.dumps(plain(item)) for item in news)
 
 
-def text_lines(subscriber: Subscriber, until_stop: bool) -> Iterator[str]:
+def text_lines(subscriber: Subscriber, until_stop: bool, brief: bool) -> Iterator[str]:
+    """`brief` lines go beside the page, which would freeze once a pipe nobody reads was full."""
     for news in _batches(subscriber, until_stop):
         unit = subscriber.watcher.run.power_unit
-        yield from filter(None, (news_line(item, unit) for item in news))
+        wanted = (item for item in news if not brief or item["topic"].startswith("run."))
+        yield from filter(None, (news_line(item, unit) for item in wanted))
 
 
 def show_dashboard(subscriber: Subscriber, until_stop: bool, console: Console) -> None:

@@ -62,11 +62,20 @@ class Calibration(Body):
     poor: bool = False
     predicted_loss_db: Number | None = None
     held_out_error_db: dict[str, Number | None] = {}
-    si_db: Number | None = None
     noise_ul_dbm: Number | None = None
     noise_dl_dbm: Number | None = None
     stuck: list[Any] = []
     dead: list[Any] = []
+
+
+class Shortfall(BaseModel):
+    model_config = Body.model_config
+
+    link: str = ""
+    target_rate: Number | None = None
+    reachable_rate: Number | None = None
+    short_db: Number | None = None
+    limit: str = ""
 
 
 class Solution(Body):
@@ -83,6 +92,7 @@ class Solution(Body):
     q_t: Points = []
     q_r: Points = []
     states: list[int] | None = None
+    shortfalls: list[Shortfall] = []
 
 
 class Link(Body):

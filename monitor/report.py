@@ -3,6 +3,7 @@
 import statistics
 from typing import NamedTuple
 
+from ..controller.record.gains import bare_si_db, solution_gains_db
 from ..controller.record.layout import EVENTS
 from ..controller.record.reader import NOTHING_TO_FIT, Recorded
 from ..controller.record.residuals import fitted_against_measured
@@ -10,7 +11,7 @@ from . import charts
 from . import messages as m
 from .pages import render
 from .state import RunState
-from .wording import Verdict, counted, ending
+from .wording import Verdict, counted, ending, printable
 
 
 class Report(NamedTuple):
@@ -42,17 +43,24 @@ def build_report(record: Recorded) -> Report:
     # An update holds a few probes; the last full sounding shows how well the model fits.
     full = next((f for f in reversed(fits) if not f.from_file and f.method != "update"), None)
     pairs = fitted_against_measured(record, full.seq) if full else {}
-    stop = run.latest(m.Stop)
+    fit, solution, stop = (
+        full or run.latest(m.Calibration),
+        run.latest(m.Solution),
+        run.latest(m.Stop),
+    )
     verdict = _verdict(run, stop)
     html = render(
         "report.html",
         run,
         verdict=verdict,
         fits=fits,
-        full_fit=full,
+        fit=fit,
+        si_db=bare_si_db(record, fit.seq) if fit else None,
+        gains_db=solution_gains_db(record, solution.seq) if solution else {},
         fit_plots=[charts.fit_plot(name, points) for name, points in pairs.items() if points],
         spreads=_spreads(run),
         patterns=record.patterns_sounded(),
+        origin={key: printable(value) for key, value in record.origin.items()},
         bench_toml=record.bench_toml(),
     )
     return Report(html, verdict, stop.status if stop else "interrupted", run.simulated)

@@ -14,7 +14,7 @@ from . import messages as m
 from . import wording
 from .state import Direction, RunState
 from .watcher import Watcher
-from .wording import figure, printable
+from .wording import figure, power_text, printable
 
 _STYLES = {"good": "bold green", "bad": "bold red", "warn": "bold yellow", "idle": "bold"}
 _BARS = "▁▂▃▄▅▆▇█"
@@ -27,6 +27,8 @@ def dashboard(watcher: Watcher, endpoint: str) -> Panel:
     parts: list[RenderableType] = [_text(verdict.headline, _STYLES[verdict.tone])]
     if verdict.detail:
         parts.append(_text(verdict.detail))
+    troubled = watcher.missed or watcher.junk
+    parts.append(_text(wording.stream_health(watcher), "yellow" if troubled else "dim"))
     if progress := run.sounding:
         parts.append(_text(wording.progress_text(progress)))
         parts += [ProgressBar(max(progress.total, 1), progress.done, width=40), Text()]
@@ -36,11 +38,10 @@ def dashboard(watcher: Watcher, endpoint: str) -> Panel:
         parts.append(_text(f"Calibration: {wording.calibration_text(calibration)}"))
     if solution := run.latest(m.Solution):
         parts.append(_text(f"Solution: {wording.solution_text(solution, run.power_unit)}"))
-    for entry in run.log[-_LOG_LINES:]:
+    # The oldest come last, where a short terminal cuts the view off.
+    for entry in reversed(run.log[-_LOG_LINES:]):
         line = f"{wording.utc(entry.time)} {wording.log_kind(entry)}: {wording.log_text(entry)}"
         parts.append(_text(line, "yellow"))
-    troubled = watcher.missed or watcher.junk
-    parts.append(_text(wording.stream_health(watcher), "yellow" if troubled else "dim"))
     title = f"{'(simulated) ' if run.simulated else ''}{run.name or 'starfd'}"
     return Panel(Group(*parts), title=_text(title, "bold"), subtitle=_text(endpoint))
 
@@ -70,9 +71,10 @@ def _describe(body: m.Body, unit: str) -> str:
         case m.Solution():
             return wording.solution_text(body, unit)
         case m.Link():
+            up, down = body.measured_rate_ul, body.measured_rate_dl
             return (
-                f"uplink {figure(body.measured_rate_ul)} bit/s/Hz at {figure(body.p_ul_dbm)}, "
-                f"downlink {figure(body.measured_rate_dl)} at {figure(body.p_dl_dbm)} {unit}"
+                f"uplink {figure(up)} bit/s/Hz ({power_text(body.p_ul_dbm, up, unit)}), "
+                f"downlink {figure(down)} bit/s/Hz ({power_text(body.p_dl_dbm, down, unit)})"
                 f"{', BELOW TARGET' if body.met is False else ''}"
             )
         case m.Fault() | m.Notice():
@@ -97,7 +99,7 @@ def _links(run: RunState, stale: bool) -> Table:
         style = "" if stale or link.met is None else _STYLES["good" if link.met else "bad"]
         table.add_row(
             *(link.name, figure(link.target), Text(figure(link.rate), style)),
-            *(figure(link.sinr_db, 1), figure(link.power_dbm), _trend(run, link)),
+            *(figure(link.sinr_db, 1), power_text(link.power_dbm, link.rate), _trend(run, link)),
         )
     return table
 

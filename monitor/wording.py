@@ -34,6 +34,11 @@ def figure(value: float | None, digits: int = 2, unit: str = "") -> str:
     return "n/a" if value is None else f"{value:.{digits}f} {unit}".rstrip()
 
 
+def power_text(power_dbm: float | None, rate: float | None, unit: str = "") -> str:
+    """JSON has no minus infinity, so a transmitter that is off is known by its rate."""
+    return "off" if power_dbm is None and rate == 0 else figure(power_dbm, 2, unit)
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 

@@ -70,7 +70,6 @@ def _monitor(
     from ...config.bench import DEFAULT_TELEMETRY
     from ...monitor import follow
 
-    lines = follow.json_lines if as_json else follow.text_lines
     try:
         with (
             _subscribe(endpoint or DEFAULT_TELEMETRY, quiet_after) as subscriber,
@@ -83,7 +82,12 @@ def _monitor(
             if console.is_interactive and not as_json:
                 follow.show_dashboard(subscriber, until_stop, console)
                 return
-            for line in lines(subscriber, until_stop):
+            lines = (
+                follow.json_lines(subscriber, until_stop)
+                if as_json
+                else follow.text_lines(subscriber, until_stop, brief=server is not None)
+            )
+            for line in lines:
                 if not show(line) and not server:
                     return
     except Stopped as stopped:
@@ -163,7 +167,9 @@ def _replay(
     from ..replay_output import replay_fields, replay_summary
 
     targets = {"rate_ul": rate_ul, "rate_dl": rate_dl, "margin_db": margin_db}
-    result = replay(Recorded(run), solver=solver, targets=targets, last_only=last, warn=tell)
+    result = replay(
+        Recorded(run), solver=solver and solver.lower(), targets=targets, last_only=last, warn=tell
+    )
     if as_json:
         show_json(replay_fields(result))
     else:

@@ -16,16 +16,20 @@ _E = TypeVar("_E", bound=Event)
 
 
 class Recorded:
-    """The record in the folder `path`. Everything wrong with it is an `InputError`."""
+    """The record in the folder `path`. Everything wrong with it is an `InputError`.
+
+    `origin` holds the run's `command_line` and `platform`, where the record has them.
+    """
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).expanduser()
         try:
             if self.path.is_file() and self.path.name in (layout.MANIFEST, layout.EVENTS):
                 self.path = self.path.parent
-            self._check_manifest()
+            manifest = self._manifest()
         except OSError as error:
             raise self._unreadable(self.path, error) from error
+        self.origin = {k: str(manifest[k]) for k in ("command_line", "platform") if k in manifest}
 
     def messages(self) -> Iterator[dict[str, Any]]:
         """Each event as it was published, with its `topic`."""
@@ -83,12 +87,12 @@ class Recorded:
         except OSError as error:
             raise self._unreadable(self.path / name, error) from error
 
-    def _check_manifest(self) -> None:
+    def _manifest(self) -> dict[str, Any]:
         if not (self.path / layout.MANIFEST).is_file():
             raise InputError(self._no_record())
         lines = list(self._whole_lines(layout.MANIFEST))
         if not lines and not (self.path / layout.EVENTS).exists():
-            return
+            return {}
         try:
             manifest = json.loads((self.path / layout.MANIFEST).read_bytes())
             ours, version = manifest["format"] == layout.FORMAT, manifest["version"]
@@ -101,11 +105,12 @@ class Recorded:
                 f"{self.path} is a record of version {version!r}, and this starfd reads version "
                 f"{layout.VERSION}; upgrade starfd"
             )
+        return dict(manifest)
 
     def _no_record(self) -> str:
         fix = "give the folder that the run printed, such as runs/20260101-120000"
         if not self.path.is_dir():
-            return f"there is no folder {self.path}; {fix}"
+            return f"there is no folder {self.path}: the name is wrong, or {NOTHING_TO_FIT}; {fix}"
         if runs := sorted(self.path.glob(f"*/{layout.MANIFEST}")):
             return f"{self.path} holds several records; name one, such as {runs[-1].parent}"
         if not any(self.path.iterdir()):

@@ -54,8 +54,12 @@ class Resolve:
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """`recorded` and `replayed` are the last solve. `altered` says that it was asked otherwise."""
+    """`recorded` and `replayed` are the last solve. `altered` says that it was asked otherwise.
 
+    `versions` are those of the libraries that made the record.
+    """
+
+    versions: dict[str, str]
     simulated: bool
     nominal_dbm: bool
     fits: list[Refit]
@@ -92,6 +96,8 @@ def replay(
     if solver is not None:
         preload(solver)
     start, steps = _outline(record, last_only)
+    if solver and (problems := sum(topic == "solution" for topic, _ in steps)) > 1:
+        warn(f"Solving {problems} problems with {solver}; --last solves only the last.")
     fits: list[Refit] = []
     solves: list[Resolve] = []
     opened = calibration = recorded = replayed = None
@@ -134,7 +140,8 @@ def replay(
             f"--config {record.path / BENCH}"
         )
     simulated, nominal_dbm = bool(start.get("simulated")), bool(start.get("nominal_dbm"))
-    return Replay(simulated, nominal_dbm, fits, solves, recorded, replayed, altered)
+    versions = dict(start.get("versions") or {})
+    return Replay(versions, simulated, nominal_dbm, fits, solves, recorded, replayed, altered)
 
 
 def _checked_targets(given: Mapping[str, float | str | None]) -> dict[str, float]:

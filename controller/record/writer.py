@@ -3,7 +3,10 @@
 import contextlib
 import itertools
 import json
+import platform
 import re
+import shlex
+import sys
 import time
 from collections.abc import Iterable
 from pathlib import Path
@@ -39,7 +42,11 @@ class Record:
         self._captures = 0
         self._stopped = False
         self._files = contextlib.ExitStack()
-        manifest = {"format": layout.FORMAT, "version": layout.VERSION, "schema": SCHEMA}
+        manifest = {
+            "format": layout.FORMAT,
+            "version": layout.VERSION,
+            "schema": SCHEMA,
+        } | _origin()
         try:
             if run_dir is None:
                 self.path = _new_folder()
@@ -113,6 +120,14 @@ class Record:
             f"cannot write the run's record in {self.path}: {cause}; free some space, or give "
             "--run-dir a new folder on a writable disk"
         )
+
+
+def _origin() -> dict[str, str]:
+    """What the bench file cannot say, such as the channel file that a run was given."""
+    return {
+        "command_line": shlex.join([Path(name).name for name in sys.argv[:1]] + sys.argv[1:]),
+        "platform": f"Python {platform.python_version()}, {platform.system()} {platform.machine()}",
+    }
 
 
 def _append(file: BinaryIO, lines: Iterable[str]) -> None:

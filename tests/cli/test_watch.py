@@ -1,16 +1,22 @@
+import html
 import json
+import math
+import re
 import shutil
 import signal
 import socket
 import subprocess
 import urllib.error
+from dataclasses import replace
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from starfd.controller.events import EventStream, Notice, RunStopped
+from starfd.controller.record.exact import pack, unpack
 from starfd.controller.record.reader import Recorded
 from starfd.controller.telemetry import Publisher
+from support.cli import run_cli
 from support.watching import (
     FIXTURE,
     HOSTILE_NAME,
@@ -85,7 +91,7 @@ def test_the_page_the_metrics_and_the_report_show_a_live_run(tmp_path):
         assert "Traceback" not in monitor.stderr.read()
         page.locator("#lost").wait_for(state="visible")
 
-        ctl("report", run, check=True)
+        assert run_cli("report", run).code == 0
         page.goto("about:blank")
         errors.clear()
         requests.clear()
@@ -121,32 +127,101 @@ def test_a_monitor_whose_reader_left_exits():
 
 def test_a_taken_web_port_is_refused():
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        result = ctl("monitor", free_endpoint(), "--web", taken.getsockname()[1])
-    assert result.returncode == 2
-    assert "choose another --web port" in result.stderr
+        result = run_cli("monitor", free_endpoint(), "--web", taken.getsockname()[1])
+    assert result.code == 2
+    assert "choose another --web port" in result.err
+
+
+def test_beside_the_page_only_starts_and_stops_are_logged():
+    with Publisher("tcp://127.0.0.1:*") as publisher:
+        events = EventStream([publisher])
+        events.emit(Notice("routine"))
+        events.emit(RunStopped("unmet", "Too weak.", 3))
+        result = run_cli("monitor", publisher.endpoint, "--web", 0, "--until-stop")
+    assert result.code == 0
+    assert result.out.partition("UTC ")[2] == "run.stop: unmet. Too weak.\n"
+
+
+def test_a_terminal_gets_the_dashboard(monkeypatch):
+    for name, value in (("TTY_COMPATIBLE", "1"), ("FORCE_COLOR", "1"), ("TERM", "xterm")):
+        monkeypatch.setenv(name, value)
+    with Publisher("tcp://127.0.0.1:*") as publisher:
+        EventStream([publisher]).emit(RunStopped("unmet", "Too weak.", 3))
+        result = run_cli("monitor", publisher.endpoint, "--until-stop")
+    assert result.code == 0
+    assert "Targets not met on the air" in result.out
 
 
 def test_a_report_replaces_nothing_unasked_and_never_the_record(tmp_path):
     run = shutil.copytree(FIXTURE, tmp_path / "run")
     (run / "report.html").write_text("mine")
-    assert "--force" in ctl("report", run).stderr
-    assert "part of the record" in ctl("report", run, "--out", run / "bench.toml", "--force").stderr
+    assert "--force" in run_cli("report", run).err
+    assert (
+        "part of the record" in run_cli("report", run, "--out", run / "bench.toml", "--force").err
+    )
     assert (run / "report.html").read_text() == "mine"
-    result = json.loads(ctl("report", run, "--force", "--json").stdout)
+    result = run_cli("report", run, "--force", "--json").json
     assert (result["run_status"], result["simulated"]) == ("ok", True)
     assert (run / "report.html").read_text(encoding="utf-8").startswith("<!doctype html>")
 
 
 def test_replay_compares_and_sets_the_exit_status(tmp_path):
-    ctl("optimize", "--live", "--telemetry", "off", "--run-dir", tmp_path, check=True)
-    same = json.loads(ctl("replay", tmp_path, "--json", check=True).stdout)
+    assert run_cli("optimize", "--live", "--telemetry", "off", "--run-dir", tmp_path).code == 0
+    same = run_cli("replay", tmp_path, "--json", "--solver", "Exact").json
     assert (same["status"], same["same"]) == ("ok", True)
     for key in ("states", "p_ul_dbm", "p_dl_dbm"):
         assert same[key] == same["recorded"][key]
-    too_much = ctl("replay", tmp_path, "--rate-dl", 19)
-    assert too_much.returncode == 3
-    assert "simulated" in too_much.stdout
-    assert "19.00" in too_much.stdout
+    too_much = run_cli("replay", tmp_path, "--rate-dl", 19)
+    assert too_much.code == 3
+    assert "simulated" in too_much.out
+    assert "19.00" in too_much.out
+
+
+def test_a_replay_that_differs_names_the_versions_that_changed(tmp_path):
+    run = shutil.copytree(FIXTURE, tmp_path / "run")
+    path = next(run.glob("exact/*solution.mat"))
+    solved = unpack(path.read_bytes())
+    path.write_bytes(pack(replace(solved, solution=replace(solved.solution, p_ul_mw=1e3))))
+    events = run / "events.jsonl"
+    events.write_text(re.sub(r'"scipy":"[^"]*"', '"scipy":"0.9"', events.read_text()))
+    result = run_cli("replay", run, "--json")
+    assert (result.code, result.json["status"]) == (1, "differs")
+    assert "scipy was 0.9 and is " in result.json["message"]
+
+
+def report_rows(run):
+    assert run_cli("report", run).code == 0
+    page = html.unescape((run / "report.html").read_text(encoding="utf-8"))
+    rows = re.findall(r"<tr><th>([^<]+)</th>(.*?)</tr>", page, re.S)
+    return {name: re.findall(r">([^<]*)</td>", cells) for name, cells in rows}
+
+
+def test_a_report_agrees_with_what_calibrate_printed(folder):
+    printed = run_cli("calibrate", "--telemetry", "off", "--run-dir", "my run").out
+    rows = report_rows(folder / "my run")
+    si = re.search(r"Self-interference after cancellation: (\S+ dB)", printed)[1]
+    assert rows["Self-interference after cancellation"][0].startswith(si)
+    assert rows["Command line"] == ["starfd-ctl calibrate --telemetry off --run-dir 'my run'"]
+
+
+def test_a_report_says_how_far_a_target_was_out_of_reach(folder):
+    live = ("optimize", "--live", "--telemetry", "off", "--run-dir", "run", "--json")
+    (short,) = run_cli(*live, "--rate-dl", 15).json["shortfalls"]
+    figures = [f"{short[key]:.2f}" for key in ("target_rate", "reachable_rate", "short_db")]
+    assert report_rows(folder / "run")["Downlink"] == [*figures, "cap"]
+
+
+def test_a_reports_gains_give_the_models_rate_and_a_silent_end_is_off(folder):
+    live = ("optimize", "--live", "--telemetry", "off", "--run-dir", "run", "--json")
+    result = run_cli(*live, "--rate-ul", 0).json
+    rows = report_rows(folder / "run")
+    gain, noise = (
+        float(rows[name][0].split()[0]) for name in ("Downlink gain", "Noise at the downlink user")
+    )
+    sinr_db = 10 * math.log10(2 ** result["rate_dl"] - 1)
+    power_dbm = float(rows["Total power"][0].split()[0])
+    assert power_dbm + gain - noise == pytest.approx(sinr_db, abs=0.11)
+    assert rows["Uplink"] == ["0.00 bit/s/Hz, power off"]
 
 
 def test_a_record_that_cannot_grow_ends_the_run_with_one_message(tmp_path):

@@ -14,7 +14,8 @@ from starfd.controller.endpoints import tidy_endpoint
 from starfd.controller.events import EventStream, Fault, Notice, Progress, RunStopped
 from starfd.controller.record.reader import Recorded
 from starfd.controller.telemetry import EndpointTaken, Publisher
-from support.watching import PATIENCE_S, ctl, free_endpoint, receive, subscribed
+from support.cli import run_cli
+from support.watching import PATIENCE_S, free_endpoint, receive, subscribed
 
 ANY_PORT = "tcp://127.0.0.1:*"
 DOCS = (Path(__file__).parents[2] / "docs" / "telemetry.md").read_text(encoding="utf-8")
@@ -128,7 +129,8 @@ def test_the_documented_subscriber_runs_and_every_field_is_documented(tmp_path):
     with subprocess.Popen([sys.executable, "-c", code, endpoint], stdout=subprocess.PIPE) as reader:
         try:
             live = ("optimize", "--live", "--cycles", 3, "--run-dir", run)
-            ctl(*live, "--telemetry", endpoint, "--wait-for-subscriber", PATIENCE_S, check=True)
+            ran = run_cli(*live, "--telemetry", endpoint, "--wait-for-subscriber", PATIENCE_S)
+            assert ran.code == 0
             printed = reader.communicate(timeout=PATIENCE_S)[0].decode()
         finally:
             reader.kill()

@@ -119,6 +119,18 @@ def test_the_terminal_shows_a_run_with_its_name_as_text():
         assert expected in text
 
 
+def test_a_short_terminal_still_shows_gaps_and_the_newest_fault():
+    watcher = Watcher()
+    for message in RECORDED[:-1]:
+        watcher.hear(wire(message))
+    for seq in range(100, 110):
+        cause = f"number {seq} " + "and so on " * 30
+        watcher.hear(frames("fault", seq, run_id=watcher.run.run_id, cause=cause))
+    top = "".join(drawn(watcher).splitlines()[:20])
+    assert "missed in 1 gap" in top
+    assert "number 109" in top
+
+
 def test_what_is_kept_is_bounded():
     watcher = Watcher()
     for seq in range(3000):
