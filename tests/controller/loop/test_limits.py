@@ -28,9 +28,9 @@ def test_nothing_is_ever_sent_above_a_cap_and_the_air_ends_silent():
 
 
 def test_a_cap_below_the_radios_least_power_is_refused():
-    with pytest.raises(InputError, match="below the least that the radio can send"):
-        with trial({"link.max_ul_dbm": -100}):
-            pass
+    refused = pytest.raises(InputError, match="below the least that the radio can send")
+    with refused, trial({"link.max_ul_dbm": -100}):
+        pass
 
 
 def test_a_cap_that_is_too_low_is_named_with_the_shortfall():
