@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import os
 import pkgutil
 import signal
 import sys
@@ -46,12 +47,25 @@ def _fail(message: str, exit_code: int, status: str = "error") -> NoReturn:
     sys.exit(exit_code)
 
 
-def _stop(number: int, frame: FrameType | None) -> NoReturn:
-    raise Stopped(number)
+def _stop(number: int, frame: FrameType | None) -> None:
+    """End the command, unless a signal is ending it already: its report must come out whole."""
+    error = sys.exception()
+    while error is not None and not isinstance(error, Stopped):
+        error = error.__context__
+    if error is None:
+        raise Stopped(number)
+
+
+def _plug_closed_streams() -> None:
+    """Else a port or a radio's socket takes the free number, and gets libiio's messages."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        pass
+    os.close(descriptor)
 
 
 def main() -> None:
     """Run a command, and turn each failure that a user can act on into one message."""
+    _plug_closed_streams()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A Windows code page lacks many characters.
             stream.reconfigure(errors="replace")
@@ -78,3 +92,8 @@ def main() -> None:
         if "--json" in sys.argv[1:]:
             show_json({"status": "error", "message": f"a bug in starfd: {error!r}"})
         raise
+    finally:
+        ending = sys.exception()
+        if isinstance(ending, SystemExit) and isinstance(ending.code, int) and ending.code > 128:
+            for number in ending_signals():  # A late Ctrl-C must not spoil Python's own exit.
+                signal.signal(number, signal.SIG_IGN)

@@ -26,7 +26,7 @@ def serve_radio(radio: VirtualPluto, lock: threading.Lock) -> Iterator[str]:
     with socket.socket() as listener:
         listener.bind(("127.0.0.1", 0))
         uri = f"ip:127.0.0.1:{listener.getsockname()[1]}"
-        if radio.reachable:
+        if radio.listening:
             listener.listen()
         server = _Server(radio, lock)
         thread = threading.Thread(target=server.accept, args=(listener,), daemon=True)
@@ -48,7 +48,7 @@ class _Server:
         self.clients: set[socket.socket] = set()
 
     def accept(self, listener: socket.socket) -> None:
-        while self.radio.reachable and not self.stop.is_set():
+        while self.radio.listening and not self.stop.is_set():
             if select.select([listener], [], [], _POLL_S)[0]:
                 client = listener.accept()[0]
                 client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -81,7 +81,7 @@ class _Connection:
                     words = line.decode(errors="replace").split()
                     if words == ["EXIT"]:
                         break
-                    if words:
+                    if words and not self._radio.hung:
                         late, self._late = self._late, b""
                         self._client.sendall(late + self._answer(words))
             finally:

@@ -92,10 +92,10 @@ class VirtualPluto:
         self._queue: deque[Callable[[], Complex]] = deque()
         stated = (getattr(sim.faults, role).model_dump(exclude_defaults=True) for role in roles)
         self.faults = RadioFaults(**{key: value for part in stated for key, value in part.items()})
-        self._late, self._drops = (
-            sorted(self.faults.late_reply_after),
-            sorted(self.faults.drop_link_after),
-        )
+        self._late = sorted(self.faults.late_reply_after)
+        self._drops = sorted(self.faults.drop_link_after)
+        self._clips = sorted(self.faults.clip_after)
+        self._timeout_s = settings.timeout_s
         if self.faults.left_transmitting:
             self.settings |= {"dds_scale": 0.9, "tx_hardwaregain_chan0": 0.0}
             self.settings["tx_lo"] = round(bench.link.frequency_hz)
@@ -103,13 +103,18 @@ class VirtualPluto:
             air.transmitters[role] = self.emission
 
     @property
-    def reachable(self) -> bool:
-        gone = self.faults.vanish_after
-        return not self.faults.refuse and (gone is None or self._air.captures < gone)
+    def listening(self) -> bool:
+        return not (self.faults.refuse or self._past(self.faults.vanish_after))
+
+    @property
+    def hung(self) -> bool:
+        """Nothing is refused and nothing answered, as when a network cable is pulled."""
+        return self._past(self.faults.hang_after)
 
     def connect(self) -> "VirtualPluto":
-        if not self.reachable:
+        if not self.listening:
             raise refusal(errno.ECONNREFUSED)
+        self._wait_if_hung()
         return self
 
     def identity(self) -> dict[str, str]:
@@ -182,8 +187,14 @@ class VirtualPluto:
 
     def _request(self) -> None:
         self._air.clock.sleep(REQUEST_S)
-        if not self.reachable:
+        if not self.listening:
             raise refusal(errno.EPIPE)
+        self._wait_if_hung()
+
+    def _wait_if_hung(self) -> None:
+        if self.hung:
+            self._air.clock.sleep(self._timeout_s)
+            raise refusal(errno.ETIMEDOUT)
 
     def _open_buffer(self) -> None:
         self._request()
@@ -196,10 +207,13 @@ class VirtualPluto:
             raise LateReplyError(errno.EPIPE, "late reply")
 
     def _due(self, counts: list[int]) -> bool:
-        if counts and self._air.captures >= counts[0]:
+        if counts and self._past(counts[0]):
             del counts[0]
             return True
         return False
+
+    def _past(self, captures: int | None) -> bool:
+        return captures is not None and self._air.captures >= captures
 
     def _accepted(self, setting: Setting, value: Value) -> Value:
         if self.settings["ensm_mode"] == "sleep" and setting != "ensm_mode":
@@ -239,15 +253,13 @@ class VirtualPluto:
             scene = replace(scene, emissions={})
         gain_db = float(self.settings["rx_hardwaregain_chan0"])
         gain_db += self._rx_step_error_db[int(gain_db)]
-        overload = self.faults.overload_after
-        if overload is not None and self._air.captures >= overload:
-            gain_db += _OVERLOAD_DB
         automatic = self.settings["gain_control_mode_chan0"] != "manual"
 
         def convert() -> Complex:
             start_s = scene.time_s + delay_s
             signal = self._air.render(scene, self._receiver, start_s, count, rate_hz, tuned_hz)
-            full_scale = from_db((self._rx_scale_dbm - gain_db) / 2)
+            swamped = self._past(self.faults.overload_after) or self._due(self._clips)
+            full_scale = from_db((self._rx_scale_dbm - gain_db - swamped * _OVERLOAD_DB) / 2)
             if automatic:
                 full_scale = 4 * float(signal.std())
             counts = np.asarray(signal + _IMAGE * signal.conj(), np.complex64)

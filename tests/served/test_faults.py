@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 import serial
 
-from starfd.config.bench import ROLES
 from starfd.drivers.boards import line
 from starfd.drivers.radios import connection
 from support.served import assert_met, published, served
@@ -26,7 +25,7 @@ def impatient(monkeypatch):
 
 def faulty(device, **faults):
     changes = {f"sim.faults.{device}.{key}": value for key, value in faults.items()}
-    if "late_reply_after" in faults:
+    if faults.keys() & {"late_reply_after", "hang_after"}:
         changes[f"radios.{device}.timeout_s"] = 1.0
     return served(SMALL | changes)
 
@@ -53,6 +52,7 @@ def assert_ended(bench, result, words):
         ("bs", {"drop_link_after": [50]}, "link was lost.*reconnected"),
         ("ul", {"drop_link_after": [50]}, "link was lost.*reconnected"),
         ("dl", {"drop_link_after": [50]}, "link was lost.*reconnected"),
+        ("dl", {"clip_after": [50]}, "a capture clipped"),
         ("dl", {"left_transmitting": True}, "earlier program left it transmitting"),
     ],
     ids=lambda value: next(iter(value)) if isinstance(value, dict) else value.split()[0],
@@ -82,6 +82,7 @@ def test_a_passing_fault_is_published_and_ridden_out(device, faults, words):
         ("dl", {"in_use": True}, "radio dl .*in use. Close the other program"),
         ("bs", {"vanish_after": 50}, "radio bs .*link was lost.*cable.*STILL BE TRANSMITTING"),
         ("ul", {"vanish_after": 50}, "radio ul .*link was lost.*cable.*STILL BE TRANSMITTING"),
+        ("bs", {"hang_after": 50}, "radio bs .*does not answer.*STILL BE TRANSMITTING"),
         ("dl", {"overload_after": 50}, "radio dl .*clips even at the least gain.*fit a pad"),
         ("bs", {"overload_after": 0}, "radio bs .*clips even at the least gain.*fit a pad"),
     ],
@@ -89,7 +90,7 @@ def test_a_passing_fault_is_published_and_ridden_out(device, faults, words):
 )
 def test_a_lasting_fault_ends_the_run_in_silence(impatient, device, faults, words):
     with faulty(device, **faults) as bench:
-        assert bench.loud() == [role for role in ROLES if bench.radio(role).reachable]
+        assert bench.loud() == bench.reachable()
         assert_ended(bench, bench.optimize(), words)
 
 

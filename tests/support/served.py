@@ -71,10 +71,12 @@ class Served:
     def optimize(self, *options):
         return self.run("optimize", "--live", "--json", *options)
 
+    def reachable(self):
+        return [role for role in ROLES if self.radio(role).listening and not self.radio(role).hung]
+
     def loud(self):
         """The roles of the radios in reach that libiio does not read as silent."""
-        reachable = [role for role in ROLES if self.radio(role).reachable]
-        return [role for role in reachable if not is_silent(self.uri(role))]
+        return [role for role in self.reachable() if not is_silent(self.uri(role))]
 
 
 @contextlib.contextmanager
