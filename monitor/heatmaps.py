@@ -40,8 +40,11 @@ def heat_maps(run: RunState) -> list[HeatMap]:
         return []
     elements = len(solution.q_t)
     columns = min(elements, (devices and devices.columns) or math.isqrt(elements - 1) + 1)
+    sides = {"Transmit": solution.q_t, "Reflect": solution.q_r}
+    if devices and devices.reflect_only:
+        del sides["Transmit"]
     maps = []
-    for side, points in (("Transmit", solution.q_t), ("Reflect", solution.q_r)):
+    for side, points in sides.items():
         q = np.array(points, float) @ np.array([1, 1j])
         top = max(1.0, round(float(np.nan_to_num(abs(q)).max()), 2))
         turns = np.where(abs(q) > 1e-9, np.angle(q) / (2 * np.pi) + 0.5, np.nan)

@@ -46,6 +46,12 @@ class Devices(Body):
     surface: str = ""
     columns: Count = 0
     table: str = ""
+    table_rows: list[list[Number | None]] = []
+
+    @property
+    def reflect_only(self) -> bool:
+        """Such a table repeats each state's reflection as its transmission."""
+        return bool(self.table_rows) and all(row[:2] == row[2:4] for row in self.table_rows)
 
 
 class Progress(Body):

@@ -45,6 +45,13 @@ def test_heat_maps_fill_the_grid_row_by_row_and_match_their_scales():
     assert np.array_equal(pixels(maps["Reflect amplitude"].image)[0, 0], amplitude[1, 1])
 
 
+@pytest.mark.parametrize(("t_deg", "sides"), [(90, {"Reflect"}), (0, {"Reflect", "Transmit"})])
+def test_a_reflect_only_board_has_no_transmit_maps(t_deg, sides):
+    devices = {"table_rows": [[0.7, 0, 0.7, 0, 0], [0.7, t_deg, 0.7, 90, 1]]}
+    run = run_of(("devices", devices), ("solution", {"q_t": [[0.7, 0]], "q_r": [[0.7, 0]]}))
+    assert {one.title.split()[0] for one in heat_maps(run)} == sides
+
+
 def test_a_rate_is_drawn_where_its_axis_says():
     links = [("link", {"measured_rate_dl": rate, "target_rate_dl": 4}) for rate in (3, None, 5)]
     run = run_of(*links)
