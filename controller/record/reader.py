@@ -109,6 +109,8 @@ class Recorded:
 
     def _no_record(self) -> str:
         fix = "give the folder that the run printed, such as runs/20260101-120000"
+        if self.path.is_file():
+            return f"{self.path} is a file, and a record is a folder; {fix}"
         if not self.path.is_dir():
             return f"there is no folder {self.path}: the name is wrong, or {NOTHING_TO_FIT}; {fix}"
         if runs := sorted(self.path.glob(f"*/{layout.MANIFEST}")):

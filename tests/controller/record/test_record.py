@@ -206,9 +206,10 @@ def test_damage_is_named(copy):
 
 
 def test_what_is_not_a_record_is_refused(copy):
-    for path, cause in ((copy / "absent", "no folder"), (copy.parent, "name one, such as")):
+    causes = {"absent": "no folder", "patterns.csv": "is a file", "..": "name one, such as"}
+    for name, cause in causes.items():
         with pytest.raises(InputError, match=cause):
-            Recorded(path)
+            Recorded(copy / name)
     (copy / "record.json").write_text(json.dumps({"format": "starfd-run", "version": 2}))
     with pytest.raises(InputError, match="upgrade starfd"):
         Recorded(copy)
