@@ -8,7 +8,7 @@ from ..controller.loop.rig import power_ranges
 from ..controller.model.channels import Calibration
 from ..controller.model.problem import PowerRange, Problem, Targets
 from ..controller.wiring import check_constraints
-from ..drivers.radios.pluto import power_range
+from ..drivers.radios.converters import power_range
 
 
 def pose(saved: Calibration, bench: Bench, given: set[str], *, configured: bool) -> Problem:

@@ -132,11 +132,6 @@ def _unit_of(problem: Problem) -> Ints:
     """Each element's unit, or -1 where no choice is left or none matters."""
     elements = problem.channels.elements
     label = np.arange(elements)
-    grouped = [m for group in problem.groups for m in group]
-    if any(not 0 <= m < elements for m in (*grouped, *problem.stuck)):
-        raise InputError(f"stuck and grouped elements must be numbered from 0 to {elements - 1}")
-    if len(set(grouped)) < len(grouped):
-        raise InputError("an element is listed twice in the groups; list each at most once")
     for group in filter(None, problem.groups):
         label[list(group)] = group[0]
     label[list(problem.stuck)] = -1
@@ -149,10 +144,7 @@ def _unit_of(problem: Problem) -> Ints:
 def _stuck_paths(problem: Problem) -> Complex:
     """What the stuck elements add to each direct path."""
     table, states = problem.table, list(problem.stuck.values())
-    if table is None:
-        raise InputError("a stuck element keeps one state of a table; name the table with --states")
-    if not 0 <= min(states) <= max(states) < len(table):
-        raise InputError(f"a stuck element's state must be from 0 to {len(table) - 1}")
+    assert table is not None
     sides = np.where(REFLECTED[:, None], table.r[states], table.t[states])
     paths: Complex = (problem.channels.cascade[:, list(problem.stuck)] * sides).sum(axis=1)
     return paths
@@ -162,10 +154,6 @@ def scale(problem: Problem) -> tuple[Scaled, Ints]:
     """The scaled problem, and each element's unit (-1 for none). A zero target is scaled as 1."""
     channels, targets = problem.channels, problem.targets
     noise_ul, noise_dl = channels.noise_ul_mw, channels.noise_dl_mw
-    if not (0 < noise_ul < math.inf and 0 < noise_dl < math.inf):
-        raise InputError("both noise powers must be finite and above zero; check the noise levels")
-    if not (0 <= channels.si_gain < math.inf and 0 <= channels.si_share < math.inf):
-        raise InputError("the self-interference gain must be finite; check si_db")
     unit_of = _unit_of(problem)
     h = np.zeros((4, unit_of.max(initial=-1) + 2), complex)
     if problem.groups:
@@ -178,8 +166,8 @@ def scale(problem: Problem) -> tuple[Scaled, Ints]:
     h, d, si = h[:, :-1] * gain[:, None], d * gain, channels.si_gain / noise_ul
     if not abs(h).sum() + abs(d).sum() + math.sqrt(si) < _MAX_AMPLITUDE:
         raise InputError(
-            "a channel is not finite, or lies more than 500 dB above the noise; channels are "
-            "linear amplitude gains, and noise is in dBm"
+            "a channel lies more than 500 dB above what its target needs; channels are linear "
+            "amplitude gains, noise is in dBm, and a link that is not wanted has a rate of 0"
         )
     ul, dl = (PowerRange(r.floor_mw, min(r.cap_mw, CEILING_MW)) for r in (problem.ul, problem.dl))
     return Scaled(h, d, si, ul, dl), unit_of

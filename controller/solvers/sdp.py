@@ -55,13 +55,14 @@ class Programs:
 
     def _solve(self, objective: Any, constraints: list[Any]) -> Lifted | None:
         program = cp.Problem(cp.Minimize(objective), self._surface + constraints)
-        data, chain, inverse = program.get_problem_data(cp.SCS)
+        # CVXPY warns about its own handling of a 1x1 Hermitian variable.
+        with warnings.catch_warnings(action="ignore"):
+            data, chain, inverse = program.get_problem_data(cp.SCS)
         result = chain.solve_via_data(program, data, solver_opts=dict(_SCS_OPTIONS))
         # SCS keeps SIGINT for itself while it runs; whoever sent it still wants the run to stop.
         if result["info"]["status_val"] == _SCS_INTERRUPTED:
             signal.raise_signal(signal.SIGINT)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             try:
                 program.unpack_results(result, chain, inverse)
             except cp.SolverError:

@@ -12,6 +12,7 @@ from ...config.errors import InputError
 from ..model.link import link_gains
 from ..model.problem import Problem, Solution
 from .baselines import conventional, half_duplex, half_duplex_hint, one_sided
+from .checks import checked
 from .ideal import best_ideal
 from .scaled import LEAST_AMPLITUDE, MISS, Found, Scaled, scale
 from .tables import best_pattern
@@ -112,6 +113,7 @@ def solve(
         raise InputError(f"there is no scheme {scheme!r}; choose {', '.join(SCHEMES)}")
     preload(solver)
     start, hint = time.perf_counter(), None
+    problem = checked(problem)
     if scheme == "star-hd":
         solution = half_duplex(problem)
     else:

@@ -59,7 +59,7 @@ def _convergence(samples: Samples) -> Iterator[Claim]:
     rounds = _xs(samples)
     paths = [np.array([samples[k, name] for k in rounds]) for name in ("star-fd", "con-fd")]
     rises = sum(int((np.diff(path, axis=0) > 0).sum()) for path in paths)
-    gap_db = float(np.max(paths[0][-1] - samples[0, "star-fd, global optimum"]))
+    gap_db = float(np.max(paths[0][-1] - samples[0, "star-fd, global optimum"], initial=0))
     yield Claim(
         "Power falls round by round and converges",
         "not confirmed" if rises else _verdict(path[0] - path[-1] for path in paths),

@@ -45,7 +45,7 @@ class Figure:
     thinning: int = 1
 
     def draws(self, asked: int) -> int:
-        return max(asked // self.thinning, min(asked, 2))
+        return max(asked // self.thinning, min(asked, 4))
 
     def _points(self, *last: Values) -> dict[tuple[Any, ...], Point]:
         return {

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from starfd.config.bench import Scenario
 from starfd.config.state_presets import PRESETS
@@ -74,3 +75,38 @@ def bound_holds(solution, reference_mw):
     if solution.proven:
         return math.isinf(reference_mw)
     return (solution.lower_bound_mw or 0) <= reference_mw
+
+
+def with_channels(problem, **rows):
+    """`problem` with rows of its cascade replaced, as in `h3=0`."""
+    cascade = problem.channels.cascade.copy()
+    for name, row in rows.items():
+        cascade[int(name[1]) - 1] = row
+    return replace(problem, channels=replace(problem.channels, cascade=cascade))
+
+
+def assert_sound(problem, solution):
+    """A full-duplex answer is a real setting, and its powers truly meet the targets."""
+    q_t, q_r, table = solution.q_t, solution.q_r, problem.table
+    if table is None:
+        assert abs(q_t) ** 2 + abs(q_r) ** 2 == pytest.approx(1)
+    elif solution.scheme == "star-fd":
+        assert np.array_equal([q_t, q_r], [table.t[solution.states], table.r[solution.states]])
+        assert all(solution.states[m] == state for m, state in problem.stuck.items())
+    assert "nan" not in solution.message.lower()
+    if solution.status != "ok":
+        assert ("(proven)" in solution.message) == solution.proven
+        return
+    air, targets, p_ul, p_dl = problem.channels, problem.targets, solution.p_ul_mw, solution.p_dl_mw
+    sides = np.array([q_r, q_t, q_t, q_r])
+    a, b, c, leak = abs(air.direct + (air.cascade * sides).sum(axis=1)) ** 2
+    sinr_ul = p_ul * a / (p_dl * (air.si_gain + air.si_share * leak) + air.noise_ul_mw)
+    sinr_dl = p_dl * b / (p_ul * c + air.noise_dl_mw)
+    for sinr, rate, claimed, power, allowed in (
+        (sinr_ul, targets.rate_ul, solution.rate_ul, p_ul, problem.ul),
+        (sinr_dl, targets.rate_dl, solution.rate_dl, p_dl, problem.dl),
+    ):
+        assert sinr >= (2**rate - 1) * 10 ** (targets.margin_db / 10) * (1 - 1e-6)
+        assert claimed == pytest.approx(math.log2(1 + sinr), rel=1e-5)
+        assert allowed.floor_mw * (1 - 1e-9) <= power <= allowed.cap_mw if rate else power == 0
+    assert (solution.lower_bound_mw or 0) <= p_ul + p_dl
