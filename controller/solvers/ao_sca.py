@@ -63,7 +63,7 @@ def read_out(scaled: Scaled, lifted: Lifted) -> Found:
 
 
 def _operating_point(scaled: Scaled, found: Found) -> tuple[Real, Real]:
-    """The powers of `found`, and the matrix that turns inverse slacks into new powers.
+    """The powers of `found`, and the matrix that turns (1/uU, 1/uD, 1) into new powers.
 
     Where no power serves, the targets are eased until some does.
     """
@@ -72,8 +72,10 @@ def _operating_point(scaled: Scaled, found: Found) -> tuple[Real, Real]:
     share = 1.0 if s * c < a * b else 0.5 * float(np.sqrt(a * b / (s * c)))
     p_ul, p_dl = scaled.powers(y, share)
     loop = np.array([[1, -share * s / a], [-share * c / b, 1]])
-    own = np.array([(p_dl * scaled.si + 1) / a, 1 / b])
-    return np.array([p_ul, p_dl]), np.linalg.inv(loop) * own
+    # The uplink's slack scales its self-interference too, which `loop` has counted already.
+    counted = p_dl * scaled.si / a
+    own = np.array([[counted + 1 / a, 0, -share * counted], [0, 1 / b, 0]])
+    return np.array([p_ul, p_dl]), np.linalg.solve(loop, own)
 
 
 def alternate(scaled: Scaled, rng: np.random.Generator) -> tuple[Found, tuple[float, ...]]:

@@ -73,10 +73,10 @@ class Programs:
     def relaxed(self, powers: Real, worth: Real, room: Real) -> tuple[Lifted, Real] | None:
         """The Q that minimise the total power to first order, and the slacks that they reach.
 
-        The new powers are about `worth @ (1 / slacks)`, and `room` holds the caps.
+        The new powers are about `worth @ (1/uU, 1/uD, 1)`, and `room` holds the caps.
         """
         slacks = self._slacks(*powers)
-        estimate = worth / powers.sum() @ cp.inv_pos(slacks)
+        estimate = (worth[:, :2] @ cp.inv_pos(slacks) + worth[:, 2]) / powers.sum()
         floors = np.array([self._scaled.ul.floor_mw, self._scaled.dl.floor_mw]) / powers.sum()
         objective = cp.sum(cp.maximum(estimate, floors) if floors.any() else estimate)
         for k in np.flatnonzero(room < 1e3 * powers.sum()):
