@@ -55,6 +55,9 @@ def load_bench(source: str | Path = "desk", overrides: Mapping[str, Any] | None 
 def dump_bench(bench: Bench, *, complete: bool) -> str:
     """TOML that loads back equal: every value, or only those that were set."""
     values = bench.model_dump(exclude_none=True, exclude_unset=not complete)
+    if bench.built_in and not bench.simulated:
+        # Its addresses say that it is simulated, and "simulated = false" would read as a denial.
+        values.pop("simulated", None)
     return tomli_w.dumps({"format": BENCH_FORMAT} | values)
 
 

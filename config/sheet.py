@@ -167,7 +167,8 @@ def _split(line: str, separator: str) -> list[str]:
         line = line.replace("\t", " ").strip()
     if '"' in line:
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    return line.split(None if separator == " " else separator)
+    # A spreadsheet may pad every row with thousands of empty cells.
+    return line.rstrip(f"\n{separator}").split(None if separator == " " else separator)
 
 
 def _trim(cells: list[str]) -> list[str]:
@@ -190,7 +191,7 @@ def _find_header(
             # With one column there is no separator to see, and a row is taken whole.
             mark = separator if separator in bare.strip(" \n") else "\0"
             cells = _trim(_split(bare, mark))
-            known = {names[key] for key in map(squash, cells) if key in names}
+            known = {names[key] for key in map(squash, set(cells)) if key in names}
             # A title's words are no header, even when some are the names of columns.
             if mark == " " and 2 * len(known) <= len(cells):
                 continue

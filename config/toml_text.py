@@ -19,12 +19,17 @@ _TYPOGRAPHY = str.maketrans(
 )
 _PATH_LINE = re.compile(r'^[ \t]*(?:(?:\w+\.)?(?:states|port)[ \t]*=|").*\\.*', re.I | re.M)
 _FOREIGN_VALUE = re.compile(r"^[^#\n]*[^\x00-\x7f]{4}", re.M)
+# tomllib's time grows with the square of a key's depth. No key of ours has over four parts.
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")
 _STRING = re.compile(r'"[^"]*"')
 
 
 def parse_toml(data: bytes, path: str) -> dict[str, Any]:
     """Parse a file, mending curly quotes and the backslashes of Windows paths."""
     text = _decode(data, path)
+    too_deep = InputError(f"{path}: a key or value is nested too deeply or is too long")
+    if _DEEP_KEY.search(text):
+        raise too_deep
     try:
         try:
             return tomllib.loads(_escape_paths(text))
@@ -34,7 +39,7 @@ def parse_toml(data: bytes, path: str) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explain(str(error), text, path)) from error
     except (RecursionError, ValueError) as error:
-        raise InputError(f"{path}: a value is nested too deeply or is too long") from error
+        raise too_deep from error
 
 
 def _decode(data: bytes, path: str) -> str:

@@ -137,7 +137,7 @@ class Fields:
             raise self.error(name, f"{count:,} values, past the limit of {MAX_ELEMENTS:,} elements")
 
     def _array(self, name: str, value: Any) -> Complex:
-        self._check_count(name, len(value) if isinstance(value, list) else 1)
+        self._check_count(name, _count(value))
         self._check_count(name, math.prod(getattr(value, "shape", ())))
         if hasattr(value, "toarray"):
             try:
@@ -170,6 +170,13 @@ class Fields:
             place = f"value {at[0] + 1}" if at else "it"
             shown = "null" if value is None else excerpt(value)
             raise self.error(name, f"{place} is {shown}, not a number; correct it") from None
+
+
+def _count(value: Any) -> int:
+    """The values in a list and in the lists within it, where a pair counts as one."""
+    if not isinstance(value, list):
+        return 1
+    return sum(len(item) if isinstance(item, list) and len(item) > 2 else 1 for item in value)
 
 
 def _same(first: Any, second: Any) -> bool:

@@ -136,7 +136,9 @@ def test_a_dumped_bench_loads_back_equal(name, hertz, cap, complete):
     name = name.replace("\ufeff", "")
     overrides = {"name": name, "link.frequency_hz": hertz, "link.max_ul_dbm": cap}
     bench = load_bench(FIXTURES / "bench-v1.toml", overrides)
-    assert load_bench(save("dump.toml", dump_bench(bench, complete=complete))) == bench
+    text = dump_bench(bench, complete=complete)
+    assert load_bench(save("dump.toml", text)) == bench
+    assert "simulated = false" not in text
 
 
 @given(damaged(CLEAN))

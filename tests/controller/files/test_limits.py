@@ -30,8 +30,8 @@ def sparse_file(size):
     return make
 
 
-def text(head, row, count):
-    return lambda name: save(name, head + row * count)
+def text(head, row, count, tail=""):
+    return lambda name: save(name, head + row * count + tail)
 
 
 def packed_npz(name):
@@ -67,6 +67,12 @@ def unwritten_v73(name):
         (read_channels, "v7.mat", packed_v7, "128 MiB"),
         (read_channels, "v73.mat", unwritten_v73, "128 MiB"),
         (read_channels, "many.json", text('{"h1": [', "0,", 2_000_001), "2,000,000 values"),
+        (
+            read_channels,
+            "rows.json",
+            text('{"h1": [', f"{[0] * 40_000},", 2, '[]], "h2": 1, "h3": 1}'),
+            "65,536",
+        ),
         (read_channels, "long.csv", text(HEADER, "1,1,1\n", 65_537), "65,536 rows"),
         (read_channels, "wide.csv", text(HEADER, "1,", 500_001), "1,000,000 characters"),
         (read_log, "long.csv", text("pattern,power\n", "f,-1\n", 1_100_001), "100,000 rows"),
@@ -95,7 +101,10 @@ def test_the_largest_surface_is_read_and_one_element_more_is_not():
         read(65_537)
 
 
-@pytest.mark.parametrize(("read", "head"), [(read_channels, '{"h1": '), (load_bench, "name = ")])
-def test_endless_nesting(read, head):
+@pytest.mark.parametrize(
+    ("read", "head", "step"),
+    [(read_channels, '{"h1": ', "["), (load_bench, "name = ", "["), (load_bench, "a", ".a")],
+)
+def test_endless_nesting(read, head, step):
     with pytest.raises(InputError, match="nested too deeply"):
-        read(save("deep", head + "[" * 200_000))
+        read(save("deep", head + step * 200_000))
