@@ -17,8 +17,8 @@ from ..controller.loop.rig import power_ranges
 from ..controller.loop.survey import Heard, survey
 from ..controller.wiring import wire
 from ..drivers.boards.registry import make_surface
-from ..drivers.claims import Claims
-from ..drivers.hardware import pyadi_pluto, roles_by_uri
+from ..drivers.claims import Claims, InUseError
+from ..drivers.hardware import check_addresses, pyadi_pluto, roles_by_uri
 from ..drivers.radios.converters import power_range
 from ..drivers.radios.pyadi import load_pyadi
 from .setup import Setup, set_up, with_radios
@@ -51,11 +51,14 @@ def examine(bench: Bench, *, transmit: bool, seed: int) -> list[Finding]:
         if setup.bench.nominal_dbm:
             remedy = "Measure tx_full_scale_dbm and rx_full_scale_dbm (docs/bring-up.md)."
             findings.append(Finding("power scale", "warning", f"dBm are nominal. {remedy}"))
+        radios = True
         if not bench.built_in:
+            check_addresses(bench)
             claims.addresses(bench)
-            findings.append(_attempt("libiio", _check_library))
+            findings.append(library := _attempt("libiio", _check_library))
+            radios = library.status == "ok"
         with guard.uninterrupted():
-            findings += _check_devices(setup, seed, claims, radios=findings[-1].status != "failed")
+            findings += _check_devices(setup, seed, claims, radios=radios)
     if transmit and any(finding.exit_code for finding in findings):
         findings.append(Finding("on the air", "warning", "Not tried. Mend the failures first."))
     elif transmit:
@@ -73,10 +76,19 @@ def switch_off(bench: Bench) -> list[Finding]:
 
     load_pyadi()
     with Guard() as guard, guard.uninterrupted():
-        return [
+        findings = [
             _attempt(f"radio {'+'.join(roles)}", functools.partial(silence, uri))
             for uri, roles in roles_by_uri(bench).items()
         ]
+    try:
+        with Claims() as claims:
+            claims.addresses(bench)
+    except InUseError:
+        warning = "A starfd run still holds this bench, and may transmit again. Stop it."
+        findings.append(Finding("bench", "warning", warning))
+    except DeviceError:
+        pass  # The locks cannot be read, which takes nothing from the silence.
+    return findings
 
 
 def _check_file(setup: Setup) -> str:
@@ -113,10 +125,9 @@ def _check_devices(setup: Setup, seed: int, claims: Claims, *, radios: bool) -> 
         )
 
     def check_surface() -> str:
-        with contextlib.closing(
-            simulated.surface if simulated else make_surface(bench.surface)
-        ) as s:
-            board = s.open(report)
+        surface = simulated.surface if simulated else make_surface(bench.surface)
+        with contextlib.closing(surface):
+            board = surface.open(report)
         check_board(bench, setup.table, board)
         wire(bench.surface, setup.table, board.elements)
         plays = "cannot play" if board.min_dwell_s is None else "can play"

@@ -73,9 +73,12 @@ def run_bench(
                 notices.append(f"No subscriber came within {wait_s:g} s; going on.")
         # The record comes first, so that whatever is published is already on disk.
         events = EventStream([record, *publishers, *sinks])
+        # An announced run must end in silence, so a signal waits until the radios are open.
+        opening = stack.enter_context(contextlib.ExitStack())
+        opening.enter_context(guard.uninterrupted())
         with reported(events, guard, announcement(bench, command, seed), outcome):
-            with guard.uninterrupted():
-                for notice in notices:
-                    events.emit(Notice(notice))
+            for notice in notices:
+                events.emit(Notice(notice))
             with opened(bench, setup.table, devices, events, guard) as rig:
+                opening.close()
                 yield Testbed(rig, outcome, seed)

@@ -13,6 +13,10 @@ from ..config.bench import Bench
 from ..config.errors import DeviceError, InputError
 
 
+class InUseError(DeviceError):
+    """Another run holds a device."""
+
+
 class Claims:
     """The devices that this process holds, by address and by serial number."""
 
@@ -58,7 +62,7 @@ class Claims:
             lock.acquire(timeout=0)
         except Timeout:
             remedy = "Wait for that run to end, or stop it."
-            raise DeviceError(device, "it is in use by another starfd run", remedy) from None
+            raise InUseError(device, "it is in use by another starfd run", remedy) from None
         except OSError as error:
             cause = f"its lock {path} cannot be taken ({error.strerror})"
             raise DeviceError(device, cause, f"Make {folder} writable.") from None

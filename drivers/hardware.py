@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 
 from ..config.bench import Bench
+from ..config.errors import InputError
 from ..controller.devices import WALL_CLOCK, Clock, Devices, Radio
 from .boards.registry import make_surface
 from .claims import Claims
@@ -44,9 +45,18 @@ def pyadi_pluto(bench: Bench, uri: str, claims: Claims | None) -> Pluto:
     return make_pluto(bench, uri, connect, WALL_CLOCK, claims)
 
 
-def hardware_devices(bench: Bench, claims: Claims) -> Devices:
+def check_addresses(bench: Bench) -> None:
+    """Refuse what `init` left to be filled in, and any other address that names no device."""
+    stated = {f"radios.{role}.uri": radio.uri for role, radio in bench.radios.by_role().items()}
+    stated["surface.port"] = bench.surface.port
+    if blank := [key for key, text in stated.items() if text.startswith("<") or not text.strip()]:
+        raise InputError(f"Fill in {', '.join(blank)} in the bench file (docs/bring-up.md).")
     for uri in roles_by_uri(bench):
         check_uri(uri)
+
+
+def hardware_devices(bench: Bench, claims: Claims) -> Devices:
+    check_addresses(bench)
     radios = radios_by_role(bench, lambda uri: pyadi_pluto(bench, uri, claims))
     surface = make_surface(bench.surface)
     claims.addresses(bench)

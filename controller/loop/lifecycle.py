@@ -127,14 +127,19 @@ def check_board(bench: Bench, table: StateTable, board: SurfaceInfo) -> None:
 
 
 def _close(devices: Devices, guard: Guard, failure: BaseException | None) -> None:
-    with guard.uninterrupted(then_stop=False):
-        loud = []
-        for radio in _radios(devices):
-            try:
-                radio.close()
-            except DeviceError as error:
-                loud.append(error)
-        devices.surface.close()
+    loud: list[DeviceError] = []
+
+    def close(radio: Radio) -> None:
+        try:
+            radio.close()
+        except DeviceError as error:
+            loud.append(error)
+
+    # A stack, so that not even a bug in one driver keeps the next radio from its turn.
+    with guard.uninterrupted(then_stop=False), contextlib.ExitStack() as stack:
+        stack.callback(devices.surface.close)
+        for radio in reversed(_radios(devices)):
+            stack.callback(close, radio)
     if not loud:
         return
     warning = " ".join(map(str, loud))

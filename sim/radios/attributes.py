@@ -88,7 +88,8 @@ class Attributes:
     def write(self, target: Target, text: str) -> None:
         try:
             if target in self._inert:
-                self._radio.dds_tone = self._tone(self._inert | {target: text})
+                if target[-1] in ("frequency", "phase"):
+                    self._radio.dds_tone = self._tone(self._inert | {target: text})
                 self._inert[target] = text
             elif target in self._divided:
                 self._divided[target] = int(text) < int(self._radio.settings["sample_rate"])
@@ -100,7 +101,7 @@ class Attributes:
                 self._radio.write(setting, text)
             else:
                 self._radio.write(setting, float(text) if "hardwaregain" in setting else int(text))
-        except ValueError:
+        except (ValueError, OverflowError):
             raise refusal(errno.EINVAL) from None
         except KeyError:
             raise refusal(errno.ENOENT) from None
@@ -121,6 +122,8 @@ class Attributes:
         """The tone lies below the carrier if Q leads I. Until it is set, it keeps its place."""
         hertz = int(values[*_DDS[0], "frequency"])
         i_phase, q_phase = (int(values[*_DDS[n], "phase"]) for n in (0, 2))
+        if not 0 <= hertz <= int(self._radio.settings["sample_rate"]) // 2:
+            raise ValueError(hertz)
         sign = -1 if q_phase > i_phase else 1
         return sign * hertz / float(self._radio.settings["sample_rate"]) or self._radio.dds_tone
 

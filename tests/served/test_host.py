@@ -9,7 +9,7 @@ import threading
 import pytest
 
 from starfd.api import open_bench
-from starfd.controller.events import Captured, EventStream, LinkChecked, Solved
+from starfd.controller.events import Captured, EventStream, LinkChecked, RunStarted, Solved
 from starfd.controller.loop import testbed
 from support.served import published, served
 from support.watching import CTL, started, until
@@ -17,6 +17,17 @@ from support.watching import CTL, started, until
 pytestmark = pytest.mark.usefixtures("folder")
 
 SIGNALS = [signal.SIGINT, signal.SIGTERM, signal.SIGHUP]
+STEPS = [
+    "start",
+    "open",
+    "level",
+    "sound",
+    "self-interference",
+    "solve",
+    "apply",
+    "verify",
+    "track",
+]
 TINY = {"surface.elements": 15, "link.rate_dl": 2, "tracking.interval_s": 0.01}
 
 
@@ -48,6 +59,8 @@ def signal_at(step, number, bench, monkeypatch):
         match event:
             case Captured(step=name):
                 steps.append("track" if "track" in steps else name)
+            case RunStarted() if step == "start":
+                send(number)
             case Solved():
                 steps.append("apply")
             case LinkChecked():
@@ -66,9 +79,7 @@ def signal_at(step, number, bench, monkeypatch):
 
 
 @pytest.mark.parametrize("number", SIGNALS, ids=lambda number: number.name)
-@pytest.mark.parametrize(
-    "step", ["open", "level", "sound", "self-interference", "solve", "apply", "verify", "track"]
-)
+@pytest.mark.parametrize("step", STEPS)
 def test_a_signal_at_any_step_ends_the_run_in_silence(bench, monkeypatch, step, number):
     with monkeypatch.context() as patch:
         signal_at(step, number, bench, patch)

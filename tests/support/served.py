@@ -36,6 +36,19 @@ def is_silent(uri):
     )
 
 
+@contextlib.contextmanager
+def bare_pluto(uri):
+    """Another program's pyadi-iio."""
+    import adi
+
+    with adi.Pluto(uri) as sdr:
+        try:
+            yield sdr
+        finally:
+            sdr.rx_destroy_buffer()
+            sdr.tx_destroy_buffer()
+
+
 def assert_met(result):
     assert (result.code, result.json["status"]) == (0, "ok"), result.err
     assert result.json["simulated"]
