@@ -5,8 +5,10 @@ import re
 import subprocess
 import sys
 import threading
+import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from starfd.api import open_bench
@@ -14,6 +16,7 @@ from starfd.config.bench import ROLES
 from starfd.sim.radios.iiod import serve_radio
 from support.cli import Result, run_cli
 from support.served import assert_met, served
+from support.truth import Trial
 from support.watching import bench_file
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -184,3 +187,24 @@ def test_without_libiio_the_built_in_bench_works_and_hardware_says_what_to_insta
         assert result.code == 4
         assert "sudo apt-get install libiio0" in result.json["message"]
     assert "surface" in checks(doctor, "ok")
+
+
+def test_the_manual_s_script_finds_a_radio_s_true_scale(monkeypatch, capsys):
+    page = (Path(__file__).parents[2] / "docs" / "bring-up.md").read_text("utf-8")
+    script = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
+    scale = {"radios.bs.tx_full_scale_dbm": 4.4, "radios.bs.rx_full_scale_dbm": -3.3}
+    with served(scale | {"sim.scale_error_db": 0, "sim.scenario.leakage_db": -30}) as bench:
+
+        def instruments(prompt):
+            """The meter, and then the BS's own leak in the place of the pad."""
+            scene = bench.sim.air.scene()
+            if "TX port" in prompt:
+                return 10 * np.log10(scene.emissions["bs"].power_mw)
+            leak = Trial(None, bench.sim, []).amplitudes(scene.showing.states[0])[-1]
+            return -20 * np.log10(abs(leak))
+
+        assert bench.run("off").code == 0
+        monkeypatch.setattr(sys, "argv", ["scale.py", bench.uri("bs"), "2.4e9"])
+        exec(script, {"input": instruments})
+    found = tomllib.loads(capsys.readouterr().out)
+    assert list(found.values()) == pytest.approx(list(scale.values()), abs=0.1)

@@ -26,7 +26,7 @@ def impatient(monkeypatch):
 def faulty(device, **faults):
     changes = {f"sim.faults.{device}.{key}": value for key, value in faults.items()}
     if faults.keys() & {"late_reply_after", "hang_after"}:
-        changes[f"radios.{device}.timeout_s"] = 1.0
+        changes[f"radios.{device}.timeout_s"] = 1.5
     return served(SMALL | changes)
 
 

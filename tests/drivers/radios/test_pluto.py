@@ -21,8 +21,8 @@ LOW, HIGH = tone(1 / 16), tone(3 / 16)
 
 
 @pytest.fixture
-def bench():
-    with served({"radios.bs.timeout_s": 2}) as bench:
+def bench(request):
+    with served(getattr(request, "param", None)) as bench:
         yield bench
 
 
@@ -68,7 +68,7 @@ def test_whatever_the_last_program_left_is_put_right(bench, faults):
         assert is_silent(bench.uri("bs"))
         assert (sdr.loopback, sdr.gain_control_mode_chan0, sdr.sample_rate) == (0, "manual", 2e6)
         assert [sdr.rx_lo, sdr.tx_lo] == pytest.approx([2.4e9, 2.4e9], abs=8)
-        assert not (sdr.rx_dec8_filter_en or sdr.tx_int8_filter_en)
+        assert [sdr.rx_dec8_filter_en, sdr.tx_int8_filter_en] == [False, False]
         assert sdr._ctrl.attrs["ensm_mode"].value == "fdd"
     assert faults == ["an earlier program left it transmitting at 0 dB of gain; silenced it"]
 
@@ -92,6 +92,7 @@ def test_a_process_that_loses_a_radio_with_buffers_open_does_not_crash():
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.parametrize("bench", [{"radios.bs.timeout_s": 2}], indirect=True)
 def test_a_late_reply_is_not_taken_for_the_next(bench, pluto, faults):
     pluto.transmit(LOW, 0.1)
     power_mw = bench.radio("bs").emission().power_mw

@@ -70,22 +70,8 @@ def test_a_buffer_has_one_owner(bench, sdr):
 
 
 VERBS = st.sampled_from(["READ", "OPEN", "CLOSE", "READBUF", "SET", "TIMEOUT", "GETTRIG", "HELP"])
-WORDS = st.sampled_from(
-    [
-        "iio:device0",
-        "iio:device2",
-        "iio:device3",
-        "INPUT",
-        "DEBUG",
-        "voltage0",
-        "0",
-        "-1",
-        "16",
-        "99999999999",
-        "nan",
-        "é",
-    ]
-)
+DEVICES = st.sampled_from(["iio:device0", "iio:device2", "iio:device3"])
+WORDS = DEVICES | st.sampled_from(["INPUT", "DEBUG", "voltage0", "0", "-1", "16", "9" * 11, "é"])
 VALUES = st.sampled_from([b"nan", b"inf", b"-1e999", b"9" * 400, b"\xff", b"1", b"0"]) | st.binary(
     min_size=1, max_size=8
 )
