@@ -69,6 +69,7 @@ def estimate(evidence: Evidence, table: StateTable, previous: Calibration | None
     quality = {
         "method": evidence.method,
         "patterns": len(readings),
+        "held_out_patterns": scored.count,
         "held_out_error_db": scored.error_db,
         "predicted_loss_db": round(loss_db, 4),
         "model_holds": not scored.fails(),

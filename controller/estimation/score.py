@@ -17,11 +17,13 @@ _BAD_LUCK = 3.5
 @dataclass(frozen=True, eq=False)
 class Score:
     """Per link, in squared magnitudes: the mean `miss`, the part that is `expected` from noise,
-    and the `variety` of the readings, which is what a constant would miss by."""
+    and the `variety` of the readings, which is what a constant would miss by. `count` is the
+    number of patterns."""
 
     miss: Real
     expected: Real
     variety: Real
+    count: int
 
     @property
     def error_db(self) -> dict[str, float]:
@@ -40,4 +42,5 @@ def score(
     """Compare `predicted` amplitudes (K, 4), whose own squared error is `fit_error`."""
     miss = np.mean((abs(predicted) - abs(unseen.values)) ** 2, axis=0)
     # Half of a circular error lies along the amplitude.
-    return Score(miss, (unseen.noise.mean(axis=0) + fit_error) / 2, variety + 1e-60)
+    expected = (unseen.noise.mean(axis=0) + fit_error) / 2
+    return Score(miss, expected, variety + 1e-60, len(unseen))
