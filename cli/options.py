@@ -1,9 +1,23 @@
 """Options that several commands share."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
-from typer import Option
+from typer import BadParameter, Option
+
+
+def _with_unit(kind: Literal["dB", "dBm"]) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        from ..config.units import quantity
+
+        try:
+            return float(quantity(text, kind))
+        except ValueError as error:
+            raise BadParameter(f"{error}.") from None
+
+    return parse
+
 
 Config = Annotated[
     str | None,
@@ -25,10 +39,22 @@ Margin = Annotated[
     str | None, Option("--margin-db", metavar="X", help="SINR margin (live default 0.5 dB).")
 ]
 SiDb = Annotated[
-    float | None, Option("--si-db", help="Self-interference gain, in place of the file's si_db.")
+    float | None,
+    Option(
+        "--si-db",
+        metavar="X",
+        parser=_with_unit("dB"),
+        help="Self-interference gain, in place of the file's.",
+    ),
 ]
 NoiseDbm = Annotated[
-    float | None, Option("--noise-dbm", help="Noise at both receivers, in place of the file's.")
+    float | None,
+    Option(
+        "--noise-dbm",
+        metavar="P",
+        parser=_with_unit("dBm"),
+        help="Noise at both receivers, in place of the file's.",
+    ),
 ]
 SimChannels = Annotated[
     Path | None, Option("--sim-channels", help="Make the simulated air exactly this channel file.")

@@ -87,7 +87,8 @@ def show_bench(bench: Bench, calibration: Calibration | None) -> None:
         errors = fit["held_out_error_db"]
         show(
             f"Fit ({fit['method']}, {fit['patterns']} patterns): error on "
-            f"{fit.get('held_out_patterns', 'the')} unseen patterns {errors['uplink']:.0f} dB up, {errors['downlink']:.0f} dB down"
+            f"{fit.get('held_out_patterns', 'the')} unseen patterns "
+            f"{errors['uplink']:.0f} dB up, {errors['downlink']:.0f} dB down"
             f"{' (POOR)' if fit['poor'] else ''}"
         )
 

@@ -56,6 +56,11 @@ def test_offline_is_ideal_with_no_margin_and_leaves_nothing_behind(room, folder)
     assert [path.name for path in folder.iterdir()] == ["room.npz"]
 
 
+def test_ten_times_the_noise_typed_with_its_unit_needs_ten_times_the_power(room):
+    quiet, loud = (run_cli(*OFFLINE, "--noise-dbm", p, "--json").json for p in (-90, "10 pW"))
+    assert loud["p_total_dbm"] - quiet["p_total_dbm"] == pytest.approx(10, abs=1e-3)
+
+
 def test_offline_with_a_bench_file_takes_its_table_margin_and_gain_steps(room):
     fields = run_cli(*OFFLINE, "--config", "desk", "--json").json
     assert len(fields["states"]) == 16
@@ -82,6 +87,7 @@ def test_a_target_out_of_reach_exits_3_and_names_its_limit(room, command):
         ([*OFFLINE, "--rate-dl", "-1"], "--rate-dl"),
         ([*OFFLINE, "--rate-ul", "nan"], "--rate-ul"),
         ([*OFFLINE, "--max-ul-dbm", "loud"], "--max-ul-dbm"),
+        ([*OFFLINE, "--si-db", "-90 dBm"], "not a unit"),
         ([*OFFLINE, "--states", "coupled-2bits"], "coupled-2bit"),
         ([*LIVE, "--scheme", "star-hd"], "offline"),
         ([*LIVE, "--si-db", "-90"], "measures both"),
