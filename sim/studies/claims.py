@@ -4,6 +4,7 @@ Two settings are compared draw by draw. A claim holds where the 95% interval of 
 lies wholly on its side.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -59,12 +60,12 @@ def _convergence(samples: Samples) -> Iterator[Claim]:
     rounds = _xs(samples)
     paths = [np.array([samples[k, name] for k in rounds]) for name in ("star-fd", "con-fd")]
     rises = sum(int((np.diff(path, axis=0) > 0).sum()) for path in paths)
-    gap_db = float(np.max(paths[0][-1] - samples[0, "star-fd, global optimum"], initial=0))
+    gap_db = float(abs(paths[0][-1] - samples[0, "star-fd, global optimum"]).max())
     yield Claim(
         "Power falls round by round and converges",
         "not confirmed" if rises else _verdict(path[0] - path[-1] for path in paths),
-        f"with the corrected start: {rises} rises, at most {rounds[-1]} rounds, and at worst "
-        f"{gap_db:.3f} dB above the global optimum",
+        f"with the corrected start: {rises} rises in up to {rounds[-1]} rounds, ending within "
+        f"{math.ceil(gap_db * 1000) / 1000:g} dB of the exact solver",
     )
 
 

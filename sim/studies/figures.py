@@ -87,7 +87,8 @@ class Convergence(Figure):
         rounds = max(len(trial.history_mw) for found in trials for trial in found)
         samples: Samples = {}
         for name, found in zip(self.series, trials, strict=True):
-            paths = [[*map(to_db, t.history_mw), *[t.total_dbm] * rounds][:rounds] for t in found]
+            levels = ([*map(to_db, t.history_mw)] or [t.total_dbm] for t in found)
+            paths = [np.pad(path, (0, rounds - len(path)), "edge") for path in levels]
             samples |= {(k, name): column for k, column in enumerate(np.array(paths).T)}
         return samples
 

@@ -49,6 +49,8 @@ def run_trials(
         batches += [
             Batch(point, settings.seed, missing[k : k + size]) for k in range(0, len(missing), size)
         ]
+    # All points advance together, so that slow ones do not mislead about the time left.
+    batches.sort(key=lambda batch: batch.draws[0] / wanted[batch.point.key][1])
     total = sum(draws for _, draws in wanted.values())
     done = resumed = total - sum(len(batch.draws) for batch in batches)
     settings.progress(done, total)

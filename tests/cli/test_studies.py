@@ -109,9 +109,10 @@ def test_two_workers_stopped_midway_resume_to_the_same_numbers(alone, folder, nu
         assert process.returncode == 130
         assert "goes on from there" in err
         assert "Traceback" not in err
-    journal.write_bytes(journal.read_bytes()[:-9])
+    # As a power cut would leave it: the sixteenth trial is cut short.
+    journal.write_text("\n".join(journal.read_text().splitlines()[:17])[:-9])
     result = run_cli("sweep", *GRID, "--draws", 12, "--jobs", 1, "--json")
-    assert 0 < result.json["resumed"] < 48
+    assert 10 <= result.json["resumed"] <= 15
     assert same_numbers("sweep", alone[0])
     assert run_cli("sweep", *GRID, "--draws", 12, "--json").json["resumed"] == 48
 
