@@ -10,13 +10,15 @@ from starfd.monitor.report import build_report
 from support.watching import free_endpoint, receive, started, subscribed
 
 
-def kill_run(run_dir, messages, delay_s, *options):
-    """SIGKILL a run `delay_s` after this many messages. Returns all that it published."""
+def kill_run(run_dir, topic, count, delay_s, *options):
+    """SIGKILL a run `delay_s` after `count` messages on `topic`. Returns all that it published."""
     endpoint = free_endpoint()
     live = ("optimize", "--live", "--cycles", 0, "--run-dir", run_dir, "--telemetry", endpoint)
+    published = []
     with subscribed(endpoint) as subscriber:
         with started(*live, "--wait-for-subscriber", 60, *options):
-            published = [receive(subscriber) for _ in range(messages)]
+            while sum(message["topic"] == topic for message in published) < count:
+                published.append(receive(subscriber))
             time.sleep(delay_s)
         while subscriber.poll(100):
             published.append(receive(subscriber))

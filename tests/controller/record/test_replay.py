@@ -102,7 +102,10 @@ def test_a_replay_takes_another_solver(tmp_path):
     assert result.replayed.solution.history_mw
 
 
-@pytest.mark.parametrize(("messages", "outcome"), [(8, "nothing to fit"), (45, "all the same")])
-def test_a_killed_run_keeps_what_it_published(tmp_path, messages, outcome):
-    published = kill_run(tmp_path, messages, 0.003, "--sounding", "magnitudes")
+@pytest.mark.parametrize(
+    ("topic", "sounding", "outcome"),
+    [("progress", "magnitudes", "nothing to fit"), ("link", "auto", "all the same")],
+)
+def test_a_killed_run_keeps_what_it_published(tmp_path, topic, sounding, outcome):
+    published = kill_run(tmp_path, topic, 3, 0.003, "--sounding", sounding)
     assert outcome in check_killed(tmp_path, published)
