@@ -67,6 +67,7 @@ class Calibration(Body):
     sounding_s: Number | None = None
     poor: bool = False
     predicted_loss_db: Number | None = None
+    held_out_patterns: Count | None = None
     held_out_error_db: dict[str, Number | None] = {}
     noise_ul_dbm: Number | None = None
     noise_dl_dbm: Number | None = None
