@@ -34,10 +34,11 @@ for table in trial_tables():
             random_case(elements + 1, elements, table, direct=True, leakage=True),
         )
         for problem in problems:
-            solution, start_s = solve(problem), time.process_time()
+            start_s = time.process_time()
+            solution, solved_s = solve(problem), time.process_time()
             sweeps = 12_800 // elements
             best_mw = anneal(problem, np.random.default_rng(0), sweeps, 32, solution.states)
-            longer.append((time.process_time() - start_s) / solution.solve_s)
+            longer.append((time.process_time() - solved_s) / (solved_s - start_s))
             excess.append(excess_db(solution, best_mw))
             false_bounds += not bound_holds(solution, best_mw)
     name = f"  {table.name}, {len(excess)} cases, search {np.median(longer):.0f} times as long"
