@@ -118,23 +118,20 @@ def sweep(
       starfd-ctl sweep --vary elements=20,40,...,100 --vary scheme=star-fd,star-hd
       starfd-ctl sweep --vary dl_y=60,80,100 --set si_db=-85 --states coupled-2bit --out far
     """
-    from ...config.loading import load_bench
+    from ...config.loading import BENCH_PRESETS, load_bench
     from ...controller.solvers.solve import slow_warning
     from ...sim.studies.chart import spell
     from ...sim.studies.grid import build_grid
     from ...sim.studies.sweep import OUTPUTS, run_sweep
 
-    overrides = {
-        "link.rate_ul": rate_ul,
-        "link.rate_dl": rate_dl,
-        "link.solver": solver,
-        "link.max_ul_dbm": max_ul_dbm,
-        "link.max_dl_dbm": max_dl_dbm,
-        "link.margin_db": margin_db,
-        "surface.states": states,
-    }
-    bench = load_bench(config or "paper", overrides)
-    grid = build_grid(bench, vary, [*(fixed or []), *([f"scheme={scheme}"] if scheme else [])])
+    held = {"rate_ul": rate_ul, "rate_dl": rate_dl, "margin_db": margin_db, "states": states}
+    held |= {"max_ul_dbm": max_ul_dbm, "max_dl_dbm": max_dl_dbm, "solver": solver, "scheme": scheme}
+    # The semicolon keeps a comma within one value from parting it.
+    shorthands = [f"{name}={value};" for name, value in held.items() if value is not None]
+    source = config or "paper"
+    bench = load_bench(source)
+    frequency_hz = None if source.lower() in BENCH_PRESETS else bench.link.frequency_hz
+    grid = build_grid(bench, vary, [*(fixed or []), *shorthands], frequency_hz)
     if bench.surface.groups or bench.surface.stuck:
         tell(
             "note: a sweep sets each element freely; surface.groups and surface.stuck are not used"

@@ -130,15 +130,20 @@ def _read(case: Case, name: str) -> Any:
     return getattr(case, name)
 
 
-def build_grid(bench: Bench, varied: Sequence[str], fixed: Sequence[str]) -> Grid:
-    """Every combination of `varied`, on the bench's scenario as changed by `fixed`."""
+def build_grid(
+    bench: Bench, varied: Sequence[str], fixed: Sequence[str], frequency_hz: float | None = None
+) -> Grid:
+    """Every combination of `varied`, on the bench's scenario as changed by `fixed`.
+
+    The tables that they name are read at `frequency_hz`.
+    """
     axes, constants = ([parse_assignment(text) for text in texts] for texts in (varied, fixed))
     named = [name for name, _ in axes + constants]
     for name, values in constants:
         if len(values) > 1:
             raise InputError(f"{name} is set to several values; use --vary, or a decimal point")
     if twice := [name for name in named if named.count(name) > 1]:
-        raise InputError(f"{twice[0]} is given twice; list all of its values in one --vary")
+        raise InputError(f"{twice[0]} is given twice; give it once, with all of its values")
     for name in ("pilot_snr_db", "patterns_per_element"):
         if name in named and "sounding" not in named:
             raise InputError(f"{name} needs a sounding; add --set sounding=coherent or magnitudes")
@@ -154,6 +159,6 @@ def build_grid(bench: Bench, varied: Sequence[str], fixed: Sequence[str]) -> Gri
     for combination in itertools.product(*(values for _, values in axes)):
         case = _case(base, settings | dict(zip(names, combination, strict=True)))
         if case.states not in tables:
-            tables[case.states] = load_states(case.states, bench.link.frequency_hz)
+            tables[case.states] = load_states(case.states, frequency_hz)
         points[tuple(_read(case, name) for name in names)] = Point(case, tables[case.states])
     return Grid(names, points)

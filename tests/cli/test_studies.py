@@ -165,6 +165,7 @@ def test_missed_targets_are_counted_and_a_files_name_stays_text(folder):
         (("sweep", *TINY, "--draws", 600_000), "at most 1,000,000"),
         (("sweep", *TINY, "--scheduler", "tcp://127.0.0.1:1"), "only one"),
         (("sweep", *TINY, "--out", "taken/inside"), "cannot write"),
+        (("sweep", "--vary", "rate_dl=1,2", "--rate-dl", 3), "twice"),
         (("reproduce", "--figure", 9), "choose 2 to 5"),
     ],
 )
