@@ -25,27 +25,27 @@ def set_once_holds(run, states, p_ul, p_dl):
 def follow(run):
     run.testbed.run()
     first = run.testbed.outcome.solution.states, *run.sent_mw()
-    clock, spent = run.sim.clock, np.zeros(3)
+    clock, spent = run.sim.clock, np.zeros(5)
     advance = clock.sleep
 
     def judged_sleep(seconds):
         advance(seconds)
         carrying = run.testbed._rig.step == "verify"  # Sounding is outage, whatever the SINR.
         up = carrying and run.holds()
-        spent[:] += seconds * np.array([1, up, sum(run.sent_mw())])
+        sent_mw = sum(run.sent_mw())
+        spent[:] += seconds * np.array([1, up, sent_mw, carrying, carrying * sent_mw])
 
     clock.sleep = judged_sleep
-    broke_at, sent, perfect = None, [], []
+    broke_at, perfect = None, []
     for cycle in range(2, CYCLES + 1):
         run.testbed.track()
         if broke_at is None and not set_once_holds(run, *first):
             broke_at = cycle
         if cycle % 7 == 0:
-            sent.append(sum(run.sent_mw()))
             perfect.append(run.perfect_mw())
-    whole_mw = spent[2] / spent[0]
-    excess = db(np.mean(sent) / np.mean(perfect)), db(whole_mw / np.mean(perfect))
-    return broke_at or CYCLES, spent[1] / spent[0], *excess, len(run.of("calibration")) - 1
+    whole_s, up_s, energy, link_s, link_energy = spent
+    excess = [db(mw / np.mean(perfect)) for mw in (link_energy / link_s, energy / whole_s)]
+    return broke_at or CYCLES, up_s / whole_s, *excess, len(run.of("calibration")) - 1
 
 
 rows = []

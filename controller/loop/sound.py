@@ -30,6 +30,8 @@ _LONGEST_COUNT = 16 * PERIOD
 _LEAST_PATTERNS, _LEARNING_PATTERNS, _MOST_PATTERNS = 6, 12, 24
 _UPDATE_PATTERNS = 2.0, 3.0, 4.0
 _LEARNING_ROUNDS, _MOST_ROUNDS = 6, 32
+_LEAST_PROGRESS = 0.88
+_LOSS_WORTH_NO_OUTAGE_DB = 0.2
 
 
 class Sounder:
@@ -40,6 +42,7 @@ class Sounder:
         self._patterns = patterns
         self._previous = previous
         self._settings = self._rig.bench.sounding
+        self._max_loss_db = self._settings.max_loss_db
         self._learn = self._settings.learn_states and not (
             previous and previous.quality.get("learned")
         )
@@ -55,11 +58,17 @@ class Sounder:
         pattern_s = self._spent_s() / len(probes)
         if min(typical_snr(probes)) < _DOUBTFUL_SNR:
             probes = self._group_if_it_helps()
-        sounding = self._by_sequences(probes) or self._by_magnitudes(probes, pattern_s)
-        calibration, evidence = self._timed(sounding)
-        leak, residual = measure_residual(self._levels, evidence.readings)
-        evidence = replace(evidence, leak_gain=leak, residual_gain=residual)
-        return with_residual(calibration, evidence), evidence
+        return self._whole(self._by_sequences(probes) or self._by_magnitudes(probes, pattern_s))
+
+    def quickly(self) -> Sounding | None:
+        """Sound from nothing at the levels of `previous`, if sequences served it and still can."""
+        if not (self._previous and self._previous.quality.get("coherent")):
+            return None
+        self._max_loss_db = max(self._max_loss_db, _LOSS_WORTH_NO_OUTAGE_DB)
+        self._pilots.start()
+        probes = self._probe()
+        timing = plan_timing(self._pilots, self._patterns, probes)
+        return None if isinstance(timing, str) else self._whole(self._play(probes, timing))
 
     def update(self) -> Sounding:
         """Correct `previous` for drift, in as little time as will do."""
@@ -97,7 +106,20 @@ class Sounder:
             if self._rig.can_play:
                 self._rig.emit(Notice(f"Sounding by magnitudes, because {timing}."))
             return None
+        sounding = self._play(probes, timing)
+        if not sounding[0].quality["model_holds"]:
+            # One faded reference or one footstep can spoil a sequence, and another costs little.
+            probes = self._probe()
+            if isinstance(timing := plan_timing(self._pilots, self._patterns, probes), Timing):
+                sounding = self._play(probes, timing)
+        if method == "coherent" or sounding[0].quality["model_holds"]:
+            return sounding
+        self._rig.emit(
+            Notice("Coherent sounding failed its check on unseen patterns; sounding by magnitudes.")
+        )
+        return None
 
+    def _play(self, probes: Readings, timing: Timing) -> Sounding:
         def rounds(count: int, done: int) -> Readings:
             parts = []
             for index in range(count):
@@ -108,13 +130,7 @@ class Sounder:
 
         states_per_group = len(self._rig.wiring.table) / self._patterns.groups
         least = _LEARNING_ROUNDS + math.ceil(4 * states_per_group) if self._learn else 1
-        sounding = self._until_good("coherent", [probes], rounds, least, max(_MOST_ROUNDS, least))
-        if method == "coherent" or sounding[0].quality["model_holds"]:
-            return sounding
-        self._rig.emit(
-            Notice("Coherent sounding failed its check on unseen patterns; sounding by magnitudes.")
-        )
-        return None
+        return self._until_good("coherent", [probes], rounds, least, max(_MOST_ROUNDS, least))
 
     def _by_magnitudes(self, probes: Readings, pattern_s: float) -> Sounding:
         each = _LEARNING_PATTERNS if self._learn else _LEAST_PATTERNS
@@ -141,7 +157,7 @@ class Sounder:
         most: int,
     ) -> Sounding:
         """Call `more(count, done)` until the predicted loss is small or the budget is spent."""
-        done, count, began_s = 0, least, self._spent_s()
+        done, count, began_s, last_excess = 0, least, self._spent_s(), math.inf
         while True:
             parts.append(more(count, done))
             done += count
@@ -149,9 +165,13 @@ class Sounder:
             quality = sounding[0].quality
             if method == "coherent" and not quality["model_holds"]:
                 return sounding
-            excess = quality["predicted_loss_db"] / self._settings.max_loss_db
+            excess = quality["predicted_loss_db"] / self._max_loss_db
             if excess <= 1 and quality["model_holds"]:
                 return sounding
+            # More rounds that barely help are chasing a room that moves.
+            if method == "coherent" and excess > last_excess * _LEAST_PROGRESS:
+                return sounding
+            last_excess = excess
             each_s = (self._spent_s() - began_s) / done
             in_budget = int((self._settings.budget_s - self._spent_s()) / each_s)
             count = min(math.ceil(done * min(max(excess - 1, 0.5), 1)), most - done, in_budget)
@@ -213,6 +233,12 @@ class Sounder:
             seed=seed,
         )
         return estimate(evidence, self._rig.wiring.table, self._previous), evidence
+
+    def _whole(self, sounding: Sounding) -> Sounding:
+        calibration, evidence = self._timed(sounding)
+        leak, residual = measure_residual(self._levels, evidence.readings)
+        evidence = replace(evidence, leak_gain=leak, residual_gain=residual)
+        return with_residual(calibration, evidence), evidence
 
     def _timed(self, sounding: Sounding) -> Sounding:
         calibration, evidence = sounding

@@ -1,5 +1,6 @@
 """The loop: level, sound, fit, optimise, apply, verify, track."""
 
+import functools
 import itertools
 import time
 from dataclasses import dataclass, replace
@@ -20,7 +21,7 @@ from .level import Levels, level
 from .patterns import Patterns
 from .rig import Rig
 from .saved import is_stale, refuse_if_foreign
-from .sound import Sounder
+from .sound import Sounder, Sounding
 from .tracking import BROKEN_PROMISE_DB, Tracker
 from .verify import Link, LinkCheck
 
@@ -155,21 +156,31 @@ class Testbed:
         if action == "trim":
             check = link.trim(check, self._targets)
             tracker.account(check.meets(self._bare))
-            return self._report(check)
-        if action == "update":
-            sounding = Sounder(self._levels, self._patterns, self.outcome.calibration).update()
-            rig.silence()
-            if sounding[0].quality["model_holds"]:
-                self._adopt(*sounding)
-            else:
-                action = "sound"
-        if action == "sound":
+            # A jump in mid-trim would leave the link at a needless power for a whole interval.
+            if servable is None or not tracker.jumped(check.needed_mw(self._targets)):
+                return self._report(check)
+            action = "sound"
+        sounder = functools.partial(Sounder, self._levels, previous=self.outcome.calibration)
+        if action == "update" and not self._adopt_if_good(sounder(self._patterns).update()):
+            action = "sound"
+        if action != "update":
             rig.emit(Notice("The link has changed too much to follow; sounding afresh."))
+        # A sequence is over sooner than levelling is, so it is worth trying at the old levels.
+        if action == "level" or (
+            action == "sound" and not self._adopt_if_good(sounder(self._patterns).quickly())
+        ):
             try:
                 self.calibrate()
             except TargetError as unheard:  # Blocked outright: hold the old pattern and wait.
                 rig.emit(Notice(str(unheard)))
         return self._report(self._apply(self.optimize()))
+
+    def _adopt_if_good(self, sounding: Sounding | None) -> bool:
+        self._rig.silence()
+        if sounding is None or not sounding[0].quality["model_holds"]:
+            return False
+        self._adopt(*sounding)
+        return True
 
     def _adopt(self, calibration: Calibration, evidence: Evidence | None) -> Calibration:
         rig, bench = self._rig, self._rig.bench

@@ -6,15 +6,19 @@ from typing import Literal
 from ...config.arrays import to_db
 from ..devices import Clock
 
+Action = Literal["trim", "update", "sound", "level"]
+
 # Rises in the power that the pattern needs: since it was chosen, and within one cycle.
-_DRIFT_DB, _JUMP_DB = 1.15, 2.0
+_DRIFT_DB, _JUMP_DB = 1.35, 2.0
 # A pattern that needs this much more than its channels promised was chosen on stale ones.
 BROKEN_PROMISE_DB = 1.5
 _LONGEST_WAIT = 256
+# A pattern can hold its own while a better one appears, so none outlives the usual by more.
+_OLD_AGE = 1.4
 
 
 class Tracker:
-    """Decides after each cycle's first measurement whether to trim, update or sound afresh."""
+    """Decides after each cycle's first measurement how far back in the loop to go."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
@@ -24,6 +28,7 @@ class Tracker:
         self._misled = False
         self._start_s = self._mark_s = math.nan
         self._up_s = 0.0
+        self._usual_life: float | None = None
 
     def restart(self, needed_mw: float, promised_mw: float, met: bool) -> None:
         """A new pattern is on the air. The time since the last check was outage."""
@@ -39,17 +44,25 @@ class Tracker:
         if math.isnan(self._start_s):
             self._start_s = self._mark_s
 
-    def decide(self, needed_mw: float, servable: bool) -> Literal["trim", "update", "sound"]:
-        last_mw, self._last_mw = self._last_mw, needed_mw
+    def decide(self, needed_mw: float, servable: bool) -> Action:
+        jumped, self._last_mw = self._misled or self.jumped(needed_mw), needed_mw
         self._waited += 1
         if self._waited <= self._patience and not servable:
             return "trim"
-        jumped = self._misled or abs(to_db(needed_mw) - to_db(last_mw)) > _JUMP_DB
-        if jumped or (self._patience and not servable):
+        if self._patience and not servable:
+            return "level"
+        if jumped:
             return "sound"
-        if not servable or to_db(needed_mw) - to_db(self._chosen_mw) > _DRIFT_DB:
+        old = self._waited > _OLD_AGE * (self._usual_life or math.inf)
+        if old or not servable or to_db(needed_mw) - to_db(self._chosen_mw) > _DRIFT_DB:
+            # In a room that has gone still, each life is longer than the last.
+            self._usual_life = (self._waited + (self._usual_life or self._waited)) / 2
             return "update"
         return "trim"
+
+    def jumped(self, needed_mw: float) -> bool:
+        """Whether this is far from the need at the last decision."""
+        return abs(to_db(needed_mw) - to_db(self._last_mw)) > _JUMP_DB
 
     def account(self, met: bool) -> None:
         """Credit the time since the last check, if the targets held at this one."""

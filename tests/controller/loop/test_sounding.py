@@ -63,6 +63,15 @@ def test_sounding_goes_on_until_the_loss_is_small_or_the_budget_is_spent():
     assert 1 < hurried["sounding_s"] < 1.5 + 0.2
 
 
+def test_sounding_stops_when_more_rounds_only_chase_the_room():
+    with trial({"sim.coherence_s": 100.0, "sounding.max_loss_db": 0.001}, 5) as run:
+        quality = run.testbed.calibrate().quality
+        run.testbed.optimize()
+        assert run.loss_db() < 0.3
+    assert (quality["method"], quality["poor"]) == ("coherent", False)
+    assert quality["sounding_s"] < 3
+
+
 def test_a_short_budget_groups_a_large_surface():
     options = {"surface.elements": 256, "sounding.method": "magnitudes", "sounding.budget_s": 8}
     with trial(options) as run:

@@ -1,8 +1,11 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from starfd.api import InputError, load_states
+from starfd.controller.loop.tracking import Tracker
+from starfd.sim.clock import VirtualClock
 from support.truth import assert_good, db, desk_channels, trial
 
 SMALL = {"surface.elements": 24}
@@ -99,3 +102,17 @@ def test_a_foreign_calibration_is_refused_before_anything_is_sent(saved, change,
         with pytest.raises(InputError, match=cause):
             run.testbed.run(1, replace(saved, **change))
         assert run.of("progress") == []
+
+
+def test_a_room_that_goes_still_is_updated_less_and_less_often():
+    tracker, updated = Tracker(VirtualClock()), []
+    tracker.restart(1.0, 1.0, True)
+    for cycle in range(1, 300):
+        needed_mw = 1.5 if cycle == 20 else 1.0
+        if tracker.decide(needed_mw, True) == "update":
+            updated.append(cycle)
+            tracker.restart(1.0, 1.0, True)
+    lives = np.diff(updated, prepend=0)
+    assert len(lives) > 4
+    assert lives[0] == 20
+    assert np.all(np.diff(lives) > 0)
