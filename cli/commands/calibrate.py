@@ -16,6 +16,7 @@ def register(app: typer.Typer) -> None:
 
 
 def calibrate(
+    context: typer.Context,
     out: Annotated[
         Path | None,
         typer.Option(help="The channel file: .npz, .mat or .json (default: a new channels.npz)."),
@@ -58,16 +59,7 @@ def calibrate(
     from ..session import build_bench, failing_with, read_optional
     from ..summary import run_fields, show_bench, show_closing
 
-    overrides = {
-        "link.rate_ul": rate_ul,
-        "link.rate_dl": rate_dl,
-        "link.max_ul_dbm": max_ul_dbm,
-        "link.max_dl_dbm": max_dl_dbm,
-        "surface.states": states,
-        "sounding.method": sounding,
-        "sounding.learn_states": learn_states or None,
-        "telemetry.endpoint": telemetry,
-    }
+    overrides = options.bench_overrides(context)
     truth = read_optional(sim_channels, si_db, noise_dbm)
     bench = build_bench(config, overrides, truth)
     out = out or _unused_name()

@@ -18,6 +18,7 @@ def register(app: typer.Typer) -> None:
 
 
 def optimize(
+    context: typer.Context,
     live: Annotated[
         bool, typer.Option("--live", help="Calibrate, solve, apply and verify.")
     ] = False,
@@ -63,18 +64,7 @@ def optimize(
     from ..session import build_bench, failing_with, read_optional
     from ..summary import live_fields, show_live
 
-    overrides = {
-        "link.rate_ul": rate_ul,
-        "link.rate_dl": rate_dl,
-        "link.solver": solver,
-        "link.max_ul_dbm": max_ul_dbm,
-        "link.max_dl_dbm": max_dl_dbm,
-        "link.margin_db": margin_db,
-        "surface.states": states,
-        "sounding.method": sounding,
-        "sounding.learn_states": learn_states or None,
-        "telemetry.endpoint": telemetry,
-    }
+    overrides = options.bench_overrides(context)
     if not live:
         if channels is None:
             raise InputError("Give --live to run a bench, or --channels FILE to solve offline.")
