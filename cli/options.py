@@ -2,9 +2,28 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from typer import BadParameter, Option
+from typer import BadParameter, Context, Option
+
+_BENCH_KEYS = {
+    "rate_ul": "link.rate_ul",
+    "rate_dl": "link.rate_dl",
+    "solver": "link.solver",
+    "max_ul_dbm": "link.max_ul_dbm",
+    "max_dl_dbm": "link.max_dl_dbm",
+    "margin_db": "link.margin_db",
+    "states": "surface.states",
+    "sounding": "sounding.method",
+    "learn_states": "sounding.learn_states",
+    "telemetry": "telemetry.endpoint",
+}
+
+
+def bench_overrides(context: Context) -> dict[str, Any]:
+    """The bench keys that a command's options set. A flag that was not given sets none."""
+    values = {key: context.params.get(name) for name, key in _BENCH_KEYS.items()}
+    return {key: value for key, value in values.items() if value is not None and value is not False}
 
 
 def _with_unit(kind: Literal["dB", "dBm"]) -> Callable[[str], float]:

@@ -122,8 +122,7 @@ def _offline(
     from ..summary import show_solution
 
     bench = load_bench(config or "desk", overrides)
-    given = {key for key, value in overrides.items() if value is not None}
-    problem = pose(saved, bench, given, configured=config is not None)
+    problem = pose(saved, bench, set(overrides), configured=config is not None)
     if warning := slow_warning(bench.link.solver, saved.channels.elements):
         tell(f"note: {warning}")
     solution = solve(problem, bench.link.solver, scheme, seed)
