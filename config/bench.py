@@ -10,7 +10,6 @@ from .units import Dbm, Decibels, Hertz, Seconds
 
 BENCH_FORMAT = 1
 BUILT_IN = "sim:"
-ROLES = ("bs", "ul", "dl")
 DEFAULT_TELEMETRY = "tcp://127.0.0.1:5556"
 
 Rate = Annotated[float, Field(ge=0, le=MAX_RATE)]

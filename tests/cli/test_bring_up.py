@@ -12,10 +12,9 @@ import numpy as np
 import pytest
 
 from starfd.api import open_bench
-from starfd.config.bench import ROLES
 from starfd.sim.radios.iiod import serve_radio
 from support.cli import Result, run_cli
-from support.served import assert_met, served
+from support.served import ROLES, assert_met, served
 from support.truth import Trial
 from support.watching import bench_file
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from starfd.api.setup import set_up
-from starfd.config.bench import ROLES, Bench
+from starfd.config.bench import Bench
 from starfd.config.loading import dump_bench, load_bench
 from starfd.sim.bench import SimulatedBench
 from starfd.sim.serve import serve
@@ -15,6 +15,7 @@ from support.cli import run_cli
 from support.tools import require
 
 # A loaded machine must not pass for a slow radio.
+ROLES = ("bs", "ul", "dl")
 UNHURRIED = {f"radios.{role}.timeout_s": 20 for role in ROLES}
 
 
