@@ -1,13 +1,14 @@
 """500 cycles of drift with one blockage, judged on the true channels at every tick of the clock."""
 
-import sys
+import os
 
 import numpy as np
 
 from support.figures import finish, report
 from support.truth import db, gains, trial
 
-SEEDS = range(int(sys.argv[1]) if sys.argv[1:] else 20)
+FIRST = int(os.environ.get("STARFD_FIRST_SEED", "0"))
+SEEDS = range(FIRST, FIRST + 20)
 CYCLES = 500
 ROOM = {"sim.coherence_s": 100.0, "sim.blockage_at_s": 70.0}
 
