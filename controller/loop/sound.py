@@ -66,9 +66,8 @@ class Sounder:
             return None
         self._max_loss_db = max(self._max_loss_db, _LOSS_WORTH_NO_OUTAGE_DB)
         self._pilots.start()
-        probes = self._probe()
-        timing = plan_timing(self._pilots, self._patterns, probes)
-        return None if isinstance(timing, str) else self._whole(self._play(probes, timing))
+        sounding = self._probe_and_play()
+        return None if sounding is None else self._whole(sounding)
 
     def update(self) -> Sounding:
         """Correct `previous` for drift, in as little time as will do."""
@@ -109,15 +108,18 @@ class Sounder:
         sounding = self._play(probes, timing)
         if not sounding[0].quality["model_holds"]:
             # One faded reference or one footstep can spoil a sequence, and another costs little.
-            probes = self._probe()
-            if isinstance(timing := plan_timing(self._pilots, self._patterns, probes), Timing):
-                sounding = self._play(probes, timing)
+            sounding = self._probe_and_play() or sounding
         if method == "coherent" or sounding[0].quality["model_holds"]:
             return sounding
         self._rig.emit(
             Notice("Coherent sounding failed its check on unseen patterns; sounding by magnitudes.")
         )
         return None
+
+    def _probe_and_play(self) -> Sounding | None:
+        probes = self._probe()
+        timing = plan_timing(self._pilots, self._patterns, probes)
+        return None if isinstance(timing, str) else self._play(probes, timing)
 
     def _play(self, probes: Readings, timing: Timing) -> Sounding:
         def rounds(count: int, done: int) -> Readings:

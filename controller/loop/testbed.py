@@ -22,7 +22,7 @@ from .patterns import Patterns
 from .rig import Rig
 from .saved import is_stale, refuse_if_foreign
 from .sound import Sounder, Sounding
-from .tracking import BROKEN_PROMISE_DB, Tracker
+from .tracking import BROKEN_PROMISE_DB, Action, Tracker
 from .verify import Link, LinkCheck
 
 
@@ -160,20 +160,22 @@ class Testbed:
             if servable is None or not tracker.jumped(check.needed_mw(self._targets)):
                 return self._report(check)
             action = "sound"
-        sounder = functools.partial(Sounder, self._levels, previous=self.outcome.calibration)
-        if action == "update" and not self._adopt_if_good(sounder(self._patterns).update()):
-            action = "sound"
-        if action != "update":
-            rig.emit(Notice("The link has changed too much to follow; sounding afresh."))
-        # A sequence is over sooner than levelling is, so it is worth trying at the old levels.
-        if action == "level" or (
-            action == "sound" and not self._adopt_if_good(sounder(self._patterns).quickly())
-        ):
-            try:
-                self.calibrate()
-            except TargetError as unheard:  # Blocked outright: hold the old pattern and wait.
-                rig.emit(Notice(str(unheard)))
+        self._renew_channels(action, self._levels)
         return self._report(self._apply(self.optimize()))
+
+    def _renew_channels(self, action: Action, levels: Levels) -> None:
+        """Start with `action`, and go further back in the loop until the channels hold."""
+        sounder = functools.partial(Sounder, levels, self._patterns, self.outcome.calibration)
+        if action == "update" and self._adopt_if_good(sounder().update()):
+            return
+        self._rig.emit(Notice("The link has changed too much to follow; sounding afresh."))
+        # A sequence is over sooner than levelling is, so it is worth trying at the old levels.
+        if action != "level" and self._adopt_if_good(sounder().quickly()):
+            return
+        try:
+            self.calibrate()
+        except TargetError as unheard:  # Blocked outright: hold the old pattern and wait.
+            self._rig.emit(Notice(str(unheard)))
 
     def _adopt_if_good(self, sounding: Sounding | None) -> bool:
         self._rig.silence()

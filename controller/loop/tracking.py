@@ -47,10 +47,8 @@ class Tracker:
     def decide(self, needed_mw: float, servable: bool) -> Action:
         jumped, self._last_mw = self._misled or self.jumped(needed_mw), needed_mw
         self._waited += 1
-        if self._waited <= self._patience and not servable:
-            return "trim"
         if self._patience and not servable:
-            return "level"
+            return "trim" if self._waited <= self._patience else "level"
         if jumped:
             return "sound"
         old = self._waited > _OLD_AGE * (self._usual_life or math.inf)
