@@ -3,7 +3,7 @@
 from ..config.bench import Bench
 from ..config.errors import DeviceError, InputError, StarfdError, TargetError
 from ..config.loading import load_bench
-from ..config.state_sources import load_states
+from ..config.states.sources import load_states
 from ..controller.files.channels import read_channels, write_channels
 from ..controller.loop.testbed import Testbed
 from ..controller.model.channels import Calibration, Channels

@@ -3,7 +3,7 @@
 from ..config.arrays import from_db
 from ..config.bench import Bench
 from ..config.errors import InputError
-from ..config.state_sources import bench_table, load_states
+from ..config.states.sources import bench_table, load_states
 from ..controller.loop.rig import power_ranges
 from ..controller.model.channels import Calibration
 from ..controller.model.problem import PowerRange, Problem, Targets

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from ..config.bench import Bench
 from ..config.errors import InputError
-from ..config.state_sources import bench_table
 from ..config.states import StateTable
+from ..config.states.sources import bench_table
 from ..controller.devices import Devices
 from ..controller.model.channels import Calibration, Channels
 from ..drivers.claims import Claims

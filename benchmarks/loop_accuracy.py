@@ -1,6 +1,6 @@
 """Live runs on given channels, judged on the true ones: each preset table, 10 seeds."""
 
-from starfd.config.state_presets import PRESETS
+from starfd.config.states.presets import PRESETS
 from support.figures import finish, report
 from support.truth import desk_channels, judge, trial
 

@@ -28,7 +28,7 @@ def bench_overrides(context: Context) -> dict[str, Any]:
 
 def _with_unit(kind: Literal["dB", "dBm"]) -> Callable[[str], float]:
     def parse(text: str) -> float:
-        from ..config.units import quantity
+        from ..config.text.units import quantity
 
         try:
             return float(quantity(text, kind))

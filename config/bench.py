@@ -1,25 +1,20 @@
 """The bench file's schema. docs/bench-file.md describes every key."""
 
-import re
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from .limits import MAX_ELEMENTS, MAX_RATE
-from .units import Dbm, Decibels, Hertz, Seconds
+from .radios import Radios
+from .section import Section
+from .simulator import SimSettings
+from .text.units import Dbm, Decibels, Hertz, Seconds
 
 BENCH_FORMAT = 1
 BUILT_IN = "sim:"
 DEFAULT_TELEMETRY = "tcp://127.0.0.1:5556"
 
 Rate = Annotated[float, Field(ge=0, le=MAX_RATE)]
-Share = Annotated[float, Field(ge=0, le=1)]
-Position = tuple[float, float]
-Uri = Annotated[str, AfterValidator(lambda uri: re.sub(r"^\w+:", lambda s: s[0].lower(), uri))]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class LinkSettings(Section):
@@ -36,36 +31,6 @@ class LinkSettings(Section):
     def bandwidth_hz(self) -> float:
         """The band that the test symbols fill, and that every noise power refers to."""
         return self.sample_rate_hz / 4
-
-
-class RadioSettings(Section):
-    uri: Uri
-    serial: str | None = None
-    tx_full_scale_dbm: Dbm | None = None
-    rx_full_scale_dbm: Dbm | None = None
-    tx_external_gain_db: Decibels = 0.0
-    rx_external_gain_db: Decibels = 0.0
-    timeout_s: Annotated[Seconds, Field(ge=0.1, le=30)] = 1.5
-
-    @property
-    def tx_scale_dbm(self) -> float:
-        """The power at the antenna of a full-scale tone at 0 dB gain."""
-        output = 7.0 if self.tx_full_scale_dbm is None else self.tx_full_scale_dbm
-        return output + self.tx_external_gain_db
-
-    @property
-    def rx_scale_dbm(self) -> float:
-        """The power at the antenna of the tone that just fills the ADC at 0 dB gain."""
-        return (self.rx_full_scale_dbm or 0.0) - self.rx_external_gain_db
-
-
-class Radios(Section):
-    bs: RadioSettings
-    ul: RadioSettings
-    dl: RadioSettings
-
-    def by_role(self) -> dict[str, RadioSettings]:
-        return {"bs": self.bs, "ul": self.ul, "dl": self.dl}
 
 
 class SurfaceSettings(Section):
@@ -95,84 +60,6 @@ class TrackingSettings(Section):
 
 class TelemetrySettings(Section):
     endpoint: Literal["off"] | str = DEFAULT_TELEMETRY
-
-
-class Scenario(Section):
-    """Where everything stands, in metres. The defaults are the paper's."""
-
-    bs: Position = (5.0, 45.0)
-    surface: Position = (0.0, 50.0)
-    ul: Position = (0.0, 35.0)
-    dl: Position = (0.0, 100.0)
-    loss_at_1m_db: Decibels = 30.0
-    loss_exponent: Annotated[float, Field(ge=0, le=8)] = 2.2
-    rician_db: Decibels = 3.0
-    si_rician_db: Decibels = 5.0
-    si_db: Decibels = -100.0
-    noise_dbm: Dbm = -80.0
-    direct_loss_db: Decibels | None = None
-    leakage_db: Decibels | None = None
-    cancellation_db: Annotated[Decibels, Field(ge=0)] = 45.0
-
-    @model_validator(mode="after")
-    def _apart(self) -> Self:
-        if len({self.bs, self.surface, self.ul, self.dl}) < 4:
-            raise ValueError("bs, surface, ul and dl must stand at four different places")
-        return self
-
-
-class BoardFaults(Section):
-    """Faults of the virtual board. Counts are of commands received."""
-
-    boot_s: Annotated[Seconds, Field(ge=0, le=60)] = 0.0
-    reset_after: tuple[int, ...] = ()
-    damage: Share = 0.0
-    endless_noise: bool = False
-    baud: int | None = None
-    unplug_after: int | None = None
-
-
-class RadioFaults(Section):
-    """Faults of one virtual radio. Counts are of captures taken on the whole bench."""
-
-    refuse: bool = False
-    in_use: bool = False
-    left_transmitting: bool = False
-    late_reply_after: tuple[int, ...] = ()
-    drop_link_after: tuple[int, ...] = ()
-    clip_after: tuple[int, ...] = ()
-    vanish_after: int | None = None
-    hang_after: int | None = None
-    overload_after: int | None = None
-
-
-class Faults(Section):
-    board: BoardFaults = BoardFaults()
-    bs: RadioFaults = RadioFaults()
-    ul: RadioFaults = RadioFaults()
-    dl: RadioFaults = RadioFaults()
-
-
-class SimSettings(Section):
-    """The truth of a simulated bench. The controller never reads it."""
-
-    scenario: Scenario = Scenario()
-    faults: Faults = Faults()
-    oscillator_ppm: Annotated[float, Field(ge=0, le=25)] = 25.0
-    linewidth_hz: Annotated[Hertz, Field(ge=0)] = 0.2
-    scale_error_db: Annotated[Decibels, Field(ge=0)] = 1.0
-    settle_s: Annotated[Seconds, Field(ge=0)] = 30e-6
-    element_error_deg: Annotated[float, Field(ge=0)] = 3.0
-    element_error_db: Annotated[Decibels, Field(ge=0)] = 0.2
-    table_error_deg: Annotated[float, Field(ge=0)] = 0.0
-    table_error_db: Annotated[Decibels, Field(ge=0)] = 0.0
-    stuck_share: Share = 0.0
-    dead_share: Share = 0.0
-    coherence_s: Annotated[Seconds, Field(gt=0)] | None = None
-    blockage_at_s: Annotated[Seconds, Field(ge=0)] | None = None
-    bursts_per_s: Annotated[float, Field(ge=0, le=1000)] = 0.0
-    board_plays: bool = True
-    board_clock_ppm: Annotated[float, Field(ge=0, le=10_000)] = 5000.0
 
 
 class Bench(Section):

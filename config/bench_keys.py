@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 
 from .bench import Bench
-from .spelling import excerpt, nearest, parse_real, squash
+from .text.spelling import excerpt, nearest, parse_real, squash
 
 Key = tuple[str, ...]
 

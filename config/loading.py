@@ -12,11 +12,11 @@ from .bench import BENCH_FORMAT, BUILT_IN, Bench
 from .bench_keys import Key, SettingError, normalise
 from .errors import InputError
 from .limits import MAX_BENCH_BYTES
-from .spelling import excerpt, squash
-from .state_presets import OPENSOURCERIS_HZ
-from .state_sources import preset_name, state_files
-from .text import expand, read_bytes
-from .toml_text import parse_toml
+from .states.presets import OPENSOURCERIS_HZ
+from .states.sources import preset_name, state_files
+from .text.reading import expand, read_bytes
+from .text.spelling import excerpt, squash
+from .text.toml_text import parse_toml
 
 BENCH_PRESETS = ("desk", "paper")
 _STATES = ("surface", "states")

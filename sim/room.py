@@ -6,7 +6,8 @@ import math
 import numpy as np
 
 from ..config.arrays import Complex, Ints
-from ..config.bench import SimSettings, SurfaceSettings
+from ..config.bench import SurfaceSettings
+from ..config.simulator import SimSettings
 from ..controller.model.channels import DOWNLINK, INTERFERENCE, Channels
 from ..controller.wiring import Wiring
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..config.arrays import Complex, from_db
-from ..config.bench import Position, Scenario
+from ..config.simulator import Position, Scenario
 from ..controller.model.channels import Channels
 
 

@@ -112,7 +112,7 @@ def export(
 
     Example: starfd-ctl firmware export star && make -C star ELEMENTS=256 BITS=4
     """
-    from ...config.writing import check_writable, write_atomically
+    from ...config.text.writing import check_writable, write_atomically
     from ...firmware_interface.export import firmware_files
 
     folder = folder.expanduser()

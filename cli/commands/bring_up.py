@@ -36,7 +36,7 @@ def init(
     """
     from importlib import resources
 
-    from ...config.writing import write_atomically
+    from ...config.text.writing import write_atomically
 
     path = file or out or Path("bench.toml")
     name = "desk.toml" if simulated else "hardware.toml"

@@ -51,8 +51,8 @@ def calibrate(
     """
     from ...api.live import run_bench
     from ...config.arrays import to_db
-    from ...config.state_sources import write_states
-    from ...config.writing import check_writable
+    from ...config.states.sources import write_states
+    from ...config.text.writing import check_writable
     from ...controller.files.channels import check_channel_path, write_channels
     from ...controller.loop.testbed import Outcome
     from ..progress import Terminal

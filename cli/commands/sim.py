@@ -44,7 +44,7 @@ def serve(
     """
     from ...api.setup import set_up
     from ...config.loading import dump_bench
-    from ...config.writing import check_writable, write_atomically
+    from ...config.text.writing import check_writable, write_atomically
     from ...sim import serve as served
     from ..session import build_bench, read_optional
 

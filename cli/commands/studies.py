@@ -160,7 +160,7 @@ def sweep(
 def _running(
     out: Path, seed: int, jobs: int | None, scheduler: str | None, force: bool, quiet: bool
 ) -> Iterator["RunSettings"]:
-    from ...config.text import expand
+    from ...config.text.reading import expand
     from ...sim.studies.runner import RunSettings
 
     if jobs and scheduler:

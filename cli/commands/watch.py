@@ -130,7 +130,7 @@ def _report(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    from ...config.writing import check_writable, write_atomically
+    from ...config.text.writing import check_writable, write_atomically
     from ...controller.record.reader import Recorded
     from ...monitor.report import build_report
     from ...monitor.wording import printable

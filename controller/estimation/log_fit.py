@@ -8,8 +8,8 @@ import numpy as np
 from ...config.arrays import Complex, Ints, Real
 from ...config.errors import InputError
 from ...config.limits import MAX_FIT_GROUPS, MAX_FIT_SIZE
-from ...config.state_presets import PRESETS
 from ...config.states import StateTable
+from ...config.states.presets import PRESETS
 from .log_groups import FIXED, Grouping, find_groups
 from .log_model import Cells, LinkModel, fit_link
 

@@ -3,10 +3,10 @@
 import dataclasses
 from typing import Any
 
-from ...config.columns import complex_column, spellings
 from ...config.limits import MAX_ELEMENTS
-from ...config.sheet import Sheet, parse_sheet
-from ...config.spelling import squash
+from ...config.text.columns import complex_column, spellings
+from ...config.text.sheet import Sheet, parse_sheet
+from ...config.text.spelling import squash
 from .channel_values import DIRECT, LEVELS, VECTORS
 
 _NAMES = {squash(name): name for name in (*LEVELS, "element")}

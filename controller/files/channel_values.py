@@ -6,7 +6,7 @@ import numpy as np
 
 from ...config.arrays import Complex, from_db
 from ...config.errors import InputError
-from ...config.units import Kind
+from ...config.text.units import Kind
 from ..model.channels import SELF, Channels
 from .fields import Fields
 

@@ -9,10 +9,10 @@ from pydantic import BaseModel, NonNegativeInt, ValidationError
 
 from ...config.arrays import to_db
 from ...config.errors import InputError
-from ...config.state_checks import checked_table
 from ...config.states import StateTable
-from ...config.text import decode, read_bytes
-from ...config.writing import check_writable, write_atomically
+from ...config.states.checks import checked_table
+from ...config.text.reading import decode, read_bytes
+from ...config.text.writing import check_writable, write_atomically
 from ..model.channels import SELF, Calibration
 from .channel_sheet import read_channel_sheet
 from .channel_values import DIRECT, LEVELS, VECTORS, channels_from

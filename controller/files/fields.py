@@ -10,8 +10,8 @@ import numpy as np
 from ...config.arrays import Complex
 from ...config.errors import InputError
 from ...config.limits import MAX_ELEMENTS
-from ...config.spelling import excerpt, parse_complex, squash
-from ...config.units import Kind, quantity
+from ...config.text.spelling import excerpt, parse_complex, squash
+from ...config.text.units import Kind, quantity
 
 _DEEPEST = 4
 _PARTS = (("re", "im"), ("real", "imag"))

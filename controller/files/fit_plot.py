@@ -8,7 +8,7 @@ import numpy as np
 
 from ...config.arrays import Real
 from ...config.errors import InputError
-from ...config.writing import check_writable, write_atomically
+from ...config.text.writing import check_writable, write_atomically
 from ..estimation.log_fit import Log, LogFit
 
 _FORMATS = (".png", ".pdf", ".svg")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...config.arrays import to_db
-from ...config.state_sources import StatesSpec, load_states
+from ...config.states.sources import StatesSpec, load_states
 from ..estimation.log_fit import LogFit, fit_log
 from ..estimation.log_groups import FIXED
 from ..estimation.log_patterns import strongest, weakest

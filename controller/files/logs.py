@@ -7,9 +7,9 @@ import numpy as np
 from ...config.arrays import Complex, Ints, Real
 from ...config.errors import InputError
 from ...config.limits import MAX_LOG_ROWS
-from ...config.sheet import Sheet, parse_sheet
 from ...config.states import StateTable
-from ...config.text import read_text
+from ...config.text.reading import read_text
+from ...config.text.sheet import Sheet, parse_sheet
 from ..estimation.log_fit import Log
 from .notation import Notation, detect_notation, read_patterns
 

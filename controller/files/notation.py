@@ -11,8 +11,8 @@ import numpy as np
 from ...config.arrays import Ints
 from ...config.errors import InputError
 from ...config.limits import MAX_ELEMENTS, MAX_LOG_STATES, MAX_STATES
-from ...config.sheet import Sheet
-from ...config.spelling import excerpt, tidy
+from ...config.text.sheet import Sheet
+from ...config.text.spelling import excerpt, tidy
 
 _EDGES = " \t,;[](){}'\""
 _GAP = re.compile(r"[\s,;:|/_\][]+|(?<=\w)-(?=\w)")

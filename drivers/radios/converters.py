@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ...config.arrays import Complex, from_db, to_db
-from ...config.bench import RadioSettings
 from ...config.errors import InputError
+from ...config.radios import RadioSettings
 from ...controller.devices import Capture
 from ...controller.model.problem import PowerRange
 from .link import RX_FULL_SCALE, TX_FULL_SCALE, TX_GAIN_MIN_DB, TX_GAIN_STEP_DB

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from ...config.arrays import Complex
-from ...config.bench import LinkSettings, RadioSettings
+from ...config.bench import LinkSettings
 from ...config.errors import DeviceError, InputError
+from ...config.radios import RadioSettings
 from ...controller.devices import Capture, FaultReporter
 from ...controller.model.problem import PowerRange
 from .connection import CHECK_SETTINGS, Connection

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...config.arrays import Ints
 from ...config.bench import Bench
-from ...config.state_sources import bench_table
+from ...config.states.sources import bench_table
 from ...drivers.boards.checkup import Checkup, check_board
 from ...firmware_interface.opensourceris import ELEMENTS
 from ..clock import VirtualClock

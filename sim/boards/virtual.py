@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from ...config.bench import BoardFaults
 from ...config.errors import InputError
+from ...config.faults import BoardFaults
 from ...firmware_interface.messages import MAX_BITS, MAX_ELEMENTS
 from ...firmware_interface.opensourceris import ELEMENTS
 from ..clock import VirtualClock

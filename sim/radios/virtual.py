@@ -12,7 +12,8 @@ from typing import Literal
 import numpy as np
 
 from ...config.arrays import Complex, from_db
-from ...config.bench import Bench, RadioFaults
+from ...config.bench import Bench
+from ...config.faults import RadioFaults
 from ...controller.signals.periodic import Periodic
 from ...controller.signals.waveforms import PERIOD, SEARCH_TONE, tone
 from ...drivers.radios.link import (

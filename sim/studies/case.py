@@ -7,10 +7,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ...config.bench import Rate, Scenario
+from ...config.bench import Rate
 from ...config.limits import MAX_ELEMENTS
+from ...config.simulator import Scenario
 from ...config.states import StateTable
-from ...config.units import Dbm, Decibels
+from ...config.text.units import Dbm, Decibels
 
 
 class Case(Scenario):

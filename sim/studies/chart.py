@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ...config.writing import write_atomically
+from ...config.text.writing import write_atomically
 from .statistics import Estimate
 
 SUFFIXES = (".csv", ".png", ".pdf")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...config.arrays import Real, to_db
-from ...config.state_presets import PRESETS
-from ...config.state_sources import load_states
+from ...config.states.presets import PRESETS
+from ...config.states.sources import load_states
 from ...controller.solvers.solve import SCHEMES
 from .case import Case, Point
 from .chart import Chart

@@ -11,9 +11,9 @@ from pydantic import ValidationError
 
 from ...config.bench import Bench
 from ...config.errors import InputError
-from ...config.spelling import excerpt, nearest, parse_real, squash, tidy
-from ...config.state_sources import IDEAL, bench_table, load_states, preset_name
 from ...config.states import StateTable
+from ...config.states.sources import IDEAL, bench_table, load_states, preset_name
+from ...config.text.spelling import excerpt, nearest, parse_real, squash, tidy
 from ...controller.solvers.solve import MAX_AO_SCA_UNITS
 from .case import Case, Point
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...config.errors import InputError
-from ...config.spelling import excerpt, squash
+from ...config.text.spelling import excerpt, squash
 from .chart import SUFFIXES, Chart, write_csv
 from .claims import CLAIMS, Claim
 from .figures import FIGURES, Figure

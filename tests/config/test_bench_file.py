@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from starfd.api import InputError, load_bench
 from starfd.config.loading import dump_bench
-from starfd.config.state_sources import bench_table
+from starfd.config.states.sources import bench_table
 from support.files import FIXTURES, assert_refused, damaged, save
 
 pytestmark = pytest.mark.usefixtures("folder")

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from starfd.config.spelling import parse_complex, parse_real
-from starfd.config.units import quantity
+from starfd.config.text.spelling import parse_complex, parse_real
+from starfd.config.text.units import quantity
 
 finite = st.floats(allow_nan=False, allow_infinity=False)
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from starfd.api import InputError, load_bench, load_states
-from starfd.config.state_sources import bench_table, write_states
+from starfd.config.states.sources import bench_table, write_states
 from support.files import CSV_FORMS, FIXTURES, as_csv, assert_refused, damaged, save
 
 pytestmark = pytest.mark.usefixtures("folder")

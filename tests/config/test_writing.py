@@ -6,7 +6,7 @@ from unittest import mock
 import pytest
 
 from starfd.api import InputError
-from starfd.config.writing import write_atomically
+from starfd.config.text.writing import write_atomically
 
 
 def _content(folder):

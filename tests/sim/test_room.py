@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from starfd.api import load_bench, load_states
-from starfd.config.bench import SimSettings
+from starfd.config.simulator import SimSettings
 from starfd.controller.wiring import wire
 from starfd.sim.room import Cells, Room
 from support.truth import db, desk_channels

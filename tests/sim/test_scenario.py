@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from starfd.config.bench import Scenario
+from starfd.config.simulator import Scenario
 from starfd.sim.scenario import draw_channels
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from starfd.config.bench import BoardFaults, SurfaceSettings
+from starfd.config.bench import SurfaceSettings
+from starfd.config.faults import BoardFaults
 from starfd.controller.devices import Sequence
 from starfd.drivers.boards.registry import make_surface
 from starfd.sim.boards.memory_port import MemoryPort

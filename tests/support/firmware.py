@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starfd.config.bench import BoardFaults
+from starfd.config.faults import BoardFaults
 from starfd.firmware_interface.export import firmware_files
 from starfd.firmware_interface.framing import FrameDecoder
 from starfd.firmware_interface.messages import Command, Schedule

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from starfd.config.bench import Scenario
-from starfd.config.state_presets import PRESETS
-from starfd.config.state_sources import load_states
+from starfd.config.simulator import Scenario
 from starfd.config.states import StateTable
+from starfd.config.states.presets import PRESETS
+from starfd.config.states.sources import load_states
 from starfd.controller.model.problem import PowerRange, Problem, Targets
 from starfd.sim.scenario import draw_channels
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from starfd.config.state_presets import PRESETS
+from starfd.config.states.presets import PRESETS
 from support.truth import assert_good, desk_channels, trial
 
 

@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from starfd.config.bench import BoardFaults, SurfaceSettings
+from starfd.config.bench import SurfaceSettings
 from starfd.config.errors import DeviceError, InputError
+from starfd.config.faults import BoardFaults
 from starfd.drivers.boards import line
 from starfd.drivers.boards.registry import make_surface
 from starfd.sim.boards.opensourceris import OpenSourceRisFirmware

@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from starfd.config.bench import BoardFaults
 from starfd.config.errors import InputError
+from starfd.config.faults import BoardFaults
 from starfd.sim.boards.memory_port import MemoryPort
 from starfd.sim.boards.virtual import make_board
 from starfd.sim.clock import VirtualClock

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .arrays import Complex, Real
-from .errors import InputError
+from ..arrays import Complex, Real
+from ..errors import InputError
 from .sheet import Sheet
 
 _SIZES = ("mag", "magnitude", "abs", "amp", "amplitude")

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Complex
-from .errors import InputError
-from .limits import MAX_STATES
-from .states import StateTable
+from ..arrays import Complex
+from ..errors import InputError
+from ..limits import MAX_STATES
+from . import StateTable
 
 # Measured and learned cells exceed 1 a little; twice that is percent, or a loss in dB.
 _LARGEST_MAGNITUDE = 2.0

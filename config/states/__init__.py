@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Complex, Ints
+from ..arrays import Complex, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .bench import Bench
-from .errors import InputError
-from .spelling import nearest, squash
-from .state_checks import checked_table
-from .state_presets import PRESETS
-from .state_sheet import read_state_sheet
-from .states import StateTable
-from .text import expand
+from ..bench import Bench
+from ..errors import InputError
+from ..text.reading import expand
+from ..text.spelling import nearest, squash
+from ..text.writing import write_atomically
+from . import StateTable
+from .checks import checked_table
+from .presets import PRESETS
+from .sheet import read_state_sheet
 from .touchstone import in_natural_order, is_touchstone, read_touchstone_states
-from .writing import write_atomically
 
 StatesSpec = str | Path | Sequence[Sequence[float]] | Sequence[str] | Sequence[Path]
 IDEAL = "ideal"

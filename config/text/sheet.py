@@ -10,9 +10,9 @@ from functools import partial
 
 import numpy as np
 
-from .arrays import Complex, Real
-from .errors import InputError
-from .limits import MAX_LINE_CHARS, MAX_LINES
+from ..arrays import Complex, Real
+from ..errors import InputError
+from ..limits import MAX_LINE_CHARS, MAX_LINES
 from .spelling import excerpt, parse_complex, parse_real, squash
 
 _SEPARATORS = ";\t,| "

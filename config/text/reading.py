@@ -5,8 +5,8 @@ import os
 import re
 from pathlib import Path
 
-from .errors import InputError
-from .limits import MAX_FILE_BYTES, MIB
+from ..errors import InputError
+from ..limits import MAX_FILE_BYTES, MIB
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (

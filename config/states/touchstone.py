@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .arrays import Complex, Real
-from .errors import InputError
-from .limits import MAX_STATES
-from .state_checks import checked_table
-from .states import StateTable
-from .text import read_text
+from ..arrays import Complex, Real
+from ..errors import InputError
+from ..limits import MAX_STATES
+from ..text.reading import read_text
+from . import StateTable
+from .checks import checked_table
 
 
 def is_touchstone(path: Path) -> bool:

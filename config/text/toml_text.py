@@ -6,9 +6,9 @@ import re
 import tomllib
 from typing import Any
 
-from .errors import InputError
+from ..errors import InputError
+from .reading import decode, is_code_page
 from .spelling import excerpt
-from .text import decode, is_code_page
 
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("“”„«»", '"')

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from .arrays import Complex
-from .errors import InputError
-from .states import StateTable
+from ..arrays import Complex
+from ..errors import InputError
+from . import StateTable
 
 # GHz, then dB and degrees for bit 0 and for bit 1. Measured by the board's authors:
 # Fig. 3 of their ISAP 2023 paper, from github.com/mheinri/OpenSourceRIS (MIT licence).

@@ -5,8 +5,8 @@ import os
 import secrets
 from pathlib import Path
 
-from .errors import InputError
-from .text import expand
+from ..errors import InputError
+from .reading import expand
 
 
 def _exists(path: Path) -> InputError:

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from .columns import complex_column, spellings
-from .errors import InputError
-from .limits import MAX_STATES
-from .sheet import Sheet, parse_sheet
-from .spelling import excerpt, squash
-from .state_checks import checked_table
-from .states import StateTable
-from .text import read_text
+from ..errors import InputError
+from ..limits import MAX_STATES
+from ..text.columns import complex_column, spellings
+from ..text.reading import read_text
+from ..text.sheet import Sheet, parse_sheet
+from ..text.spelling import excerpt, squash
+from . import StateTable
+from .checks import checked_table
 
 _NAMES = (
     spellings("t", ("t", "qt", "tx", "trans", "transmit", "transmission", "s21"))

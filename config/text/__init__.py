@@ -1,0 +1,1 @@
+"""Text as users save it: encodings, sheets, spellings and units, and safe writing."""
