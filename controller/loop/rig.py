@@ -13,6 +13,7 @@ from ..events import Captured, Event, EventStream, Fault
 from ..guard import Guard
 from ..model.problem import PowerRange
 from ..wiring import Wiring
+from .energy import EnergyMeter
 
 T = TypeVar("T")
 
@@ -75,6 +76,7 @@ class Rig:
         self.offsets = {role: Offset() for role in RECEIVERS}
         self.gains_db = dict.fromkeys(RECEIVERS, 0.0)
         self.quiet_gains_db = dict(self.gains_db)
+        self.energy = EnergyMeter(self.clock)
         self._surface = devices.surface
         self._events = events
         self._guard = guard
@@ -114,6 +116,7 @@ class Rig:
         with self._guard.uninterrupted():
             self._sending.add(role)
             self.radios[role].transmit(waveform, power_mw)
+            self.energy.set(role, power_mw)
 
     def silence(self, *roles: str) -> None:
         """Silence these transmitters, or both."""
@@ -121,6 +124,7 @@ class Rig:
             for role in sorted(self._sending.intersection(roles or self._sending)):
                 self.radios[role].silence()
                 self._sending.discard(role)
+                self.energy.set(role, 0.0)
 
     def tune_out(self, receiver: str, offset_hz: float) -> None:
         """Bring the users' oscillators to the BS's, so that both signals share one band."""
