@@ -9,9 +9,8 @@ from ...config.arrays import Complex, Ints, Real
 from ...config.errors import InputError
 from ...config.limits import MAX_FIT_GROUPS, MAX_FIT_SIZE
 from ...config.states import StateTable
-from ...config.states.presets import PRESETS
 from .log_groups import FIXED, Grouping, find_groups
-from .log_model import Cells, LinkModel, fit_link
+from .log_model import Cells, LinkModel, cells_to_try, fit_link
 
 # Patterns per unknown channel. Powers alone fix a complex unknown only with about three.
 _LEAST = {True: 1, False: 3}
@@ -87,7 +86,7 @@ def fit_log(log: Log, table: StateTable | None = None, seed: int = 0) -> LogFit:
     _check_size(log, settings)
     numbers: dict[bytes, int] = {}
     pattern_of = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in settings])
-    cells = _cells_to_try(known, table)
+    cells = cells_to_try(known, table)
     unknowns, hidden = _count_unknowns(settings, len(numbers), cells)
     # A tiny surface has fewer patterns than the rule would ask for.
     possible = len(known) ** len(grouping)
@@ -157,23 +156,6 @@ def _positions(known: Ints, states: Ints) -> Ints:
 
 def _dbm(amplitudes: Complex, top_dbm: float) -> Real:
     return np.asarray(20 * np.log10(np.maximum(abs(amplitudes), _DEEPEST * 10 ** (top_dbm / 20))))
-
-
-def _cells_to_try(known: Ints, table: StateTable | None) -> Cells:
-    """Any two states are as good as ±1, since d and h absorb the difference."""
-    if len(known) == 2:
-        return Cells([np.array([1, -1], complex)], learn=False)
-    if table is not None:
-        # The log does not say on which side of the surface its receiver stood.
-        return Cells([table.r] if table.reflect_only else [table.r, table.t], learn=False)
-    count = 1 << int(known[-1]).bit_length()
-    guesses = [np.exp(turn * known / (known[-1] + 1)) for turn in (2j * np.pi, 1j * np.pi)]
-    gray = np.argsort(np.arange(count) ^ (np.arange(count) >> 1))
-    guesses.append(np.exp(2j * np.pi * gray[known] / count))
-    for preset in (make(None) for make in PRESETS.values()):
-        if len(preset) == known[-1] + 1:
-            guesses += [preset.r[known], preset.t[known]]
-    return Cells(guesses, learn=True)
 
 
 def _check_size(log: Log, settings: Ints) -> None:

@@ -1,8 +1,7 @@
 """One link, `y = d + Σ h_g c[s_g]`, fitted to an instrument's readings.
 
-Group g has the channel h_g and is in state s_g, and c holds each state's coefficient. Powers are
-fitted in dB, which is how instruments err and how the fit is judged. Where no table gives c, it
-is fitted too.
+Group g has the channel h_g and is in state s_g, and c holds each state's coefficient. For a given
+c, the air's fitters find d and h. This module chooses c, or learns it where no table gives it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,21 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import minimize
 
-from ...config.arrays import Complex, Ints, Real
-from .magnitudes import fit_magnitudes
+from ...config.arrays import Complex, Ints
+from ...config.states import StateTable
+from ...config.states.presets import PRESETS
+from .linear import fit_coherent
+from .magnitudes import LevelMisfit, descend, fit_magnitudes
 
-# A reading this far below the mean power is mostly noise, and its dB must not rule the fit.
-_SOFT_FLOOR = 0.02
 _SCREENING_STEPS = 60
 _STEPS = 400
 _RANDOM_CELLS = 4
 # A search that leaves more than this share of the variance may have stuck, and is run again.
 _UNEXPLAINED = 0.1
 _RETRIES = 3
-# In medians of the error, about three standard deviations.
-_OUTLIER = 4.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +45,24 @@ class Cells:
     learn: bool
 
 
+def cells_to_try(known: Ints, table: StateTable | None) -> Cells:
+    """What c may be for the board's `known` states, in rising order, with or without a table."""
+    if len(known) == 2:
+        # Any two states are as good as ±1, since d and h absorb the difference.
+        return Cells([np.array([1, -1], complex)], learn=False)
+    if table is not None:
+        # The log does not say on which side of the surface its receiver stood.
+        return Cells([table.r] if table.reflect_only else [table.r, table.t], learn=False)
+    count = 1 << int(known[-1]).bit_length()
+    guesses = [np.exp(turn * known / (known[-1] + 1)) for turn in (2j * np.pi, 1j * np.pi)]
+    gray = np.argsort(np.arange(count) ^ (np.arange(count) >> 1))
+    guesses.append(np.exp(2j * np.pi * gray[known] / count))
+    for preset in (make(None) for make in PRESETS.values()):
+        if len(preset) == known[-1] + 1:
+            guesses += [preset.r[known], preset.t[known]]
+    return Cells(guesses, learn=True)
+
+
 def fit_link(
     settings: Ints, readings: Complex, coherent: bool, cells: Cells, rng: np.random.Generator
 ) -> LinkModel:
@@ -57,14 +72,14 @@ def fit_link(
     tables = [*cells.tables, *(fit.guess_cells(rng) if cells.learn else ())]
     model = fit.best_start(tables, rng)
     for _ in range(0 if coherent else _RETRIES):
-        if fit.misfit(model) < _UNEXPLAINED * fit.log_power.var() * len(readings):
+        if fit.misfit(model) < _UNEXPLAINED * fit.level_misfit.levels.var() * len(readings):
             break
         other = fit.best_start(list(fit.guess_cells(rng)) if cells.learn else tables, rng)
         model = min(model, other, key=fit.misfit)
     if cells.learn or not coherent:
         # The prior's weight follows the misfit, so it fades away on clean readings.
         for _ in range(3):
-            fit.discount_outliers(model)
+            fit.level_misfit = fit.level_misfit.without_outliers(model.amplitudes(settings))
             model = fit.refine(model, fit.prior_weight(model), _STEPS)
     return LinkModel(model.direct * scale, model.cascade * scale, model.cells)
 
@@ -85,8 +100,7 @@ class _Fit:
             (np.ones(marks.size, complex), marks, rows), shape=(count, groups * states)
         )
         self.transposed = self.design.T
-        self.log_power = np.log(abs(readings) ** 2 + _SOFT_FLOOR)
-        self.knee = np.inf
+        self.level_misfit = LevelMisfit.of(readings)
 
     def guess_cells(self, rng: np.random.Generator) -> Iterator[Complex]:
         """What each state does on average to the readings, then some guesses at random."""
@@ -107,20 +121,14 @@ class _Fit:
             starts = [self.refine(start, 0.0, _SCREENING_STEPS) for start in starts]
         return min(starts, key=self.misfit)
 
-    def discount_outliers(self, model: LinkModel) -> None:
-        """From now on, errors far beyond the typical one of `model` count only linearly."""
-        power = abs(model.amplitudes(self.settings)) ** 2 + _SOFT_FLOOR
-        self.knee = _OUTLIER * float(np.median(abs(np.log(power) - self.log_power))) + 1e-3
-
     def _start(self, table: Complex, rng: np.random.Generator) -> LinkModel:
         """The best d and h for `table`, which is first centred and scaled to suit the search."""
         cells = (table - table.mean()) / (table.std() or 1) + 0j
         coefficients = cells[self.settings]
         if self.coherent:
-            mean = coefficients.mean(axis=0)
-            cascade = np.linalg.lstsq(coefficients - mean, self.readings - self.readings.mean())[0]
-            return LinkModel(self.readings.mean() - mean @ cascade, cascade, cells)
-        found = fit_magnitudes(coefficients, abs(self.readings)[:, None], rng)[0]
+            found = fit_coherent(coefficients, self.readings[:, None], np.zeros(1))[0][0]
+        else:
+            found = fit_magnitudes(coefficients, abs(self.readings)[:, None], rng)[0]
         return LinkModel(found[0], found[1:], cells)
 
     def misfit(self, model: LinkModel) -> float:
@@ -136,12 +144,11 @@ class _Fit:
     def refine(self, model: LinkModel, prior: float, steps: int) -> LinkModel:
         groups = self.shape[0]
 
-        def unpack(point: Real) -> LinkModel:
-            values = point.view(complex)
+        def unpack(values: Complex) -> LinkModel:
             cells = values[1 + groups :] if self.learn else model.cells
             return LinkModel(values[0], values[1 : 1 + groups], cells)
 
-        def cost(point: Real) -> tuple[float, Real]:
+        def cost(point: Complex) -> tuple[float, Complex]:
             now = unpack(point)
             terms = np.outer(now.cascade, now.cells)
             loss, slope = self._loss(now.direct + self.design @ terms.ravel())
@@ -150,19 +157,13 @@ class _Fit:
             pull = (self.transposed @ slope).reshape(self.shape) + 2 * weight * terms
             parts = [[slope.sum()], pull @ now.cells.conj()]
             parts += [now.cascade.conj() @ pull] if self.learn else []
-            return loss + weight * np.vdot(terms, terms).real, np.concatenate(parts).view(float)
+            return loss + weight * np.vdot(terms, terms).real, np.concatenate(parts)
 
         start = np.concatenate([[model.direct], model.cascade, model.cells if self.learn else []])
-        options = {"maxiter": steps, "ftol": 1e-9, "gtol": 1e-9}
-        found = minimize(cost, start.view(float), jac=True, method="L-BFGS-B", options=options)
-        return unpack(found.x)
+        return unpack(descend(cost, start, steps, tolerance=1e-9))
 
-    def _loss(self, modelled: Complex) -> tuple[float, Complex]:
-        """Squares (Huber's loss for powers), and the slope along each y's two parts."""
-        if self.coherent:
-            miss = modelled - self.readings
-            return float(np.vdot(miss, miss).real), 2 * miss
-        power = modelled.real**2 + modelled.imag**2 + _SOFT_FLOOR
-        error = np.log(power) - self.log_power
-        pull = error.clip(-self.knee, self.knee)
-        return float(pull @ (2 * error - pull)), 4 * pull / power * modelled
+    def _loss(self, field: Complex) -> tuple[float, Complex]:
+        if not self.coherent:
+            return self.level_misfit(field)
+        miss = field - self.readings
+        return float(np.vdot(miss, miss).real), 2 * miss

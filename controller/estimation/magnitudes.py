@@ -3,7 +3,13 @@
 Free-running radios give each capture a phase of its own, so only its magnitude says anything.
 The answer is unique up to a phase per link, and up to conjugation when the coefficients are
 collinear. Neither changes a predicted power.
+
+Radios and meters share the search and the descent. They differ in how they err, and so in the
+misfit: a radio's noise adds to the amplitude, and a meter is off by so many dB.
 """
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -14,6 +20,14 @@ _POWER_ITERATIONS = 40
 _REFLECTIONS = 80
 _PROJECTIONS = 40
 _STARTS = 5
+_POLISHING_STEPS = 150
+# A reading this far below the mean power is mostly noise, and its dB must not rule the fit.
+_SOFT_FLOOR = 0.02
+# In medians of the error, about three standard deviations.
+_OUTLIER = 4.5
+
+# Takes complex values, and gives a loss and its slope along the two parts of each.
+Misfit = Callable[[Complex], tuple[float, Complex]]
 
 
 def fit_magnitudes(coefficients: Complex, amplitudes: Real, rng: np.random.Generator) -> Complex:
@@ -45,6 +59,43 @@ def refine_magnitudes(coefficients: Complex, amplitudes: Real, start: Complex) -
         point = (field.conj().astype(np.complex64) @ basis).conj()
         fitted.append(scale * to_channels @ _polish(basis, (wanted / scale).astype("f4"), point))
     return np.array(fitted)
+
+
+@dataclass(frozen=True, eq=False)
+class LevelMisfit:
+    """Huber's loss on a field's levels. An error beyond the `knee` counts only linearly."""
+
+    levels: Real
+    knee: float = np.inf
+
+    @classmethod
+    def of(cls, readings: Complex) -> "LevelMisfit":
+        """For `readings` of unit mean power."""
+        return cls(np.log(abs(readings) ** 2 + _SOFT_FLOOR))
+
+    def __call__(self, field: Complex) -> tuple[float, Complex]:
+        power = field.real**2 + field.imag**2 + _SOFT_FLOOR
+        error = np.log(power) - self.levels
+        pull = error.clip(-self.knee, self.knee)
+        return float(pull @ (2 * error - pull)), 4 * pull / power * field
+
+    def without_outliers(self, field: Complex) -> "LevelMisfit":
+        """The same, with the knee far beyond the typical error of `field`."""
+        typical = float(np.median(abs(self.of(field).levels - self.levels)))
+        return replace(self, knee=_OUTLIER * typical + 1e-3)
+
+
+def descend(misfit: Misfit, start: Complex, steps: int, tolerance: float | None = None) -> Complex:
+    """Quasi-Newton descent, for the flat valleys that a strong direct path makes."""
+
+    def in_reals(point: Real) -> tuple[float, Real]:
+        loss, slope = misfit(point.view(complex))
+        return loss, slope.view(float)
+
+    point = start.astype(complex).view(float)
+    options = {"maxiter": steps}
+    found = minimize(in_reals, point, jac=True, method="L-BFGS-B", tol=tolerance, options=options)
+    return np.asarray(found.x).view(complex)
 
 
 def _whiten(coefficients: Complex) -> tuple[Complex, Complex]:
@@ -101,15 +152,13 @@ def _search(basis: Complex, adjoint: Complex, wanted: Real, field: Complex) -> C
 
 
 def _polish(basis: Complex, wanted: Real, start: Complex) -> Complex:
-    """Quasi-Newton descent, for the flat valleys that a strong direct path makes."""
+    """Least squares on the amplitudes."""
     scale = 1 / max(float(wanted.var()), 1e-12)
 
-    def misfit(point: Real) -> tuple[float, Real]:
-        field = basis @ point.view(complex).astype(np.complex64)
+    def misfit(point: Complex) -> tuple[float, Complex]:
+        field = basis @ point.astype(np.complex64)
         error = abs(field) - wanted
         slope = ((error * _phase(field)).conj() @ basis).conj().astype(complex)
-        return scale * float(error @ error), 2 * scale * slope.view(float)
+        return scale * float(error @ error), 2 * scale * slope
 
-    point = start.astype(complex).view(float)
-    found = minimize(misfit, point, jac=True, method="L-BFGS-B", options={"maxiter": 150})
-    return np.asarray(found.x).view(complex)
+    return descend(misfit, start, _POLISHING_STEPS)
