@@ -64,11 +64,11 @@ def reproduce(
     from ...sim.studies.reproduce import reproduce as run
 
     with _running(out, seed, jobs, scheduler, force, json) as settings:
-        charts, claims, results = run(figure or [], draws, settings)
+        charts, claims, results, files = run(figure or [], draws, settings)
     message = f"{', '.join(charts)} (PNG, PDF and CSV) are in {out}."
     if json:
         figures = {name: chart.records() for name, chart in charts.items()}
-        found = {"figures": figures, "claims": [claim._asdict() for claim in claims]}
+        found = {"figures": figures, "claims": [c._asdict() for c in claims], "files": files}
         show_json(_fields(results, settings, message) | found)
         return
     if claims:
@@ -122,7 +122,7 @@ def sweep(
     from ...controller.solvers.solve import slow_warning
     from ...sim.studies.chart import spell
     from ...sim.studies.grid import build_grid
-    from ...sim.studies.sweep import OUTPUTS, run_sweep
+    from ...sim.studies.sweep import run_sweep
 
     held = {"rate_ul": rate_ul, "rate_dl": rate_dl, "margin_db": margin_db, "states": states}
     held |= {"max_ul_dbm": max_ul_dbm, "max_dl_dbm": max_dl_dbm, "solver": solver, "scheme": scheme}
@@ -140,10 +140,10 @@ def sweep(
     if warning := slow_warning("ao-sca", max(slow, default=0)):
         tell(f"note: {warning}")
     with _running(out, seed, jobs, scheduler, force, json) as settings:
-        chart, results = run_sweep(grid, draws, settings)
-    message = f"{', '.join(OUTPUTS)} are in {out}."
+        chart, results, files = run_sweep(grid, draws, settings)
+    message = f"{', '.join(file.name for file in files)} are in {out}."
     if json:
-        show_json(_fields(results, settings, message) | {"points": chart.records()})
+        show_json(_fields(results, settings, message) | {"points": chart.records(), "files": files})
         return
     rows = [
         (*map(spell, key), _db(row.mean), _db(row.high - row.mean), f"{row.served}/{row.draws}")
@@ -162,15 +162,19 @@ def _running(
 ) -> Iterator["RunSettings"]:
     from ...config.text.reading import expand
     from ...sim.studies.runner import RunSettings
+    from ...sim.studies.workers import WorkersLost
 
     if jobs and scheduler:
         raise InputError("--jobs is for this machine and --scheduler for a cluster; give only one")
     try:
         with _progress(quiet) as progress:
-            yield RunSettings(expand(out), seed, jobs, scheduler, force, progress)
-    except Stopped:
+            yield RunSettings(expand(out), seed, jobs, scheduler, force, progress, tell)
+    except (Stopped, WorkersLost) as error:
         again = "the same command without --force" if force else "the same command"
-        tell(f"Finished trials are kept in {out}; {again} goes on from there.")
+        kept = f"Finished trials are kept in {out}; {again} goes on from there."
+        if isinstance(error, WorkersLost):
+            raise InputError(f"{error}. {kept}") from error
+        tell(kept)
         raise
 
 

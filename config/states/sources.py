@@ -106,7 +106,7 @@ def bench_table(bench: Bench) -> StateTable | None:
     return checked_table(table.name, table.t, table.r, codes, lambda _: "surface.codes")
 
 
-def write_states(path: str | Path, table: StateTable, force: bool = False) -> None:
-    """Save `table` as a CSV file that `load_states` reads."""
+def write_states(path: str | Path, table: StateTable, force: bool = False) -> Path:
+    """Save `table` as a CSV file that `load_states` reads. Returns the file written."""
     lines = ["t_mag,t_deg,r_mag,r_deg,code", *(",".join(map(repr, row)) for row in table.rows())]
-    write_atomically(path, "\n".join([*lines, ""]).encode(), force)
+    return write_atomically(path, "\n".join([*lines, ""]).encode(), force)

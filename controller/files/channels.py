@@ -70,10 +70,11 @@ def check_channel_path(path: str | Path, force: bool = False) -> None:
     check_writable(path, force)
 
 
-def write_channels(path: str | Path, calibration: Calibration, force: bool = False) -> None:
-    """Save a calibration in the format that the name's ending says."""
+def write_channels(path: str | Path, calibration: Calibration, force: bool = False) -> Path:
+    """Save a calibration in the format that the name's ending says. Returns the file written."""
     check_channel_path(path, force)
-    write_atomically(path, WRITERS[Path(path).suffix.lower()](_variables(calibration)), force)
+    content = WRITERS[Path(path).suffix.lower()](_variables(calibration))
+    return write_atomically(path, content, force)
 
 
 def _variables(calibration: Calibration) -> dict[str, Any]:

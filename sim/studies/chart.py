@@ -28,7 +28,7 @@ def spell(value: object) -> str:
     return "none" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Path:
     """NaN is an empty cell, and text that a spreadsheet would take for a formula stays text."""
 
     def cell(value: object) -> object:
@@ -40,7 +40,7 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(header)
     writer.writerows(map(cell, row) for row in rows)
-    write_atomically(path, text.getvalue().encode(errors="replace"), force=True)
+    return write_atomically(path, text.getvalue().encode(errors="replace"), force=True)
 
 
 @dataclass(frozen=True)
@@ -62,9 +62,11 @@ class Chart:
         names = (*self.keys, *(f"{level}_{self.unit}" for level in levels), "served", "draws")
         return [dict(zip(names, (*key, *row), strict=True)) for key, row in self.rows.items()]
 
-    def write(self, stem: Path) -> None:
+    def write(self, stem: Path) -> list[Path]:
+        """Returns the files written."""
         records = self.records()
-        write_csv(stem.with_suffix(".csv"), list(records[0]), (list(r.values()) for r in records))
+        rows = (list(record.values()) for record in records)
+        files = [write_csv(stem.with_suffix(".csv"), list(records[0]), rows)]
         figure = self._figure()
         # With no date in it, the same numbers give the same file.
         for kind, metadata in (("png", None), ("pdf", {"CreationDate": None})):
@@ -72,7 +74,9 @@ class Chart:
             # A file's name may have letters that the font lacks.
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 figure.savefig(buffer, format=kind, dpi=150, metadata=metadata)
-            write_atomically(stem.with_suffix(f".{kind}"), buffer.getvalue(), force=True)
+            path = stem.with_suffix(f".{kind}")
+            files.append(write_atomically(path, buffer.getvalue(), force=True))
+        return files
 
     def _label(self, values: tuple[Any, ...]) -> str:
         pairs = zip(self.keys[1:], values, strict=True)

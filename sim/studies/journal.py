@@ -10,6 +10,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from ...config.errors import InputError
+from ...config.text.writing import held_open
 from .trial import Trial
 from .workers import Finished
 
@@ -72,6 +73,8 @@ def _writing(folder: Path) -> Iterator[None]:
             f"another study is running in {folder}; wait for it, or choose another --out"
         ) from None
     except OSError as error:
+        if error.filename and (cause := held_open(error.filename, error)):
+            raise InputError(f"{cause}; close it, or choose another --out") from error
         raise InputError(
             f"cannot write in {folder}: {error.strerror or error}; "
             "choose a writable folder with free space"

@@ -1,6 +1,7 @@
 """Draws the paper's figures, and judges its claims."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from ...config.errors import InputError
@@ -18,6 +19,7 @@ class Reproduced(NamedTuple):
     charts: dict[str, Chart]
     claims: list[Claim]
     results: Results
+    files: list[Path]
 
 
 def _stem(figure: Figure) -> str:
@@ -45,15 +47,15 @@ def reproduce(names: Sequence[str], draws: int, settings: RunSettings) -> Reprod
     plan = [(point, figure.draws(draws)) for figure in figures for point in figure.points()]
     outputs = ["claims.csv", *(_stem(figure) + kind for figure in FIGURES for kind in SUFFIXES)]
     study = {"command": "reproduce", "seed": settings.seed}
-    charts, claims = {}, list[Claim]()
+    charts, claims, files = {}, list[Claim](), list[Path]()
     with open_journal(settings.out, study, outputs, settings.force) as journal:
         results = run_trials(plan, journal, settings)
         for figure in figures:
             samples = figure.samples(results, figure.draws(draws))
             charts[_stem(figure)] = chart = figure.chart(samples)
-            chart.write(settings.out / _stem(figure))
+            files += chart.write(settings.out / _stem(figure))
             if figure.name in CLAIMS:
                 claims += CLAIMS[figure.name](samples)
         if claims:
-            write_csv(settings.out / "claims.csv", Claim._fields, claims)
-    return Reproduced(charts, claims, results)
+            files.append(write_csv(settings.out / "claims.csv", Claim._fields, claims))
+    return Reproduced(charts, claims, results, files)

@@ -6,16 +6,20 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .case import Point
+from .cluster import on_cluster
 from .journal import Journal
 from .trial import Trial
-from .workers import Batch, on_cluster, on_cores
+from .workers import Batch, on_cores
 
 _DRAWS_PER_BATCH = 10
 
 
 @dataclass(frozen=True)
 class RunSettings:
-    """How a study runs. `progress` hears the trials done and the trials in all."""
+    """How a study runs. `progress` hears the trials done and the trials in all.
+
+    `notify` hears what the user should know meanwhile, such as the loss of a worker.
+    """
 
     out: Path
     seed: int = 0
@@ -23,6 +27,7 @@ class RunSettings:
     scheduler: str | None = None
     force: bool = False
     progress: Callable[[int, int], None] = lambda done, total: None
+    notify: Callable[[str], None] = lambda message: None
 
 
 @dataclass(frozen=True)
@@ -55,8 +60,10 @@ def run_trials(
     done = resumed = total - sum(len(batch.draws) for batch in batches)
     settings.progress(done, total)
     if batches:
-        address = settings.scheduler
-        results = on_cluster(batches, address) if address else on_cores(batches, settings.jobs)
+        if settings.scheduler:
+            results = on_cluster(batches, settings.scheduler, settings.notify)
+        else:
+            results = on_cores(batches, settings.jobs)
         with contextlib.closing(results):
             for finished in results:
                 journal.add(finished)

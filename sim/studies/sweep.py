@@ -1,6 +1,7 @@
 """A sweep: total power over a grid of values, with its files."""
 
 import math
+from pathlib import Path
 from typing import NamedTuple
 
 from ...config.arrays import to_db
@@ -18,6 +19,7 @@ OUTPUTS = (*(f"summary{suffix}" for suffix in SUFFIXES), "draws.csv")
 class Swept(NamedTuple):
     chart: Chart
     results: Results
+    files: list[Path]
 
 
 def run_sweep(grid: Grid, draws: int, settings: RunSettings) -> Swept:
@@ -38,8 +40,8 @@ def run_sweep(grid: Grid, draws: int, settings: RunSettings) -> Swept:
         trials = {key: results.of(point, draws) for key, point in points.items()}
         rows = {key: estimate([t.total_dbm for t in found]) for key, found in trials.items()}
         chart = Chart(f"Power against {grid.names[0]}", grid.names, rows, grid.names[0])
-        chart.write(settings.out / "summary")
-        write_csv(
+        files = chart.write(settings.out / "summary")
+        draws_file = write_csv(
             settings.out / "draws.csv",
             (*grid.names, "draw", "p_ul_dbm", "p_dl_dbm", "p_total_dbm"),
             (
@@ -48,7 +50,7 @@ def run_sweep(grid: Grid, draws: int, settings: RunSettings) -> Swept:
                 for draw, trial in enumerate(found)
             ),
         )
-    return Swept(chart, results)
+    return Swept(chart, results, [*files, draws_file])
 
 
 def _dbm(power_mw: float | None) -> float:

@@ -1,15 +1,13 @@
-"""Where trials run: on this machine's cores through joblib, or on a Dask cluster."""
+"""Batches of trials, and running them on this machine's cores through joblib."""
 
-import logging
 import os
 import signal
 import threading
 import time
 import warnings
 from collections.abc import Generator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError
+from concurrent.futures import BrokenExecutor
 from functools import cache
-from itertools import islice
 from typing import NamedTuple
 
 from joblib import Parallel, cpu_count, delayed, parallel_config
@@ -20,9 +18,9 @@ from ...controller.solvers.solve import preload
 from .case import Point
 from .trial import Trial, run_trial
 
-CONNECT_S = 15
-_QUEUED_ON_CLUSTER = 4096
-_RESUME = "run the same command again to go on"
+
+class WorkersLost(InputError):
+    """The processes or machines that ran the trials have failed. The study can resume."""
 
 
 class Batch(NamedTuple):
@@ -75,43 +73,6 @@ def on_cores(batches: Sequence[Batch], jobs: int | None) -> Generator[Finished, 
             pool = Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
             yield from pool(delayed(run_batch)(batch) for batch in batches)
     except BrokenExecutor as error:
-        raise InputError(
-            f"a worker was killed, perhaps for lack of memory; lower --jobs and {_RESUME}"
+        raise WorkersLost(
+            "a worker was killed, perhaps for lack of memory; lower --jobs"
         ) from error
-
-
-def on_cluster(batches: Sequence[Batch], address: str) -> Generator[Finished, None, None]:
-    """Results as they finish, from the Dask scheduler at `address`.
-
-    This is not joblib's Dask backend, which waits for ever on a task that the cluster has lost.
-    """
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("--scheduler needs Dask; pip install 'starfd[dask]'") from None
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
-    try:
-        client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(
-            f"no Dask scheduler answers at {address} ({error}); give the address that "
-            "`dask scheduler` prints, such as tcp://HOST:8786"
-        ) from error
-    futures = (client.submit(run_batch, batch, pure=False) for batch in batches)
-    try:
-        client.wait_for_workers(1, timeout=CONNECT_S)
-        queue = distributed.as_completed(islice(futures, _QUEUED_ON_CLUSTER), loop=client.loop)
-        for future in queue:
-            yield future.result()
-            queue.update(islice(futures, 1))
-    except TimeoutError as error:
-        raise InputError(
-            f"the cluster at {address} has no worker; start one with `dask worker {address}`"
-        ) from error
-    except (OSError, CancelledError, ImportError, RuntimeError, distributed.KilledWorker) as error:
-        raise InputError(
-            f"the cluster at {address} failed ({error}); check that its scheduler and workers "
-            f"run with this version of starfd installed, and {_RESUME}"
-        ) from error
-    finally:
-        client.close()

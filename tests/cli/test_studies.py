@@ -14,11 +14,13 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 from filelock import FileLock
 
-from starfd.sim.studies import reproduce, workers
+from starfd.sim.studies import cluster, reproduce
+from starfd.sim.studies.journal import Journal
 from support.cli import run_cli
+from support.files import assert_refused, open_in_excel
 
 GRID = ("--vary", "elements=6,16", "--vary", "states=ideal,two-state", "--set", "si_db=-115")
 TINY = ("--vary", "elements=4,8", "--scheme", "star-hd", "--jobs", 1)
@@ -67,15 +69,72 @@ def test_a_dask_cluster_gives_the_same_numbers(alone, folder):
         dashboard_address=None,
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
         **place,
-    ) as cluster:
-        result = run_cli("sweep", *GRID, "--draws", 12, "--scheduler", cluster.scheduler_address)
-        assert sum(worker.state.executed_count for worker in cluster.workers.values()) == 8
+    ) as local:
+        result = run_cli("sweep", *GRID, "--draws", 12, "--scheduler", local.scheduler_address)
+        assert sum(worker.state.executed_count for worker in local.workers.values()) == 8
     assert result.code == 0
     assert same_numbers("sweep", alone[0])
 
 
+@pytest.fixture
+def dask(folder):
+    """Starts Dask's own commands, on loopback."""
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    started = []
+
+    def start(*arguments):
+        command = [sys.executable, "-m", "dask", *arguments, *local, "--scheduler-file", "s.json"]
+        started.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+def test_a_cluster_that_dies_is_named_and_the_sweep_resumes(alone, dask, monkeypatch):
+    def sweep_until_the_death_of(process):
+        def add(journal, finished):
+            record(journal, finished)
+            monkeypatch.setattr(cluster, "PATIENCE_S", 3.0)
+            if len(journal.trials) >= kept + 100:
+                process.kill()
+
+        with Client(scheduler_file="s.json", set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=120)
+            address = client.scheduler.address
+        monkeypatch.setattr(Journal, "add", add)
+        result = run_cli("sweep", *GRID, "--draws", 400, "--scheduler", address)
+        assert result.code == 2
+        assert "Finished trials are kept in sweep" in result.err
+        return result.err, Path("sweep/journal.jsonl").read_text().count("\n") - 1
+
+    record, kept = Journal.add, 0
+    scheduler = dask("scheduler", "--port", "0")
+    worker = ("worker", "--no-nanny", "--nthreads", "1", "--local-directory", ".")
+    said, kept = sweep_until_the_death_of(dask(*worker))
+    assert "has lost all its workers" in said
+    dask(*worker)
+    said, kept = sweep_until_the_death_of(scheduler)
+    assert "has gone" in said
+    assert kept >= 200
+    assert run_cli("sweep", *GRID, "--draws", 12, "--jobs", 1, "--json").json["resumed"] >= 20
+    assert same_numbers("sweep", alone[0])
+
+
+def test_a_summary_open_in_excel_costs_no_result(folder):
+    run_cli("sweep", *TINY, "--draws", 1)
+    with open_in_excel("sweep/summary.csv"):
+        result = run_cli("sweep", *TINY, "--draws", 2)
+        assert_refused(["sweep", *TINY, "--force"], "summary.csv is open in another program")
+    assert result.code == 0
+    assert "summary-2.csv, summary.png" in result.out
+    assert [row["draws"] for row in rows("sweep/summary-2.csv")] == ["2", "2"]
+
+
 def test_an_absent_scheduler_is_named(folder, monkeypatch):
-    monkeypatch.setattr(workers, "CONNECT_S", 0.3)
+    monkeypatch.setattr(cluster, "PATIENCE_S", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

@@ -1,9 +1,13 @@
 """Input files as people and their programs save them, and the check of a refusal."""
 
 import codecs
+import contextlib
 import csv
+import errno
 import io
+import os
 from pathlib import Path
+from unittest import mock
 
 import h5py
 import numpy as np
@@ -26,6 +30,22 @@ def assert_refused(arguments, *words):
     assert result.err.count("\n") == 1, result.err
     for word in words:
         assert word in result.err
+
+
+@contextlib.contextmanager
+def open_in_excel(path):
+    """As on Windows, where a file that is open can be neither replaced nor removed."""
+
+    def guarded(function):
+        def call(*names, **options):
+            if Path(path).resolve() in [Path(name).resolve() for name in names]:
+                raise PermissionError(errno.EACCES, "Access is denied", str(names[0]))
+            return function(*names, **options)
+
+        return call
+
+    with mock.patch.multiple(os, replace=guarded(os.replace), unlink=guarded(os.unlink)):
+        yield
 
 
 def as_csv(rows, separator=",", end="\n", **options):
