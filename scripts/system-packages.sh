@@ -2,6 +2,7 @@
 # Installs the Debian packages that the tests need, or prints the line that does.
 set -eu
 wanted="git libiio0 gcc libc6-dev gcc-avr avr-libc simavr libsimavr-dev libelf-dev chromium"
+wanted="$wanted g++ libsoapysdr0.8 libsoapysdr-dev"
 
 missing=""
 for package in $wanted; do

@@ -1,0 +1,1 @@
+"""Any radio that SoapySDR has a module for, through libSoapySDR's C interface."""

@@ -1,0 +1,185 @@
+"""A SoapySDR device as the controller's `Radio`."""
+
+import contextlib
+import math
+
+import numpy as np
+
+from ....config.arrays import Complex, from_db
+from ....config.errors import DeviceError, InputError
+from ....controller.devices import Capture, FaultReporter
+from ....controller.model.problem import PowerRange
+from ..registry import RadioSetup
+from .address import parse_address
+from .chain import Chain
+from .device import Device
+from .library import RX, TX, load_soapy
+from .receiver import Receiver
+from .stream import Stream
+from .transmitter import Transmitter
+
+# An 8-bit converter's highest count is 0.992 of full scale.
+_CLIPPED = 0.985
+
+
+class SoapyRadio:
+    """One radio, with only the directions that its roles need. The constructor opens nothing."""
+
+    def __init__(self, setup: RadioSetup) -> None:
+        self.name = setup.name
+        self._setup = setup
+        self._address = parse_address(setup.settings.uri)
+        self._device = Device(load_soapy(), setup.name, setup.settings.timeout_s)
+        self._report: FaultReporter = lambda device, cause: None
+        self._chains: dict[int, Chain] = {}
+        self._transmitter: Transmitter | None = None
+        self._receiver: Receiver | None = None
+        self._overwritten: str | None = None
+
+    @property
+    def power_range(self) -> PowerRange:
+        assert self._transmitter is not None
+        return self._transmitter.power_range
+
+    @property
+    def rx_gain_range_db(self) -> tuple[float, float]:
+        return self._chains[RX].gains[:2]
+
+    def open(self, report: FaultReporter) -> dict[str, str]:
+        setup, device, address = self._setup, self._device, self._address
+        self._report = report
+        identity = device.open(address)
+        stated, serial = setup.settings.serial, identity["serial"]
+        if stated and stated.lower() != serial.lower():
+            cause = f"its serial number is {serial or 'unknown'}, not {stated}"
+            raise DeviceError(self.name, cause, "Correct the uri or the serial.")
+        setup.claim(serial)
+        if setup.sends:
+            self._chains[TX] = Chain(device, TX, address.tx)
+            self._transmitter = Transmitter(self._chains[TX], setup)
+        self._quieten()
+        if setup.receives:
+            self._chains[RX] = Chain(device, RX, address.rx)
+        self._check_duplex()
+        for direction, chain in self._chains.items():
+            if antenna := chain.configure(setup.link.frequency_hz, setup.link.sample_rate_hz):
+                identity["tx_antenna" if direction == TX else "rx_antenna"] = antenna
+        self._check_independent()
+        if setup.receives:
+            stream = Stream(self._chains[RX])
+            self._receiver = Receiver(
+                stream, setup.link.sample_rate_hz, lambda cause: report(self.name, cause)
+            )
+        device.starting = False
+        return identity | {"uri": setup.settings.uri, "soapysdr": device.library.version}
+
+    def retune(
+        self, *, tx_offset_hz: float | None = None, rx_offset_hz: float | None = None
+    ) -> None:
+        self._overwritten = self.restore_settings()
+        for direction, offset_hz in ((TX, tx_offset_hz), (RX, rx_offset_hz)):
+            if offset_hz is not None:
+                self._chains[direction].retune(round(self._setup.link.frequency_hz + offset_hz))
+        self._check_independent()
+
+    def set_rx_gain(self, gain_db: float) -> None:
+        low, high = self.rx_gain_range_db
+        if not low <= gain_db <= high:
+            raise InputError(f"{self.name}: a gain of {gain_db:g} dB is outside {low} to {high}.")
+        self._overwritten = self._overwritten or self._chains[RX].gain_change()
+        self._chains[RX].set_gain(gain_db)
+
+    def transmit(self, waveform: Complex, power_mw: float) -> None:
+        assert self._transmitter is not None
+        self._transmitter.send(waveform, power_mw)
+
+    def silence(self) -> None:
+        if self._transmitter is not None:
+            self._transmitter.silence()
+
+    def held(self) -> bool:
+        if self._transmitter is None or not self._transmitter.faltered():
+            return True
+        self._report(self.name, "an underflow broke its signal; measuring again")
+        return False
+
+    def restore_settings(self) -> str | None:
+        change, self._overwritten = self._overwritten, None
+        if self._transmitter is not None:
+            self._transmitter.refuse_if_overruled()
+        for chain in self._chains.values():
+            if found := chain.change():
+                chain.restore()
+                change = found
+        return change
+
+    def capture(self, count: int) -> Capture:
+        assert self._receiver is not None
+        shares = self._receiver.capture(count)
+        peak = float(abs(shares.view(np.float32)).max())
+        if not math.isfinite(peak):
+            cause = "its samples are not numbers"
+            raise DeviceError(self.name, cause, "Update its module, or use another radio.")
+        full_scale = from_db((self._setup.settings.rx_scale_dbm - self._chains[RX].gain_db) / 2)
+        shares *= np.float32(full_scale)
+        return Capture(shares, full_scale, full_scale * (1.0 if peak >= _CLIPPED else peak))
+
+    def close(self) -> None:
+        transmitter, receiver = self._transmitter, self._receiver
+        self._transmitter = self._receiver = None
+        self._chains.clear()
+        self._device.starting = False
+        used = transmitter is not None and transmitter.used
+        try:
+            if transmitter is not None:
+                transmitter.close()
+        except DeviceError as error:
+            if used:
+                remedy = "Unplug it, or reconnect it and run `starfd-ctl off`."
+                raise self._loud(error.cause, remedy) from None
+        finally:
+            with contextlib.suppress(DeviceError):
+                if receiver is not None:
+                    receiver.stream.close()
+            self._device.close(in_use=transmitter is not None and transmitter.busy)
+
+    def switch_off(self) -> None:
+        """Silence the radio, whatever it thinks of the bench's settings."""
+        try:
+            self._device.open(self._address)
+            self._quieten()
+        except DeviceError as error:
+            raise self._loud(error.cause, error.remedy) from None
+        finally:
+            self.close()
+
+    def _quieten(self) -> None:
+        """A killed program's signal ended with it, but the carrier may leak at the gain it left."""
+        if self._setup.sends or self._device.optional(0, "getNumChannels", TX):
+            chain = self._chains.get(TX) or Chain(self._device, TX, self._address.tx)
+            chain.least_gain()
+
+    def _check_duplex(self) -> None:
+        chains = self._chains.values()
+        if len(chains) == 2 and not all(chain.optional(True, "getFullDuplex") for chain in chains):
+            needs = "the BS" if "bs" in self._setup.roles else "one radio for both users"
+            raise DeviceError(
+                self.name,
+                f"it is half duplex, and {needs} must send and receive at once",
+                "Use a full-duplex radio there. This one can be the UL user or the DL user.",
+            )
+
+    def _check_independent(self) -> None:
+        """Where two directions share a clock or an oscillator, setting one moves the other."""
+        for chain in self._chains.values():
+            if change := chain.change():
+                raise DeviceError(
+                    self.name,
+                    f"setting it up also changed {change}",
+                    "Its transmitter and receiver cannot be set apart. Try another "
+                    "link.sample_rate_hz, or give each user a radio of its own.",
+                )
+
+    def _loud(self, cause: str, remedy: str) -> DeviceError:
+        cause = f"it could not be silenced ({cause}) and MAY STILL BE TRANSMITTING"
+        return DeviceError(self.name, cause, remedy)
