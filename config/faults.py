@@ -25,6 +25,8 @@ class RadioFaults(Section):
     refuse: bool = False
     in_use: bool = False
     left_transmitting: bool = False
+    old_firmware: bool = False
+    over_usb: bool = False
     late_reply_after: tuple[int, ...] = ()
     drop_link_after: tuple[int, ...] = ()
     clip_after: tuple[int, ...] = ()

@@ -66,11 +66,26 @@ class Radio(Protocol):
     def held(self) -> bool:
         """Whether it has sent what it was told to, without a break, since this was last asked."""
 
+    def restore_settings(self) -> str | None:
+        """Put back the gain, AGC, rate and tuning, if another program has changed any.
+
+        Returns what had changed since this was last asked, as in "its receive gain to 20 dB", even
+        if the driver has overwritten it since. A radio that cannot be shared just returns None.
+        """
+
     def capture(self, count: int) -> Capture:
         """`count` samples, all taken after this call began."""
 
     def close(self) -> None:
         """Silence the transmitter and let go. Raises `DeviceError` if it may still be on."""
+
+
+@runtime_checkable
+class SelfCalibrating(Protocol):
+    """A radio whose transmitter calibrates itself with a burst that no gain holds down."""
+
+    def prepare_transmitter(self) -> None:
+        """Send that burst now if one is needed, and none later. Leaves the radio silent."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from importlib import metadata
 from ...config.bench import Bench
 from ...config.errors import DeviceError, InputError, StarfdError, Stopped
 from ...config.states import StateTable
-from ..devices import Devices, Radio, SurfaceInfo
+from ..devices import Devices, Radio, SelfCalibrating, SurfaceInfo
 from ..events import EventStream, Fault, Opened, RunStarted, RunStopped
 from ..guard import Guard
 from ..wiring import wire
@@ -110,7 +110,11 @@ def _open(
     wiring = wire(bench.surface, table, board.elements)
     radios = {role: identities[radio] for role, radio in devices.radios.items()}
     events.emit(Opened(radios, board.identity, board.elements, wiring.columns, table))
-    return Rig(bench, devices, board, wiring, events, guard)
+    rig = Rig(bench, devices, board, wiring, events, guard)
+    for role in ("bs", "ul"):
+        if isinstance(radio := devices.radios[role], SelfCalibrating):
+            radio.prepare_transmitter()
+    return rig
 
 
 def check_board(bench: Bench, table: StateTable, board: SurfaceInfo) -> None:

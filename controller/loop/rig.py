@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from ...config.arrays import Complex, Ints, from_db, to_db
 from ...config.bench import Bench
-from ...config.errors import DeviceError, InputError
+from ...config.errors import DeviceError, InputError, TargetError
 from ..devices import Capture, Devices, Player, Radio, Sequence, Surface, SurfaceInfo
 from ..events import Captured, Event, EventStream, Fault
 from ..guard import Guard
@@ -20,6 +20,10 @@ T = TypeVar("T")
 RECEIVERS = ("bs", "dl")
 _ATTEMPTS = 5
 _BACK_OFF_DB = 6
+
+
+class OverloadError(DeviceError):
+    """A receiver clips at its least gain."""
 
 
 @dataclass
@@ -81,6 +85,9 @@ class Rig:
         self._events = events
         self._guard = guard
         self._sending: set[str] = set()
+        self._spoilings = 0
+        self._spoiler = ("", "")
+        self._unchecked = False
 
     @property
     def rate_hz(self) -> float:
@@ -149,6 +156,7 @@ class Rig:
     def grab(self, role: str, count: int) -> Capture:
         """One capture, clipped or not, of a surface that has had time to settle."""
         settling = math.ceil(self.bench.surface.settle_s * self.rate_hz)
+        self._unchecked = True
         with self._guard.uninterrupted():
             capture = self.radios[role].capture(count + settling)
         samples = capture.samples[settling:]
@@ -170,11 +178,49 @@ class Rig:
         return capture.samples
 
     def overload(self, role: str) -> DeviceError:
-        return DeviceError(
+        return OverloadError(
             self.radios[role].name,
             "its receiver clips even at the least gain",
             "Look for a strong transmitter nearby, lower the caps, or fit a pad before the input.",
         )
+
+    def unspoilt(self, step: Callable[[], T]) -> T:
+        """`step()`, run again if another program changed a radio's settings before it ended.
+
+        A step must keep and publish nothing itself. Steps may nest; a change then spoils them all.
+        """
+        for _ in range(_ATTEMPTS):
+            spoilings = self._spoilings
+            offsets = {role: replace(offset) for role, offset in self.offsets.items()}
+            try:
+                result = step()
+            except (TargetError, OverloadError):  # A changed setting can pass for either.
+                if self._intact_since(spoilings):
+                    raise
+            else:
+                if self._intact_since(spoilings):
+                    return result
+            for role, old in offsets.items():  # What the step learnt of the carriers is spoilt too.
+                offset = self.offsets[role]
+                offset.residual_hz = old.tuned_hz + old.residual_hz - offset.tuned_hz
+        device, change = self._spoiler
+        raise DeviceError(
+            device,
+            f"another program keeps changing its settings, last {change}",
+            "Close that program: over `ip:` a Pluto lets several use it at once.",
+        )
+
+    def _intact_since(self, spoilings: int) -> bool:
+        if self._unchecked:
+            self._unchecked = False
+            for radio in dict.fromkeys(self.radios.values()):
+                with self._guard.uninterrupted():
+                    change = radio.restore_settings()
+                if change:
+                    self._spoilings, self._spoiler = self._spoilings + 1, (radio.name, change)
+                    cause = f"another program changed {change}; put it back and measured again"
+                    self.emit(Fault(radio.name, cause))
+        return self._spoilings == spoilings
 
     def undisturbed(self, measure: Callable[[], T], restore: Callable[[], None]) -> T:
         """`measure()`, taken again if the board or a transmitter faltered meanwhile."""

@@ -18,6 +18,8 @@ Setting = Literal[
     "rx_lo_powerdown",
     "tx_lo_powerdown",
     "dds_scale",
+    "fir_enabled",
+    "calib_mode",
 ]
 Value = int | float | str
 
@@ -45,7 +47,8 @@ class PlutoLink(Protocol):
 
     def read(self, setting: Setting) -> Value: ...
 
-    def write(self, setting: Setting, value: Value) -> None: ...
+    def write(self, setting: Setting, value: Value) -> None:
+        """Writing the sample rate also loads pyadi-iio's FIR filter, and switches it on."""
 
     def start_tx(self, counts: Complex) -> None:
         """Repeat these DAC counts."""

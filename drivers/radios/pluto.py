@@ -10,29 +10,19 @@ from ...config.errors import DeviceError, InputError
 from ...config.radios import RadioSettings
 from ...controller.devices import Capture, FaultReporter
 from ...controller.model.problem import PowerRange
-from .connection import CHECK_SETTINGS, Connection
+from .connection import Connection
 from .converters import at_antenna, dac_counts, power_range, tx_gain_db
-from .link import TX_GAIN_AT_BOOT_DB, TX_GAIN_MIN_DB, PlutoLink, Setting, Value, rx_gain_limits_db
+from .link import TX_GAIN_MIN_DB, PlutoLink, Setting, Value, rx_gain_limits_db
+from .quadrature import BURSTING, Quadrature
+from .settings import agrees, in_words, silence, take_over, transmitting_at, write
 from .tuning import check_tuning
 
 T = TypeVar("T")
 
 # The DMA's FIFO may hold a few samples from before the buffer was opened.
 _LEAD_IN = 64
-_TOLERANCE: dict[Setting, float] = {"rx_lo": 50, "tx_lo": 50, "sample_rate": 10}
-_TOLERANCE |= {"rx_rf_bandwidth": 1e4, "tx_rf_bandwidth": 1e4}
-# With no buffer the DAC falls back to its tone generator, so that is zeroed too.
-_SILENT: dict[Setting, Value] = {
-    "tx_hardwaregain_chan0": TX_GAIN_MIN_DB,
-    "tx_lo_powerdown": 1,
-    "dds_scale": 0,
-}
-
-
-def _agrees(setting: Setting, found: Value, value: Value) -> bool:
-    if isinstance(value, str) or isinstance(found, str):
-        return found == value
-    return abs(found - value) <= _TOLERANCE.get(setting, 0.01)
+_TRANSMITTER: tuple[Setting, ...] = ("tx_lo", "tx_rf_bandwidth")
+_ONE_PROGRAM = "Run one program on a bench at a time; `starfd-ctl off` also ends a run this way."
 
 
 class Pluto:
@@ -49,9 +39,13 @@ class Pluto:
         self._found_on_db: float | None = None
         self._set_up = False
         self._interrupted = False
-        # In the order of writing. A new rate or bandwidth makes the chip calibrate with a tone of
-        # its own, so it is tuned to the bench's frequency first. A receive gain is ignored under
-        # AGC, and its range follows the tuning.
+        self._prepared = False
+        self._listens = False
+        self._quadrature = Quadrature()
+        self._foreign: dict[Setting, Value] = {}
+        # In the order of writing. Old firmware calibrates with a burst at a new rate or bandwidth,
+        # so the tuning comes first. A receive gain is ignored under AGC, and its range follows the
+        # tuning.
         self._wanted: dict[Setting, Value] = {
             "loopback": 0,
             "ensm_mode": "fdd",
@@ -59,6 +53,7 @@ class Pluto:
             "rx_lo": round(link.frequency_hz),
             "tx_lo": round(link.frequency_hz),
             "sample_rate": round(link.sample_rate_hz),
+            "fir_enabled": 1,
             "rx_rf_bandwidth": round(link.sample_rate_hz),
             "tx_rf_bandwidth": round(link.sample_rate_hz),
             "gain_control_mode_chan0": "manual",
@@ -83,10 +78,26 @@ class Pluto:
             report(self.name, f"an earlier program left it transmitting at {gain}; silenced it")
         return identity | {"uri": self._settings.uri}
 
+    def prepare_transmitter(self) -> None:
+        def prepare(link: PlutoLink) -> None:
+            carrier_hz, bandwidth_hz = (float(self._wanted[key]) for key in _TRANSMITTER)
+            due = self._quadrature.is_due(link, carrier_hz, bandwidth_hz)
+            for setting in _TRANSMITTER:
+                write(self.name, link, setting, self._wanted[setting])
+            if due:  # The chip refuses to calibrate while its oscillator is powered down.
+                write(self.name, link, "tx_lo_powerdown", 0)
+                link.write("calib_mode", "tx_quad")
+                silence(self.name, link)
+
+        if not self._prepared:
+            self._do(prepare)
+            self._prepared = True
+
     def retune(
         self, *, tx_offset_hz: float | None = None, rx_offset_hz: float | None = None
     ) -> None:
         if tx_offset_hz is not None:
+            self.prepare_transmitter()
             self._change("tx_lo", round(self._frequency_hz + tx_offset_hz))
         if rx_offset_hz is not None:
             self._change("rx_lo", round(self._frequency_hz + rx_offset_hz))
@@ -99,23 +110,37 @@ class Pluto:
 
     def transmit(self, waveform: Complex, power_mw: float) -> None:
         gain_db = tx_gain_db(self.name, self.power_range, power_mw)
-        self._refuse_if_overruled()
+        self.prepare_transmitter()
+        if self._waveform is not None:
+            self._refuse(self._do(self._overruled))
         if waveform is not self._waveform:
             counts = dac_counts(waveform)
             self._waveform, self._tx_gain_db = None, TX_GAIN_MIN_DB
             self._do(lambda link: self._start(link, counts))
             self._waveform = waveform
-        self._do(lambda link: self._write(link, "tx_hardwaregain_chan0", gain_db))
+        self._do(lambda link: write(self.name, link, "tx_hardwaregain_chan0", gain_db))
         self._tx_gain_db = gain_db
 
     def silence(self) -> None:
+        overruled = self._do(self._overruled) if self._waveform is not None else None
         self._waveform, self._tx_gain_db = None, TX_GAIN_MIN_DB
-        self._do(self._silence)
+        self._do(lambda link: silence(self.name, link))
+        self._refuse(overruled)
 
     def held(self) -> bool:
-        self._refuse_if_overruled()
+        self._refuse(self._do(self._gain_overruled))
         interrupted, self._interrupted = self._interrupted, False
         return not interrupted
+
+    def restore_settings(self) -> str | None:
+        def restore(link: PlutoLink) -> None:
+            self._refuse(self._overruled(link))
+            if self._note_changes(link):
+                self._restore(link)
+
+        self._do(restore)
+        foreign, self._foreign = self._foreign, {}
+        return in_words(foreign) or None
 
     def capture(self, count: int) -> Capture:
         def fresh(link: PlutoLink) -> Complex:
@@ -127,6 +152,7 @@ class Pluto:
                 raise OSError(errno.EIO, "a capture came back cut short")
             return counts[_LEAD_IN:]
 
+        self._listens = True
         gain_db = float(self._wanted["rx_hardwaregain_chan0"])
         return at_antenna(self._do(fresh), self._settings.rx_scale_dbm - gain_db)
 
@@ -136,8 +162,13 @@ class Pluto:
 
     def switch_off(self) -> None:
         """Silence the radio and let go, whether or not it was opened."""
+
+        def last(link: PlutoLink) -> None:
+            take_over(self.name, link)
+            self._quadrature.release(link)
+
         self._waveform, self._tx_gain_db = None, TX_GAIN_MIN_DB
-        if cause := self._connection.finish(self._take_over):
+        if cause := self._connection.finish(last):
             raise DeviceError(
                 self.name,
                 f"it could not be silenced ({cause}) and MAY STILL BE TRANSMITTING",
@@ -151,82 +182,91 @@ class Pluto:
         self._interrupted = True
         self._report(self.name, f"{cause}; reconnected and set it up again")
 
-    def _refuse_if_overruled(self) -> None:
-        """Whoever changed the gain, `off` perhaps, must not find it quietly changed back."""
-        if self._waveform is None:
-            return
-        gain_db = self._do(lambda link: link.read("tx_hardwaregain_chan0"))
-        if not _agrees("tx_hardwaregain_chan0", gain_db, self._tx_gain_db):
-            raise DeviceError(
-                self.name,
-                f"its transmit gain was changed to {gain_db:g} dB from outside this run",
-                "Run one program on a bench at a time; `starfd-ctl off` also ends a run this way.",
-            )
+    def _gain_overruled(self, link: PlutoLink) -> str | None:
+        if self._waveform is not None:
+            gain_db = link.read("tx_hardwaregain_chan0")
+            if not agrees("tx_hardwaregain_chan0", gain_db, self._tx_gain_db):
+                return f"its transmit gain was changed to {gain_db:g} dB"
+        return None
+
+    def _overruled(self, link: PlutoLink) -> str | None:
+        """What another program has done to the transmitter's level, if anything."""
+        if cause := self._gain_overruled(link):
+            return cause
+        down = bool(link.read("tx_lo_powerdown"))
+        if down != (self._waveform is None):
+            return f"its transmitter was switched {'off' if down else 'on'}"
+        return None
+
+    def _refuse(self, overruled: str | None) -> None:
+        """Whoever changed the level, `off` perhaps, must not find it quietly changed back."""
+        if overruled:
+            raise DeviceError(self.name, f"{overruled} from outside this run", _ONE_PROGRAM)
+
+    def _in_force(self) -> list[Setting]:
+        return [key for key in self._wanted if self._prepared or key not in _TRANSMITTER]
+
+    def _note_changes(self, link: PlutoLink) -> bool:
+        """Whether a setting that matters is not as it was left. Each read costs bench time."""
+        watched = [k for k in self._in_force() if self._listens or not k.startswith(("rx", "gain"))]
+        found = {setting: link.read(setting) for setting in watched}
+        changes = {k: value for k, value in found.items() if not agrees(k, value, self._wanted[k])}
+        self._foreign |= changes
+        return bool(changes)
 
     def _restore(self, link: PlutoLink) -> None:
         """A Pluto keeps whatever the last program left, so everything is read and put right."""
         if not self._set_up and self._found_on_db is None:
-            self._found_on_db = _transmitting_at(link)
-        self._take_over(link)
+            self._found_on_db = transmitting_at(link)
+        # First, since the transmitter is 6 dB louder while its filter is being loaded.
+        take_over(self.name, link)
         for oscillator in ("rx_lo", "tx_lo"):
             check_tuning(self.name, self._frequency_hz, *link.tuning_range_hz(oscillator))
-        # The chip refuses to calibrate its transmitter while the oscillator is powered down.
-        self._write(link, "tx_lo_powerdown", 0)
-        for setting, value in self._wanted.items():
-            # Writing the rate also loads the FIR filter, on which the power scale rests.
-            unknown_filter = setting == "sample_rate" and not self._set_up
-            if unknown_filter or not _agrees(setting, link.read(setting), value):
-                self._write(link, setting, value)
+        self._quadrature.hold(link)
+        if not self._quadrature.on_request:  # It will calibrate unasked, and needs its carrier.
+            self._prepared = True
+            write(self.name, link, "tx_lo_powerdown", 0)
+        for setting in self._in_force():
+            self._put_right(link, setting)
         self._set_up = True
         # Both write the gain again, which a change of rate has been seen to reset.
         if self._waveform is None:
-            self._silence(link)
+            silence(self.name, link)
         else:
             self._start(link, dac_counts(self._waveform))
-            self._write(link, "tx_hardwaregain_chan0", self._tx_gain_db)
+            write(self.name, link, "tx_hardwaregain_chan0", self._tx_gain_db)
+
+    def _put_right(self, link: PlutoLink, setting: Setting) -> None:
+        # The power scale rests on the FIR filter, which cannot be read. Writing the rate loads it.
+        unknown_filter = setting == "sample_rate" and not self._set_up
+        if not unknown_filter:
+            if agrees(setting, found := link.read(setting), self._wanted[setting]):
+                return
+            if self._set_up:
+                self._foreign.setdefault(setting, found)
+        if self._set_up and not self._quadrature.on_request and setting in BURSTING:
+            raise DeviceError(
+                self.name,
+                f"another program changed {in_words(self._foreign)}, and on this firmware "
+                "putting that back would send a burst above the cap",
+                "Close that program, and update the Pluto's firmware.",
+            )
+        setting = "sample_rate" if setting == "fir_enabled" else setting
+        write(self.name, link, setting, self._wanted[setting])
 
     def _change(self, setting: Setting, value: Value) -> None:
+        def change(link: PlutoLink) -> None:
+            # Read first, or this write would hide what another program did just before.
+            if not agrees(setting, link.read(setting), self._wanted[setting]):
+                self._refuse(self._overruled(link))
+                self._restore(link)
+            write(self.name, link, setting, value)
+
         if self._wanted[setting] != value:
-            self._do(lambda link: self._write(link, setting, value))
+            self._do(change)
             self._wanted[setting] = value
 
-    def _write(self, link: PlutoLink, setting: Setting, value: Value) -> None:
-        try:
-            link.write(setting, value)
-        except OSError as error:
-            if error.errno != errno.EINVAL:
-                raise
-            cause = f"it refused {setting} = {value}"
-            raise DeviceError(self.name, cause, CHECK_SETTINGS) from None
-        if not _agrees(setting, found := link.read(setting), value):
-            raise OSError(errno.EIO, f"{setting} reads back as {found}, not {value}")
-
     def _start(self, link: PlutoLink, counts: Complex) -> None:
-        self._write(link, "tx_hardwaregain_chan0", TX_GAIN_MIN_DB)
-        self._write(link, "tx_lo_powerdown", 0)
+        write(self.name, link, "tx_hardwaregain_chan0", TX_GAIN_MIN_DB)
+        write(self.name, link, "tx_lo_powerdown", 0)
         link.start_tx(counts)
-
-    def _take_over(self, link: PlutoLink) -> None:
-        """Silence a radio in any state. Asleep it refuses settings; alert, it sends nothing."""
-        if link.read("ensm_mode") == "sleep":
-            link.write("ensm_mode", "alert")
-        self._silence(link)
-
-    def _silence(self, link: PlutoLink) -> None:
-        refusals = []
-        for setting, value in _SILENT.items():
-            try:
-                self._write(link, setting, value)
-            except DeviceError as refusal:  # Each of the others helps by itself.
-                refusals.append(refusal)
-        link.stop_tx()
-        if refusals:
-            raise refusals[0]
-
-
-def _transmitting_at(link: PlutoLink) -> float | None:
-    """The gain of a transmitter that is neither silent nor as it boots."""
-    gain_db = float(link.read("tx_hardwaregain_chan0"))
-    if gain_db <= TX_GAIN_MIN_DB or link.read("tx_lo_powerdown"):
-        return None
-    return gain_db if gain_db != TX_GAIN_AT_BOOT_DB or link.read("dds_scale") else None

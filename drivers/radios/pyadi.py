@@ -18,6 +18,8 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _OSCILLATORS = {"rx_lo": "altvoltage0", "tx_lo": "altvoltage1"}
+# The chip's own modes, and what to assume of firmware that does not show them.
+_MODES = {"ensm_mode": "fdd", "calib_mode": "auto"}
 # The slowest USB link that a long capture is given time for.
 _SLOWEST_SAMPLES_PER_S = 250_000
 # These make the chip calibrate itself, so they get at least libiio's own default timeout.
@@ -101,9 +103,11 @@ class PyadiLink:
     def read(self, setting: Setting) -> Value:
         if setting.endswith("_powerdown"):
             return int(self._oscillator(setting.removesuffix("_powerdown"))["powerdown"].value)
-        if setting == "ensm_mode":
+        if setting in _MODES:
             mode = self._sdr._ctrl.attrs.get(setting)
-            return "fdd" if mode is None else str(mode.value)
+            return _MODES[setting] if mode is None else str(mode.value).split()[0]
+        if setting == "fir_enabled":
+            return int(self._sdr._get_iio_attr("out", "voltage_filter_fir_en", False))
         if setting == "dds_scale":
             return max(abs(float(scale)) for scale in self._sdr.dds_scales)
         value = getattr(self._sdr, setting)
@@ -113,8 +117,11 @@ class PyadiLink:
     def write(self, setting: Setting, value: Value) -> None:
         if setting.endswith("_powerdown"):
             self._oscillator(setting.removesuffix("_powerdown"))["powerdown"].value = str(value)
-        elif setting == "ensm_mode":
-            self._sdr._ctrl.attrs[setting].value = value
+        elif setting in _MODES:
+            if mode := self._sdr._ctrl.attrs.get(setting):
+                slow = value == "tx_quad"
+                with self._allowing(_CALIBRATION_S) if slow else contextlib.nullcontext():
+                    mode.value = value
         elif setting == "dds_scale":
             self._sdr.dds_scales = [value] * 8  # Enough for a two-channel Pluto; extras are unused.
         else:

@@ -4,6 +4,7 @@ import errno
 from xml.sax.saxutils import quoteattr
 
 from ...drivers.radios.link import Setting, rx_gain_limits_db
+from .fir import parse_filter
 from .virtual import VirtualPluto, refusal
 
 PHY, DAC, ADC = "iio:device0", "iio:device2", "iio:device3"
@@ -25,7 +26,10 @@ _SETTINGS: dict[Target, Setting] = {
     (PHY, "OUTPUT", "altvoltage1", "powerdown"): "tx_lo_powerdown",
     (PHY, "DEBUG", "loopback"): "loopback",
     (PHY, "ensm_mode"): "ensm_mode",
+    (PHY, "calib_mode"): "calib_mode",
+    (PHY, "INPUT", "out", "voltage_filter_fir_en"): "fir_enabled",
 }
+_FILTER: Target = (PHY, "filter_fir_config")
 _CHANNEL_NAMES = {(PHY, "altvoltage0"): "RX_LO", (PHY, "altvoltage1"): "TX_LO"} | {
     (DAC, tone[2]): f"TX1_{name}"
     for tone, name in zip(_DDS, ("I_F1", "I_F2", "Q_F1", "Q_F2"), strict=True)
@@ -37,10 +41,7 @@ _FPGA_RATES = [
 ]
 # Attributes that clients set and read back. Only the first tone's change the simulation.
 _INERT: dict[Target, str] = {
-    (PHY, "filter_fir_config"): "FIR Rx: 0,0 Tx: 0,0",
     (PHY, "xo_correction"): "40000000",
-    (PHY, "INPUT", "out", "voltage_filter_fir_en"): "0",
-    (PHY, "calib_mode"): "auto",
     (PHY, "INPUT", "voltage0", "rf_port_select"): "A_BALANCED",
     (PHY, "OUTPUT", "voltage0", "rf_port_select"): "A",
     **{
@@ -91,16 +92,18 @@ class Attributes:
                 if target[-1] in ("frequency", "phase"):
                     self._radio.dds_tone = self._tone(self._inert | {target: text})
                 self._inert[target] = text
+            elif target == _FILTER:
+                self._radio.filter = parse_filter(text)
             elif target in self._divided:
                 self._divided[target] = int(text) < int(self._radio.settings["sample_rate"])
             elif target in self._scales:
                 scales = self._scales | {target: abs(float(text))}
-                self._radio.write("dds_scale", max(scales.values()))
+                self._radio.store("dds_scale", max(scales.values()))
                 self._scales = scales
-            elif (setting := _SETTINGS[target]) in ("gain_control_mode_chan0", "ensm_mode"):
-                self._radio.write(setting, text)
+            elif (setting := _SETTINGS[target]).endswith(("_mode", "_mode_chan0")):
+                self._radio.store(setting, text)
             else:
-                self._radio.write(setting, float(text) if "hardwaregain" in setting else int(text))
+                self._radio.store(setting, float(text) if "hardwaregain" in setting else int(text))
         except (ValueError, OverflowError):
             raise refusal(errno.EINVAL) from None
         except KeyError:
@@ -128,7 +131,7 @@ class Attributes:
         return sign * hertz / float(self._radio.settings["sample_rate"]) or self._radio.dds_tone
 
     def _derived(self) -> dict[Target, str]:
-        settings = self._radio.settings
+        settings, fir = self._radio.settings, self._radio.filter
         rate = int(settings["sample_rate"])
         clocks = zip(
             ("BBPLL", "DAC", "T2", "T1", "TF", "TXSAMP"), (512, 32, 16, 8, 4, 1), strict=True
@@ -137,6 +140,7 @@ class Attributes:
         low_db, high_db = rx_gain_limits_db(float(settings["rx_lo"]))
         tuning = f"[{low_hz:.0f} 1 {high_hz:.0f}]"
         return {
+            _FILTER: f"FIR Rx: {fir.taps},{fir.ratio} Tx: {fir.taps},{fir.ratio}",
             (PHY, "tx_path_rates"): " ".join(f"{name}:{rate * times}" for name, times in clocks),
             (PHY, "OUTPUT", "altvoltage0", "frequency_available"): tuning,
             (PHY, "OUTPUT", "altvoltage1", "frequency_available"): tuning,

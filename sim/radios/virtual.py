@@ -28,6 +28,7 @@ from ...drivers.radios.link import (
 )
 from ..air import Air, Emission
 from ..room import complex_normal
+from .fir import Filter, stock_filter
 
 # The USB delays that the virtual clock is charged. They are assumed, not measured.
 REQUEST_S = 0.5e-3
@@ -44,8 +45,10 @@ _OVERLOAD_DB = 100.0
 _MODES = {
     "gain_control_mode_chan0": ("manual", "slow_attack", "fast_attack", "hybrid"),
     "ensm_mode": ("sleep", "wait", "alert", "fdd"),
+    "calib_mode": ("auto", "manual", "manual_tx_quad", "tx_quad"),
 }
-_CALIBRATING = ("sample_rate", "rx_rf_bandwidth", "tx_rf_bandwidth")
+_CALIBRATING = ("fir_enabled", "rx_rf_bandwidth", "tx_rf_bandwidth")
+_RECALIBRATE_HZ = 100e6
 
 
 def refusal(number: int) -> OSError:
@@ -67,7 +70,10 @@ class VirtualPluto:
         self._ppm = rng.uniform(-1, 1) * sim.oscillator_ppm
         self._wander_phase = rng.uniform(0, 2 * math.pi)
         tx_error_db, rx_error_db = rng.uniform(-1, 1, 2) * sim.scale_error_db
+        # Without the FIR filter. A scale that is stated, or exact, holds with the filter on.
         self._tx_scale_dbm = settings.tx_scale_dbm + tx_error_db
+        if settings.tx_full_scale_dbm is not None or not sim.scale_error_db:
+            self._tx_scale_dbm -= stock_filter(bench.link.sample_rate_hz).tx_gain_db
         self._rx_scale_dbm = settings.rx_scale_dbm + rx_error_db
         self._rx_step_error_db = rng.uniform(-0.2, 0.2, 128) * sim.scale_error_db
         stock = 325e6 <= bench.link.frequency_hz <= 3.8e9
@@ -86,7 +92,13 @@ class VirtualPluto:
             "rx_lo_powerdown": 0,
             "tx_lo_powerdown": 0,
             "dds_scale": 0.0,
+            "fir_enabled": 0,
+            "calib_mode": "auto",
         }
+        self.filter = Filter()
+        # When the chip calibrated its transmitter, which it does at full drive.
+        self.bursts_s: list[float] = []
+        self._calibrated_at_hz = float(self.settings["tx_lo"])
         # The tone generator's frequency, in cycles per sample.
         self.dds_tone = SEARCH_TONE
         self._playing: tuple[Periodic, float] | None = None
@@ -132,9 +144,28 @@ class VirtualPluto:
         return self.settings[setting]
 
     def write(self, setting: Setting, value: Value) -> None:
+        """As pyadi-iio writes, which loads a filter with each rate."""
+        if setting == "sample_rate":
+            self.store("fir_enabled", 0)
+            self.filter = stock_filter(float(value))
+            self.store("fir_enabled", 1)
+        self.store(setting, value)
+
+    def store(self, setting: Setting, value: Value) -> None:
+        """As the kernel's driver takes one attribute."""
         self._request()
         self._delay_if_due()
-        self.settings[setting] = self._accepted(setting, value)
+        value = self._accepted(setting, value)
+        if self._calibrates(setting, value):
+            if self.settings["tx_lo_powerdown"]:
+                if setting != "tx_lo":  # A retune calibrates in the background, and fails unseen.
+                    raise refusal(errno.EFAULT)
+            else:
+                self.bursts_s.append(self._air.clock.monotonic())
+            if setting == "tx_lo":
+                self._calibrated_at_hz = float(value)
+        if value != "tx_quad":
+            self.settings[setting] = value
 
     def start_tx(self, counts: Complex) -> None:
         self._open_buffer()
@@ -175,9 +206,21 @@ class VirtualPluto:
         if self.settings["tx_lo_powerdown"] or self.settings["ensm_mode"] != "fdd":
             return None
         waveform, power = self._playing or _dds(float(self.settings["dds_scale"]), self.dds_tone)
-        scale_mw = from_db(self._tx_scale_dbm + float(self.settings["tx_hardwaregain_chan0"]))
+        gain_db = float(self.settings["tx_hardwaregain_chan0"]) + self._filtering().tx_gain_db
+        scale_mw = from_db(self._tx_scale_dbm + gain_db)
         carrier_hz, rate_hz = self._true("tx_lo"), self._true("sample_rate")
         return Emission(waveform, math.sqrt(scale_mw), scale_mw * power, carrier_hz, rate_hz)
+
+    def _filtering(self) -> Filter:
+        return self.filter if self.settings["fir_enabled"] else Filter()
+
+    def _calibrates(self, setting: Setting, value: Value) -> bool:
+        mode = self.settings["calib_mode"]
+        if setting == "tx_lo":
+            return mode == "auto" and abs(float(value) - self._calibrated_at_hz) > _RECALIBRATE_HZ
+        changed = setting in _CALIBRATING and value != self.settings[setting]
+        unasked = mode != "manual_tx_quad" and (changed or setting == "sample_rate")
+        return unasked or value == "tx_quad"
 
     def _true(self, setting: Setting) -> float:
         """A frequency as this radio's one crystal really makes it."""
@@ -219,8 +262,8 @@ class VirtualPluto:
     def _accepted(self, setting: Setting, value: Value) -> Value:
         if self.settings["ensm_mode"] == "sleep" and setting != "ensm_mode":
             raise refusal(errno.EINVAL)
-        if setting in _CALIBRATING and self.settings["tx_lo_powerdown"]:
-            raise refusal(errno.EFAULT)  # As the driver's TX calibration does, without its carrier.
+        if value == "manual_tx_quad" and self.faults.old_firmware:
+            return self.settings[setting]
         if setting in _MODES:
             if value not in _MODES[setting]:
                 raise refusal(errno.EINVAL)
@@ -234,6 +277,7 @@ class VirtualPluto:
             "rx_hardwaregain_chan0": (*rx_gain_limits_db(float(self.settings["rx_lo"])), 1),
             "tx_hardwaregain_chan0": (TX_GAIN_MIN_DB, 0, TX_GAIN_STEP_DB),
             "loopback": (0, 2, 1),
+            "fir_enabled": (0, 1, 1),
             "rx_lo_powerdown": (0, 1, 1),
             "tx_lo_powerdown": (0, 1, 1),
             "dds_scale": (0, 1, 2**-14),
@@ -253,7 +297,7 @@ class VirtualPluto:
         if deaf or self.settings["ensm_mode"] != "fdd":
             scene = replace(scene, emissions={})
         gain_db = float(self.settings["rx_hardwaregain_chan0"])
-        gain_db += self._rx_step_error_db[int(gain_db)]
+        gain_db += self._rx_step_error_db[int(gain_db)] + self._filtering().rx_gain_db
         automatic = self.settings["gain_control_mode_chan0"] != "manual"
 
         def convert() -> Complex:

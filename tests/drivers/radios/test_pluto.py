@@ -35,6 +35,7 @@ def faults():
 def opened(bench, faults):
     with contextlib.closing(pyadi_pluto(bench.bench, bench.uri("bs"), None)) as pluto:
         pluto.open(lambda device, cause: faults.append(cause))
+        pluto.set_rx_gain(10)  # Lifts the BS's own leak above the ADC's DC offset.
         yield pluto
 
 
@@ -64,7 +65,8 @@ def test_whatever_the_last_program_left_is_put_right(bench, faults):
         sdr.rx_dec8_filter_en = sdr.tx_int8_filter_en = True
         sdr._ctrl.attrs["ensm_mode"].value = "sleep"
     assert not is_silent(bench.uri("bs"))
-    with opened(bench, faults), bare_pluto(bench.uri("bs")) as sdr:
+    with opened(bench, faults) as pluto, bare_pluto(bench.uri("bs")) as sdr:
+        pluto.prepare_transmitter()
         assert is_silent(bench.uri("bs"))
         assert (sdr.loopback, sdr.gain_control_mode_chan0, sdr.sample_rate) == (0, "manual", 2e6)
         assert [sdr.rx_lo, sdr.tx_lo] == pytest.approx([2.4e9, 2.4e9], abs=8)
@@ -139,14 +141,14 @@ def test_a_setting_that_is_silently_ignored_is_noticed(bench, pluto, faults):
     bench.radio("bs").settings["gain_control_mode_chan0"] = "slow_attack"
     pluto.set_rx_gain(20)
     assert bench.radio("bs").settings["rx_hardwaregain_chan0"] == 20
-    assert "reads back as 0.0, not 20.0" in faults[0]
+    assert "reads back as 10.0, not 20.0" in faults[0]
 
 
 def test_a_setting_that_never_takes_is_a_lasting_fault(bench, pluto, monkeypatch):
     monkeypatch.setattr(connection, "PATIENCE_S", 0)
     radio = bench.radio("bs")
-    write = radio.write
-    monkeypatch.setattr(radio, "write", lambda key, value: key == "rx_lo" or write(key, value))
+    store = radio.store
+    monkeypatch.setattr(radio, "store", lambda key, value: key == "rx_lo" or store(key, value))
     with pytest.raises(DeviceError, match="rx_lo reads back as"):
         pluto.retune(rx_offset_hz=1e4)
 
