@@ -40,7 +40,7 @@ def init(
 
     path = file or out or Path("bench.toml")
     name = "desk.toml" if simulated else "hardware.toml"
-    write_atomically(
+    path = write_atomically(
         path, (resources.files("starfd.config") / "presets" / name).read_bytes(), force
     )
     step = "Edit it" if simulated else "Fill in its addresses"

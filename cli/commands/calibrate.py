@@ -86,9 +86,9 @@ def calibrate(
         ) as testbed,
     ):
         calibration = testbed.calibrate()
-        write_channels(out, calibration, force)
+        out = write_channels(out, calibration, force)
         if states_out and calibration.table:
-            write_states(states_out, calibration.table, force)
+            states_out = write_states(states_out, calibration.table, force)
         outcome.message = f"Wrote {out}" + (f" and {states_out}." if states_out else ".")
 
     channels = calibration.channels

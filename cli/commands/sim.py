@@ -69,7 +69,7 @@ def serve(
     check_writable(write_config, replace)
     with served.serve(set_up(bench, truth).simulate(seed)) as reachable:
         text = dump_bench(reachable, complete=False)
-        write_atomically(write_config, _stamped(text).encode(), replace)
+        write_config = write_atomically(write_config, _stamped(text).encode(), replace)
         show(f"ready: virtual hardware is up; use --config {write_config}. Ctrl-C stops it.")
         while True:
             time.sleep(0.2)
