@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib import metadata
@@ -12,20 +13,31 @@ from ..config.errors import DeviceError, StarfdError
 from ..controller.devices import Devices
 from ..controller.events import EventStream, Fault, Stamped
 from ..controller.guard import Guard
-from ..controller.loop.lifecycle import check_board, opened
-from ..controller.loop.rig import power_ranges
+from ..controller.loop.lifecycle import burst_warning, check_board, opened
+from ..controller.loop.rig import capped
 from ..controller.loop.survey import Heard, survey
 from ..controller.wiring import wire
 from ..drivers.boards.registry import make_surface
-from ..drivers.claims import Claims, InUseError
-from ..drivers.hardware import check_addresses, pyadi_pluto, roles_by_uri
+from ..drivers.claims import Claims, ask_to_stop, is_held
+from ..drivers.hardware import (
+    check_addresses,
+    check_scales,
+    make_radio,
+    radio_setup,
+    roles_by_uri,
+    switch_off_radio,
+)
 from ..drivers.radios.converters import power_range
 from ..drivers.radios.pyadi import load_pyadi
+from ..drivers.radios.registry import SOAPY_SCHEME, is_pluto, scheme_of
+from ..drivers.radios.soapy.library import load_soapy
 from .setup import Setup, set_up, with_radios
 
 # Sixteen readings of noise alone differ this much less than once in a thousand tries.
 _LEAST_CONTRAST_DB = 8.0
 _SUSPECT_PPM = 52.0
+# How long `off` waits for a run to end: before it silences the radios itself, and then in all.
+_PROMPT_S, _PATIENT_S = 1.5, 10.0
 
 
 @dataclass(frozen=True)
@@ -49,16 +61,22 @@ def examine(bench: Bench, *, transmit: bool, seed: int) -> list[Finding]:
     with Guard() as guard, Claims() as claims:
         findings = [_attempt("bench file", lambda: _check_file(setup))]
         if setup.bench.nominal_dbm:
-            remedy = "Measure tx_full_scale_dbm and rx_full_scale_dbm (docs/bring-up.md)."
+            remedy = "Measure tx_full_scale_dbm and rx_full_scale_dbm (`starfd-ctl docs bring-up`)."
             findings.append(Finding("power scale", "warning", f"dBm are nominal. {remedy}"))
-        radios = True
+        uris = list(roles_by_uri(bench))
         if not bench.built_in:
             check_addresses(bench)
             claims.addresses(bench)
-            findings.append(library := _attempt("libiio", _check_library))
-            radios = library.status == "ok"
+            for name, check, served in (
+                ("libiio", _check_library, [uri for uri in uris if is_pluto(uri)]),
+                ("SoapySDR", _check_soapy, [u for u in uris if scheme_of(u) == SOAPY_SCHEME]),
+            ):
+                if served:
+                    findings.append(_attempt(name, check))
+                    if findings[-1].exit_code:
+                        uris = [uri for uri in uris if uri not in served]
         with guard.uninterrupted():
-            findings += _check_devices(setup, seed, claims, radios=radios)
+            findings += _check_devices(setup, seed, claims, uris)
     if transmit and any(finding.exit_code for finding in findings):
         findings.append(Finding("on the air", "warning", "Not tried. Mend the failures first."))
     elif transmit:
@@ -67,33 +85,50 @@ def examine(bench: Bench, *, transmit: bool, seed: int) -> list[Finding]:
 
 
 def switch_off(bench: Bench) -> list[Finding]:
-    """Silence every radio that answers, whatever its serial number and whoever else holds it."""
+    """End any run on this computer that holds the bench, and silence every radio that answers.
+
+    A radio's serial number does not matter, nor who else is using it.
+    """
     bench = with_radios(bench, serial=None)
 
     def silence(uri: str) -> str:
-        pyadi_pluto(bench, uri, None).switch_off()
+        switch_off_radio(bench, uri)
         return f"{uri} is silent."
 
-    load_pyadi()
-    with Guard() as guard, guard.uninterrupted():
-        findings = [
+    def silence_all() -> list[Finding]:
+        if all(map(is_pluto, roles_by_uri(bench))):
+            load_pyadi()  # In a mixed bench, a missing library must not keep the other radios on.
+        return [
             _attempt(f"radio {'+'.join(roles)}", functools.partial(silence, uri))
             for uri, roles in roles_by_uri(bench).items()
         ]
-    try:
-        with Claims() as claims:
-            claims.addresses(bench)
-    except InUseError:
+
+    with Guard() as guard, guard.uninterrupted():
+        # First, since over USB nothing else can reach a radio that a run holds.
+        asked = ask_to_stop(bench)
+        slow = asked and not _is_released(bench, _PROMPT_S)
+        findings = silence_all()
+        if slow and _is_released(bench, _PATIENT_S):
+            findings = silence_all()
+    if is_held(bench):
         warning = "A starfd run still holds this bench, and may transmit again. Stop it."
-        findings.append(Finding("bench", "warning", warning))
-    except DeviceError:
-        pass  # The locks cannot be read, which takes nothing from the silence.
-    return findings
+        return [*findings, Finding("bench", "warning", warning)]
+    return [Finding("bench", "ok", "The run that held it has ended.")] * asked + findings
+
+
+def _is_released(bench: Bench, within_s: float) -> bool:
+    deadline = time.monotonic() + within_s
+    while (held := is_held(bench)) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return not held
 
 
 def _check_file(setup: Setup) -> str:
     bench = setup.bench
-    power_ranges(bench, power_range(bench.radios.bs), power_range(bench.radios.ul))
+    check_scales(bench)
+    for radio, key in ((bench.radios.bs, "max_dl_dbm"), (bench.radios.ul, "max_ul_dbm")):
+        if bench.built_in or is_pluto(radio.uri):  # Other radios tell their range once on the air.
+            capped(power_range(radio), getattr(bench.link, key), key)
     kind = "A SIMULATED bench" if bench.virtual else "A bench"
     return f"{kind} at {bench.link.frequency_hz / 1e6:g} MHz, with {len(setup.table)} states."
 
@@ -106,7 +141,11 @@ def _check_library() -> str:
     return f"libiio {iio.version[0]}.{iio.version[1]}, {versions}."
 
 
-def _check_devices(setup: Setup, seed: int, claims: Claims, *, radios: bool) -> Iterator[Finding]:
+def _check_soapy() -> str:
+    return f"SoapySDR {load_soapy().version}."
+
+
+def _check_devices(setup: Setup, seed: int, claims: Claims, uris: list[str]) -> Iterator[Finding]:
     bench = setup.bench
     simulated: Devices | None = setup.simulate(seed).devices() if bench.built_in else None
     passing: list[Finding] = []
@@ -115,14 +154,20 @@ def _check_devices(setup: Setup, seed: int, claims: Claims, *, radios: bool) -> 
         passing.append(Finding(device, "warning", f"{cause}."))
 
     def check_radio(uri: str, role: str) -> str:
-        radio = simulated.radios[role] if simulated else pyadi_pluto(bench, uri, claims)
+        radio = simulated.radios[role] if simulated else make_radio(bench, uri, claims)
+        for sender in sorted({"bs", "ul"}.intersection(roles_by_uri(bench)[uri])):
+            if warning := burst_warning(bench, sender, radio):
+                passing.append(Finding(f"amplifier {sender}", "warning", warning))
         with contextlib.closing(radio):
             identity = radio.open(report)
-            radio.capture(1024)
-        return (
-            f"{uri} answers, tunes and captures: {identity['model']}, firmware "
-            f"{identity['firmware']}, serial {identity['serial'] or 'unknown'}."
-        )
+            # Any radio but a Pluto sets up only what its roles need, and may have no receiver.
+            if captures := bool(simulated or is_pluto(uri) or radio_setup(bench, uri).receives):
+                radio.capture(1024)
+        facts = [identity.get("model") or "unknown model"]
+        facts += [f"{key} {identity.get(key) or 'unknown'}" for key in ("firmware", "serial")]
+        facts += [f"{key} {value}" for key, value in identity.items() if key.endswith("_antenna")]
+        does = "answers, tunes and captures" if captures else "answers and tunes"
+        return f"{uri} {does}: {', '.join(facts)}."
 
     def check_surface() -> str:
         surface = simulated.surface if simulated else make_surface(bench.surface)
@@ -133,7 +178,8 @@ def _check_devices(setup: Setup, seed: int, claims: Claims, *, radios: bool) -> 
         plays = "cannot play" if board.min_dwell_s is None else "can play"
         return f"{board.identity} matches the file, and {plays} sequences."
 
-    for uri, roles in roles_by_uri(bench).items() if radios else ():
+    for uri in uris:
+        roles = roles_by_uri(bench)[uri]
         yield _attempt(f"radio {'+'.join(roles)}", functools.partial(check_radio, uri, roles[0]))
     yield _attempt("surface", check_surface)
     yield from passing
@@ -147,7 +193,7 @@ def _check_air(setup: Setup, seed: int) -> list[Finding]:
             findings.append(Finding(fault.device, "warning", f"{fault.cause}."))
 
     try:
-        with Guard() as guard, Claims() as claims:
+        with Claims() as claims, Guard(claims.asked_to_stop) as guard:
             devices = setup.devices(seed, claims)
             with opened(setup.bench, setup.table, devices, EventStream([note]), guard) as rig:
                 heard = survey(rig, seed)
@@ -161,7 +207,7 @@ def _judge(link: str, heard: Heard) -> Iterator[Finding]:
     if abs(heard.offset_ppm) < _SUSPECT_PPM:
         yield Finding(f"{link} offset", "ok", offset)
     else:
-        remedy = "Two Plutos are within 50 ppm: check their xo_correction."
+        remedy = "Two radios should be within 50 ppm: check their references (xo_correction)."
         yield Finding(f"{link} offset", "warning", f"{offset} {remedy}")
 
     levels = (

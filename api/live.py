@@ -1,20 +1,26 @@
 """Opening a bench for a run, with its record and its telemetry."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
+import functools
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import TypeVar
 
 from ..config.bench import DEFAULT_TELEMETRY, Bench
 from ..config.loading import dump_bench, load_bench
 from ..controller.events import EventStream, Notice, Sink
 from ..controller.guard import Guard
-from ..controller.loop.lifecycle import announcement, opened, reported
+from ..controller.loop.lifecycle import Result, announcement, opened, reported
+from ..controller.loop.rig import Rig
 from ..controller.loop.testbed import Outcome, Testbed
 from ..controller.model.channels import Calibration
 from ..controller.record.writer import Record
 from ..controller.telemetry import EndpointTaken, Publisher
 from ..drivers.claims import Claims
-from .setup import set_up
+from .setup import Setup, set_up
+
+T = TypeVar("T")
+Opener = Callable[[EventStream, Guard], contextlib.AbstractContextManager[T]]
 
 
 def open_bench(
@@ -55,9 +61,35 @@ def run_bench(
 ) -> Iterator[Testbed]:
     """`open_bench` for the commands, which watch the events and read `outcome` after a failure."""
     setup = set_up(bench, sim_channels)
-    bench, notices = setup.bench, list(setup.notices)
-    with Guard() as guard, Claims() as claims, contextlib.ExitStack() as stack:
-        devices = setup.devices(seed, claims)
+
+    def claim(claims: Claims) -> Opener[Rig]:
+        return functools.partial(opened, setup.bench, setup.table, setup.devices(seed, claims))
+
+    with running(
+        setup, command, outcome, claim, seed=seed, record_iq=record_iq, wait_s=wait_s, sinks=sinks
+    ) as rig:
+        yield Testbed(rig, outcome, seed)
+
+
+@contextlib.contextmanager
+def running(
+    setup: Setup,
+    command: str,
+    outcome: Result,
+    claim: Callable[[Claims], Opener[T]],
+    *,
+    seed: int,
+    record_iq: bool = False,
+    wait_s: float = 0.0,
+    sinks: Iterable[Sink] = (),
+) -> Iterator[T]:
+    """The guard, locks, record and telemetry of any run.
+
+    `claim` builds and locks the devices, and returns what opens them, such as `guarded`.
+    """
+    bench, notices, claims = setup.bench, list(setup.notices), Claims()
+    with Guard(claims.asked_to_stop) as guard, claims, contextlib.ExitStack() as stack:
+        open_devices = claim(claims)
         publishers = []
         if (endpoint := bench.telemetry.endpoint).lower() != "off":
             try:
@@ -79,6 +111,6 @@ def run_bench(
         with reported(events, guard, announcement(bench, command, seed), outcome):
             for notice in notices:
                 events.emit(Notice(notice))
-            with opened(bench, setup.table, devices, events, guard) as rig:
+            with open_devices(events, guard) as instrument:
                 opening.close()
-                yield Testbed(rig, outcome, seed)
+                yield instrument

@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import math
 import os
 import pkgutil
 import signal
@@ -15,7 +16,11 @@ import typer
 from ..config.errors import StarfdError, Stopped
 from ..controller.guard import ending_signals
 from . import commands
-from .output import show, show_json, tell
+from .output import show, show_json, tell_failure
+from .spool import finish_output
+
+# How long a command that a signal has ended waits for a reader that takes nothing.
+_PATIENCE_S = 1.0
 
 app = typer.Typer(
     help="Run a full-duplex link through a STAR-RIS at the least transmit power.",
@@ -43,7 +48,7 @@ def _root(
 def _fail(message: str, exit_code: int, status: str = "error") -> NoReturn:
     if "--json" in sys.argv[1:]:
         show_json({"status": status, "message": message})
-    tell(message if exit_code > 128 else f"error: {message}")
+    tell_failure(message, exit_code)
     sys.exit(exit_code)
 
 
@@ -93,7 +98,19 @@ def main() -> None:
             show_json({"status": "error", "message": f"a bug in starfd: {error!r}"})
         raise
     finally:
-        ending = sys.exception()
-        if isinstance(ending, SystemExit) and isinstance(ending.code, int) and ending.code > 128:
-            for number in ending_signals():  # A late Ctrl-C must not spoil Python's own exit.
-                signal.signal(number, signal.SIG_IGN)
+        _leave(sys.exception())
+
+
+def _leave(ending: BaseException | None) -> None:
+    """Wait for a slow reader, now that the bench is closed, unless a signal says to go."""
+    code = ending.code if isinstance(ending, SystemExit) else None
+    if not isinstance(code, int) or code <= 128:
+        try:
+            finish_output(math.inf)
+            return
+        except Stopped as stopped:
+            code = stopped.exit_code
+    for number in ending_signals():  # A late Ctrl-C must not spoil Python's own exit.
+        signal.signal(number, signal.SIG_IGN)
+    finish_output(_PATIENCE_S)
+    sys.exit(code)

@@ -46,6 +46,10 @@ def tell(message: str) -> None:
     _print(PlainConsole(stderr=True), message)
 
 
+def tell_failure(message: str, exit_code: int) -> None:
+    tell(message if exit_code > 128 else f"error: {message}")
+
+
 def show_json(result: Any) -> None:
     from ..controller.plain import plain  # It loads NumPy, which --help can do without.
 

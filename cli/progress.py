@@ -7,16 +7,24 @@ from typing import Self
 from rich import progress
 
 from ..config.errors import Stopped
-from ..controller.events import Fault, LinkChecked, Notice, Progress, Stamped
+from ..controller.events import Fault, LinkChecked, Notice, Progress, RunStarted, Sounded, Stamped
+from ..controller.loop.lifecycle import Silenced
 from .output import PlainConsole, show, tell
+from .spool import unblock_output
 
 _LABELS = {"level": "Levelling", "sound": "Sounding", "solve": "Solving"}
 
 
 class Terminal:
-    """An event sink. With `quiet` it prints only warnings; with `cycles`, a line for each."""
+    """An event sink. With `quiet` it prints only warnings; with `cycles`, a line for each.
+
+    From the moment that it is entered, no output can hold the run up.
+    """
 
     def __init__(self, *, quiet: bool, cycles: bool = False) -> None:
+        self.started = False
+        self.silenced: Silenced | None = None
+        self._patterns = self._links = 0
         self._cycles = cycles and not quiet
         self._tasks: dict[str, progress.TaskID] = {}
         self._bars = progress.Progress(
@@ -29,7 +37,17 @@ class Terminal:
             redirect_stdout=False,
         )
 
+    @property
+    def reached(self) -> str:
+        """How far the run has got, for one that is cut short."""
+        if self._links:
+            return f"The run ended after link measurement {self._links}. So far:"
+        if self._patterns:
+            return f"The run ended early. Its record has the readings of {self._patterns} patterns."
+        return "The run ended before any pattern was read."
+
     def __enter__(self) -> Self:
+        unblock_output()
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -40,11 +58,18 @@ class Terminal:
             case Progress() if not self._bars.disable:
                 with contextlib.suppress(OSError):  # The terminal may have hung up.
                     self._advance(event)
+            case RunStarted():
+                self.started = True
+            case Silenced():
+                self.silenced = event
+            case Sounded():
+                self._patterns += len(event.readings)
             case Notice():
                 tell(f"note: {event.message}")
             case Fault(lasting=False):
                 tell(f"fault: {event.device}: {event.cause}")
             case LinkChecked():
+                self._links += 1
                 self._end_bars()
                 if self._cycles and not show(_cycle_line(event)):
                     # Nobody reads any more, as after `| head`: do not transmit on unwatched.

@@ -38,6 +38,6 @@ class DeviceError(StarfdError):
 class Stopped(KeyboardInterrupt):
     """A signal ended the run. It is a `KeyboardInterrupt`, so `except Exception` lets it by."""
 
-    def __init__(self, number: int) -> None:
-        super().__init__(f"stopped by {signal.Signals(number).name}")
+    def __init__(self, number: int, cause: str | None = None) -> None:
+        super().__init__(f"stopped by {cause or signal.Signals(number).name}")
         self.exit_code = 128 + number

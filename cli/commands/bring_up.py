@@ -7,6 +7,7 @@ import typer
 
 from .. import options
 from ..output import show, show_json
+from ..spool import unblock_output
 
 if TYPE_CHECKING:
     from ...api.doctor import Finding
@@ -73,11 +74,12 @@ def doctor(
 
     caps = {"link.max_ul_dbm": max_ul_dbm, "link.max_dl_dbm": max_dl_dbm}
     bench = load_bench(config or "desk", caps | {"surface.states": states})
+    unblock_output()
     _conclude(examine(bench, transmit=transmit, seed=seed), "Every check passed.", json)
 
 
 def off(config: options.Config = None, json: options.Json = False) -> None:
-    """Silence every radio of a bench that can be reached.
+    """End any run on this computer that holds a bench, and silence every radio in reach.
 
     \b
     Example:
@@ -93,6 +95,7 @@ def off(config: options.Config = None, json: options.Json = False) -> None:
         )
         _conclude([], message, json)
     else:
+        unblock_output()
         _conclude(switch_off(bench), "Every transmitter is off.", json)
 
 

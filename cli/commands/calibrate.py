@@ -2,13 +2,16 @@
 
 import itertools
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ...config.errors import InputError
 from .. import options
-from ..output import show, show_json
+from ..output import show
+
+if TYPE_CHECKING:
+    from ...controller.model.channels import Calibration
 
 
 def register(app: typer.Typer) -> None:
@@ -50,14 +53,13 @@ def calibrate(
       starfd-ctl calibrate --config bench.toml --out today.mat
     """
     from ...api.live import run_bench
-    from ...config.arrays import to_db
     from ...config.states.sources import write_states
     from ...config.text.writing import check_writable
     from ...controller.files.channels import check_channel_path, write_channels
     from ...controller.loop.testbed import Outcome
-    from ..progress import Terminal
-    from ..session import build_bench, failing_with, read_optional
-    from ..summary import run_fields, show_bench, show_closing
+    from ..ending import reporting
+    from ..session import build_bench, read_optional
+    from ..summary import run_fields, show_bench
 
     overrides = options.bench_overrides(context)
     truth = read_optional(sim_channels, si_db, noise_dbm)
@@ -71,9 +73,23 @@ def calibrate(
         raise InputError("--states-out needs --learn-states.")
 
     outcome = Outcome(run_dir=run_dir)
+    written: dict[str, Path | None] = {}
+
+    def summary() -> None:
+        show_bench(bench, outcome.calibration)
+        if outcome.calibration:
+            _show_channels(outcome.calibration, learnt=bench.sounding.learn_states)
+        if outcome.message:
+            show(outcome.message)
+        if bench.nominal_dbm and outcome.calibration:
+            show("dBm are nominal: the bench file gives no measured power scale for its radios.")
+
+    def fields() -> dict[str, Any]:
+        found = _channel_fields(outcome.calibration) if outcome.calibration else {}
+        return run_fields(outcome, bench) | written | found
+
     with (
-        failing_with((lambda: run_fields(outcome, bench)) if json else None),
-        Terminal(quiet=json) as terminal,
+        reporting(outcome, json=json, fields=fields, summary=summary) as terminal,
         run_bench(
             bench,
             "calibrate",
@@ -90,22 +106,31 @@ def calibrate(
         if states_out and calibration.table:
             states_out = write_states(states_out, calibration.table, force)
         outcome.message = f"Wrote {out}" + (f" and {states_out}." if states_out else ".")
+        written |= {"out": out, "states_out": states_out}
+
+
+def _channel_fields(calibration: "Calibration") -> dict[str, Any]:
+    from ...config.arrays import to_db
+
+    channels = calibration.channels
+    return {
+        "elements": channels.elements,
+        "noise_ul_dbm": to_db(channels.noise_ul_mw),
+        "noise_dl_dbm": to_db(channels.noise_dl_mw),
+        "dead_or_stuck": calibration.dead,
+    }
+
+
+def _show_channels(calibration: "Calibration", *, learnt: bool) -> None:
+    from ...config.arrays import to_db
 
     channels = calibration.channels
     typical_si = channels.si_gain + channels.si_share * abs(channels.direct[-1]) ** 2
     noise_dbm_ul, noise_dbm_dl = to_db(channels.noise_ul_mw), to_db(channels.noise_dl_mw)
-    if json:
-        found = {"out": out, "states_out": states_out, "elements": channels.elements}
-        noise = {"noise_ul_dbm": noise_dbm_ul, "noise_dl_dbm": noise_dbm_dl}
-        show_json(run_fields(outcome, bench) | found | noise | {"dead_or_stuck": calibration.dead})
-        return
-    show_bench(bench, calibration)
     show(f"Noise: {noise_dbm_ul:.1f} dBm at the BS, {noise_dbm_dl:.1f} dBm at the DL user")
     show(f"Self-interference after cancellation: {to_db(typical_si):.1f} dB")
-    if states_out:
+    if learnt:
         show(f"Dead or stuck elements: {', '.join(map(str, calibration.dead)) or 'none found'}")
-    show(outcome.message)
-    show_closing(outcome, bench)
 
 
 def _unused_name() -> Path:

@@ -1,20 +1,55 @@
 """Opening a bench, and closing it with the transmitters off however the run ends."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from importlib import metadata
+from pathlib import Path
+from typing import Protocol, TypeVar
 
 from ...config.bench import Bench
 from ...config.errors import DeviceError, InputError, StarfdError, Stopped
 from ...config.states import StateTable
-from ..devices import Devices, Radio, SelfCalibrating, SurfaceInfo
-from ..events import EventStream, Fault, Opened, RunStarted, RunStopped
-from ..guard import Guard
-from ..wiring import wire
+from ..devices import Devices, FaultReporter, Radio, SelfCalibrating, Surface, SurfaceInfo
+from ..events import Event, EventStream, Fault, Notice, Opened, RunStarted, RunStopped
+from ..guard import Guard, Pausable
+from ..wiring import Wiring, wire
 from .rig import Rig
-from .testbed import Outcome
+
+OnAir = TypeVar("OnAir", bound=Pausable)
 
 _RECORDED_VERSIONS = ("starfd", "numpy", "scipy", "cvxpy", "pyadi-iio", "pyserial")
+# No bare Pluto reaches this, so a stated scale above it was measured behind an amplifier.
+_BARE_DBM = 10.0
+
+
+class Result(Protocol):
+    """Where a run of any command stands."""
+
+    status: str
+    message: str
+    run_dir: Path | None
+
+    @property
+    def exit_code(self) -> int: ...
+
+
+class Transmitter(Protocol):
+    """A radio or an instrument. `open` and `close` are as those of `Radio`."""
+
+    name: str
+
+    def open(self, report: FaultReporter) -> dict[str, str]: ...
+
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Silenced(Event):
+    """The bench is closed. `off` is None if a transmitter could never be opened."""
+
+    off: bool | None
+    message: str
 
 
 def announcement(bench: Bench, command: str, seed: int) -> RunStarted:
@@ -37,7 +72,7 @@ def announcement(bench: Bench, command: str, seed: int) -> RunStarted:
 
 @contextlib.contextmanager
 def reported(
-    events: EventStream, guard: Guard, start: RunStarted, outcome: Outcome
+    events: EventStream, guard: Guard, start: RunStarted, outcome: Result
 ) -> Iterator[None]:
     """Bracket a run with `run.start` and `run.stop`."""
     stop = RunStopped("error", "the run ended unexpectedly", 1)
@@ -64,57 +99,102 @@ def reported(
                 raise
 
 
-@contextlib.contextmanager
 def opened(
     bench: Bench, table: StateTable, devices: Devices, events: EventStream, guard: Guard
-) -> Iterator[Rig]:
-    """The devices, silent and set up. On the way out, every radio in reach is silenced."""
+) -> contextlib.AbstractContextManager[Rig]:
+    """A bench of radios, silent and set up. On the way out, every radio in reach is silenced."""
+
+    def build(board: SurfaceInfo, wiring: Wiring) -> Rig:
+        rig = Rig(bench, devices, board, wiring, events, guard)
+        for role in ("bs", "ul"):
+            if warning := burst_warning(bench, role, devices.radios[role]):
+                events.emit(Notice(warning))
+        for role in ("bs", "ul"):
+            if isinstance(radio := devices.radios[role], SelfCalibrating):
+                radio.prepare_transmitter()
+        return rig
+
+    return guarded(bench, table, dict(devices.radios), devices.surface, build, events, guard)
+
+
+@contextlib.contextmanager
+def guarded(
+    bench: Bench,
+    table: StateTable,
+    transmitters: dict[str, Transmitter],
+    surface: Surface,
+    build: Callable[[SurfaceInfo, Wiring], OnAir],
+    events: EventStream,
+    guard: Guard,
+) -> Iterator[OnAir]:
+    """Open any transmitters, by role, and a board, and yield what `build` makes of them.
+
+    Ctrl-Z pauses that. However the block ends, every transmitter is closed.
+    """
     failure: BaseException | None = None
+    identities: dict[Transmitter, dict[str, str]] = {}
+    distinct = list(dict.fromkeys(transmitters.values()))
+    closed = False
+
+    def report(device: str, cause: str) -> None:
+        events.emit(Fault(device, cause))
+
+    def close() -> None:
+        nonlocal closed
+        with guard.uninterrupted(then_stop=False):
+            if not closed:
+                closed, guard.on_air = True, None
+                unopened = [device.name for device in distinct if device not in identities]
+                _close(distinct, surface, unopened, events, failure)
+
     try:
         try:
             with guard.uninterrupted():
-                rig = _open(bench, table, devices, events, guard)
-            yield rig
+                _open_each(distinct, report, identities)
+                board = surface.open(report)
+                check_board(bench, table, board)
+                wiring = wire(bench.surface, table, board.elements)
+                found = {role: identities[device] for role, device in transmitters.items()}
+                events.emit(Opened(found, board.identity, board.elements, wiring.columns, table))
+                guard.on_air = on_air = build(board, wiring)
+            yield on_air
         except BaseException as error:
             failure = error
             raise
         finally:
-            _close(devices, guard, failure)
-    except Stopped:
-        # The one signal that raises may have landed just as closing began. Closing is idempotent.
-        _close(devices, guard, failure)
+            close()
+    except (Stopped, DeviceError):
+        close()  # A signal's handler may have raised just as closing began.
         raise
 
 
-def _radios(devices: Devices) -> list[Radio]:
-    return list(dict.fromkeys(devices.radios.values()))
+def burst_warning(bench: Bench, role: str, radio: Radio) -> str | None:
+    """For a transmitter that has an amplifier behind it, and bursts when it calibrates."""
+    settings = bench.radios.by_role()[role]
+    amplified = settings.tx_external_gain_db > 0 or settings.tx_scale_dbm > _BARE_DBM
+    if not (amplified and isinstance(radio, SelfCalibrating)):
+        return None
+    return (
+        f"{radio.name} has an amplifier, and its chip may calibrate itself as a run starts, with a "
+        f"burst that ignores the cap: up to about {settings.tx_scale_dbm:.0f} dBm. Make sure that "
+        "the amplifier and every receiver can take that (`starfd-ctl docs bring-up`)."
+    )
 
 
-def _open(
-    bench: Bench, table: StateTable, devices: Devices, events: EventStream, guard: Guard
-) -> Rig:
-    def report(device: str, cause: str) -> None:
-        events.emit(Fault(device, cause))
-
+def _open_each(
+    devices: Iterable[Transmitter],
+    report: FaultReporter,
+    identities: dict[Transmitter, dict[str, str]],
+) -> None:
     # Opening silences a radio, so one that fails must not keep the others from their turn.
-    identities, failures = {}, []
-    for radio in _radios(devices):
+    failures = []
+    for device in devices:
         try:
-            identities[radio] = radio.open(report)
+            identities[device] = device.open(report)
         except StarfdError as error:
             failures.append(error)
     if failures:
         raise failures[0]
-    board = devices.surface.open(report)
-    check_board(bench, table, board)
-    wiring = wire(bench.surface, table, board.elements)
-    radios = {role: identities[radio] for role, radio in devices.radios.items()}
-    events.emit(Opened(radios, board.identity, board.elements, wiring.columns, table))
-    rig = Rig(bench, devices, board, wiring, events, guard)
-    for role in ("bs", "ul"):
-        if isinstance(radio := devices.radios[role], SelfCalibrating):
-            radio.prepare_transmitter()
-    return rig
 
 
 def check_board(bench: Bench, table: StateTable, board: SurfaceInfo) -> None:
@@ -130,20 +210,29 @@ def check_board(bench: Bench, table: StateTable, board: SurfaceInfo) -> None:
         )
 
 
-def _close(devices: Devices, guard: Guard, failure: BaseException | None) -> None:
+def _close(
+    devices: list[Transmitter],
+    surface: Surface,
+    unopened: list[str],
+    events: EventStream,
+    failure: BaseException | None,
+) -> None:
     loud: list[DeviceError] = []
+    unsure = [device.name for device in devices]
 
-    def close(radio: Radio) -> None:
+    def close(device: Transmitter) -> None:
         try:
-            radio.close()
+            device.close()
+            unsure.remove(device.name)
         except DeviceError as error:
             loud.append(error)
 
     # A stack, so that not even a bug in one driver keeps the next radio from its turn.
-    with guard.uninterrupted(then_stop=False), contextlib.ExitStack() as stack:
-        stack.callback(devices.surface.close)
-        for radio in reversed(_radios(devices)):
-            stack.callback(close, radio)
+    with contextlib.ExitStack() as stack:
+        stack.callback(lambda: events.emit(_silenced(unsure, unopened)))
+        stack.callback(surface.close)
+        for device in reversed(devices):
+            stack.callback(close, device)
     if not loud:
         return
     warning = " ".join(map(str, loud))
@@ -152,3 +241,12 @@ def _close(devices: Devices, guard: Guard, failure: BaseException | None) -> Non
     first = loud[0]
     others = [*map(str, loud[1:]), *([f"The run had ended: {failure}"] if failure else [])]
     raise DeviceError(first.device, first.cause, " ".join([first.remedy, *others]))
+
+
+def _silenced(unsure: list[str], unopened: list[str]) -> Silenced:
+    if unsure:
+        return Silenced(False, f"NOT SILENCED: {', '.join(unsure)}. Any other transmitter is off.")
+    if unopened:
+        names = ", ".join(unopened)
+        return Silenced(None, f"This run sent nothing, but cannot tell whether {names} is off.")
+    return Silenced(True, "The transmitters are off.")

@@ -1,5 +1,6 @@
 """The opened devices, worked as one instrument within the bench's caps."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,7 +10,7 @@ from ...config.arrays import Complex, Ints, from_db, to_db
 from ...config.bench import Bench
 from ...config.errors import DeviceError, InputError, TargetError
 from ..devices import Capture, Devices, Player, Radio, Sequence, Surface, SurfaceInfo
-from ..events import Captured, Event, EventStream, Fault
+from ..events import Captured, Event, EventStream, Fault, Notice
 from ..guard import Guard
 from ..model.problem import PowerRange
 from ..wiring import Wiring
@@ -84,8 +85,10 @@ class Rig:
         self._surface = devices.surface
         self._events = events
         self._guard = guard
-        self._sending: set[str] = set()
-        self._spoilings = 0
+        self.suspended_s = 0.0
+        self._sending: dict[str, tuple[Complex, float]] = {}
+        self._paused: dict[str, tuple[Complex, float]] = {}
+        self._spoilings = self._suspensions = 0
         self._spoiler = ("", "")
         self._unchecked = False
 
@@ -121,17 +124,33 @@ class Rig:
             self.silence(role)
             return
         with self._guard.uninterrupted():
-            self._sending.add(role)
+            self._sending[role] = waveform, power_mw
             self.radios[role].transmit(waveform, power_mw)
             self.energy.set(role, power_mw)
 
     def silence(self, *roles: str) -> None:
         """Silence these transmitters, or both."""
         with self._guard.uninterrupted():
-            for role in sorted(self._sending.intersection(roles or self._sending)):
+            for role in sorted(set(self._sending).intersection(roles or self._sending)):
                 self.radios[role].silence()
-                self._sending.discard(role)
+                del self._sending[role]
                 self.energy.set(role, 0.0)
+
+    def pause(self) -> None:
+        """Silence every transmitter that can be, for the guard, which holds signals off."""
+        self._paused, self._sending = self._paused | self._sending, {}
+        with contextlib.ExitStack() as stack:
+            for role in self._paused:
+                self.energy.set(role, 0.0)
+                stack.callback(self.radios[role].silence)
+
+    def resume(self, paused_s: float) -> None:
+        paused, self._paused = self._paused, {}
+        self.suspended_s += paused_s
+        self._suspensions += 1
+        self.emit(Notice(f"The run was suspended for {paused_s:.1f} s, and was silent meanwhile."))
+        for role, (waveform, power_mw) in paused.items():
+            self.send(role, waveform, power_mw)
 
     def tune_out(self, receiver: str, offset_hz: float) -> None:
         """Bring the users' oscillators to the BS's, so that both signals share one band."""
@@ -187,19 +206,22 @@ class Rig:
     def unspoilt(self, step: Callable[[], T]) -> T:
         """`step()`, run again if another program changed a radio's settings before it ended.
 
-        A step must keep and publish nothing itself. Steps may nest; a change then spoils them all.
+        It is also run again if the process was suspended meanwhile. So a step must keep and
+        publish nothing itself. Steps may nest; a change then spoils them all.
         """
-        for _ in range(_ATTEMPTS):
-            spoilings = self._spoilings
+        tries = 0
+        while tries < _ATTEMPTS:
+            before = self._spoilings, self._suspensions
             offsets = {role: replace(offset) for role, offset in self.offsets.items()}
             try:
                 result = step()
             except (TargetError, OverloadError):  # A changed setting can pass for either.
-                if self._intact_since(spoilings):
+                if self._mishaps() == before:
                     raise
             else:
-                if self._intact_since(spoilings):
+                if self._mishaps() == before:
                     return result
+            tries += self._spoilings != before[0]
             for role, old in offsets.items():  # What the step learnt of the carriers is spoilt too.
                 offset = self.offsets[role]
                 offset.residual_hz = old.tuned_hz + old.residual_hz - offset.tuned_hz
@@ -210,7 +232,8 @@ class Rig:
             "Close that program: over `ip:` a Pluto lets several use it at once.",
         )
 
-    def _intact_since(self, spoilings: int) -> bool:
+    def _mishaps(self) -> tuple[int, int]:
+        """Check the radios. Returns how many changes, and how many suspensions, there have been."""
         if self._unchecked:
             self._unchecked = False
             for radio in dict.fromkeys(self.radios.values()):
@@ -220,7 +243,7 @@ class Rig:
                     self._spoilings, self._spoiler = self._spoilings + 1, (radio.name, change)
                     cause = f"another program changed {change}; put it back and measured again"
                     self.emit(Fault(radio.name, cause))
-        return self._spoilings == spoilings
+        return self._spoilings, self._suspensions
 
     def undisturbed(self, measure: Callable[[], T], restore: Callable[[], None]) -> T:
         """`measure()`, taken again if the board or a transmitter faltered meanwhile."""
@@ -235,8 +258,10 @@ class Rig:
             restore()
         raise DeviceError(
             faltered[0],
-            f"it was reset or lost during each of {_ATTEMPTS} tries at one measurement",
-            "Check its power supply and its cable.",
+            f"it was reset, lost or starved of samples during each of {_ATTEMPTS} tries at one "
+            "measurement",
+            "Check its power supply and its cable; for a streaming radio, lower "
+            "link.sample_rate_hz and close other programs.",
         )
 
     def measure(self, states: Ints, measure: Callable[[], T]) -> T:

@@ -21,8 +21,9 @@ CHECK_SETTINGS = "Check [link] against what this radio supports."
 _CHECK_CABLE = "Check its USB cable and power, and that `iio_info -u URI` answers."
 _CHECK_ROUTE = f"Check the uri, and that each Pluto has its own subnet. {_CHECK_CABLE}"
 _NOT_THERE = "there is no radio at this address", "Plug it in; `iio_info -s` lists the addresses."
+IN_USE = "it is in use"
 _DIAGNOSES = {
-    errno.EBUSY: ("it is in use", "Close the other program that has it open, or replug it."),
+    errno.EBUSY: (IN_USE, "Close the other program that has it open, or replug it."),
     errno.EACCES: ("permission was denied", "Install Analog Devices' udev rules for the Pluto."),
     errno.EINVAL: ("it refused a request", CHECK_SETTINGS),
     errno.ENODEV: _NOT_THERE,

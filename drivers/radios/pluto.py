@@ -10,7 +10,7 @@ from ...config.errors import DeviceError, InputError
 from ...config.radios import RadioSettings
 from ...controller.devices import Capture, FaultReporter
 from ...controller.model.problem import PowerRange
-from .connection import Connection
+from .connection import IN_USE, Connection
 from .converters import at_antenna, dac_counts, power_range, tx_gain_db
 from .link import TX_GAIN_MIN_DB, PlutoLink, Setting, Value, rx_gain_limits_db
 from .quadrature import BURSTING, Quadrature
@@ -22,6 +22,11 @@ T = TypeVar("T")
 # The DMA's FIFO may hold a few samples from before the buffer was opened.
 _LEAD_IN = 64
 _TRANSMITTER: tuple[Setting, ...] = ("tx_lo", "tx_rf_bandwidth")
+_OUT_OF_REACH = "Unplug it, or reconnect it and run `starfd-ctl off`."
+_HELD = (
+    "Over `usb:` nothing can reach a Pluto that a live program holds: end that program and run "
+    "`starfd-ctl off`, or unplug the radio."
+)
 _ONE_PROGRAM = "Run one program on a bench at a time; `starfd-ctl off` also ends a run this way."
 
 
@@ -172,7 +177,7 @@ class Pluto:
             raise DeviceError(
                 self.name,
                 f"it could not be silenced ({cause}) and MAY STILL BE TRANSMITTING",
-                "Unplug it, or reconnect it and run `starfd-ctl off`.",
+                _HELD if cause == IN_USE else _OUT_OF_REACH,
             )
 
     def _do(self, action: Callable[[PlutoLink], T]) -> T:

@@ -23,5 +23,5 @@ def check_tuning(name: str, frequency_hz: float, low_hz: float, high_hz: float) 
     raise InputError(
         f"{name} tunes from {low_hz / 1e6:g} to {high_hz / 1e6:g} MHz, {cause}. Set "
         f"link.frequency_hz between {least_hz / 1e6:g} and {most_hz / 1e6:g} MHz"
-        f"{', or set the radio up as an AD9364 (docs/bring-up.md)' if stock else ''}."
+        f"{', or set the radio up as an AD9364 (`starfd-ctl docs bring-up`)' if stock else ''}."
     )

@@ -18,6 +18,7 @@ _LONGEST_LINE = 1024
 _LARGEST_TRANSFER = 2**26
 _SAMPLE_BYTES = 4
 _MASK = b"00000003\n"
+_GOODBYES = (b"", b"EXIT")
 
 
 @contextlib.contextmanager
@@ -44,7 +45,8 @@ class _Server:
         self.lock = lock
         self.attributes = Attributes(radio)
         self.stop = threading.Event()
-        self.owners: dict[str, _Connection] = {}
+        self.buffers: dict[str, set[_Connection]] = {ADC: set(), DAC: set()}
+        self.usb_client: _Connection | None = None
         self.clients: set[socket.socket] = set()
 
     def accept(self, listener: socket.socket) -> None:
@@ -52,6 +54,7 @@ class _Server:
             if select.select([listener], [], [], _POLL_S)[0]:
                 client = listener.accept()[0]
                 client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                _keep_alive(client)
                 self.clients.add(client)
                 threading.Thread(target=_Connection(self, client).serve, daemon=True).start()
         if not self.radio.faults.refuse:  # That port never listened, and stays ours.
@@ -87,8 +90,12 @@ class _Connection:
             finally:
                 self._server.clients.discard(self._client)
                 with self._server.lock:
-                    for device in (ADC, DAC):
-                        self._close(device)
+                    if self._server.usb_client is self:
+                        self._server.usb_client = None
+                    self._close(ADC)
+                    # Over USB nothing tells iiod that its client has died.
+                    if not self._radio.faults.over_usb:
+                        self._close(DAC)
 
     def _answer(self, words: list[str]) -> bytes:
         try:
@@ -118,6 +125,8 @@ class _Connection:
         server = self._server
         match words:
             case ["PRINT"]:
+                if self._radio.faults.over_usb:
+                    self._claim_usb()
                 return _sized(server.attributes.xml().encode())
             case ["VERSION"]:
                 return b"0.24.virtual\n"
@@ -131,19 +140,23 @@ class _Connection:
                 server.attributes.write(tuple(target), body.decode().strip("\0\n "))
                 return b"%d\n" % len(body)
             case ["OPEN", device, samples, *flags] if device in (ADC, DAC):
-                if device in server.owners or self._radio.faults.in_use:
+                # Clients share a buffer, unless one of them wants it cyclic.
+                cyclic = "CYCLIC" in flags
+                clash = any(cyclic or other._cyclic for other in server.buffers[device])
+                if clash or self._radio.faults.in_use:
                     raise refusal(errno.EBUSY)
                 count = _size(int(samples) * _SAMPLE_BYTES) // _SAMPLE_BYTES
                 if device == ADC:
                     self._radio.open_rx(count)
-                server.owners[device], self._cyclic = self, "CYCLIC" in flags
+                server.buffers[device].add(self)
+                self._cyclic = cyclic
             case ["CLOSE", device]:
                 self._close(device)
-            case ["READBUF", device, size] if device == ADC and server.owners.get(ADC) is self:
+            case ["READBUF", device, size] if device == ADC and self in server.buffers[ADC]:
                 counts = self._radio.read_rx(_size(size) // _SAMPLE_BYTES)
                 data = counts.view(np.float32).astype("<i2").tobytes()
                 return b"%d\n%s%s" % (len(data), _MASK, data)
-            case ["WRITEBUF", device, _] if device == DAC and server.owners.get(DAC) is self:
+            case ["WRITEBUF", device, _] if device == DAC and self in server.buffers[DAC]:
                 counts = np.frombuffer(body, "<i2").astype("f4").view(np.complex64)
                 # A buffer that plays once is over before any capture begins.
                 self._radio.start_tx(counts * self._cyclic)
@@ -153,9 +166,36 @@ class _Connection:
         return b"0\n"
 
     def _close(self, device: str) -> None:
-        if self._server.owners.get(device) is self:
-            del self._server.owners[device]
-            (self._radio.stop_rx if device == ADC else self._radio.stop_tx)()
+        if self in (users := self._server.buffers.get(device, set())):
+            users.remove(self)
+            if not users:
+                (self._radio.stop_rx if device == ADC else self._radio.stop_tx)()
+
+    def _claim_usb(self) -> None:
+        """One client at a time. A new one resets the pipes, which ends a dead one's buffer."""
+        server = self._server
+        if server.usb_client is not None and not server.usb_client._gone():
+            raise refusal(errno.EBUSY)
+        server.usb_client = self
+        for dead in list(server.buffers[DAC]):
+            dead._close(DAC)
+
+    def _gone(self) -> bool:
+        """Whether the client has left, which this connection's own thread may not yet have seen."""
+        try:
+            return self._client.recv(8, socket.MSG_PEEK | socket.MSG_DONTWAIT).strip() in _GOODBYES
+        except BlockingIOError:
+            return False
+        except OSError:
+            return True
+
+
+def _keep_alive(client: socket.socket) -> None:
+    """iiod's own settings, by which it notices a crashed host only after 70 s."""
+    client.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for name, value in {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 6}.items():
+        if hasattr(socket, name):
+            client.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
 
 
 def _size(stated: str | int) -> int:

@@ -94,7 +94,7 @@ def test_a_signal_at_any_step_ends_the_run_in_silence(bench, monkeypatch, step, 
 
 def test_signals_cannot_cut_short_the_closing_of_a_finished_run(bench, monkeypatch):
     radio = bench.radio("bs")
-    write, sent = radio.write, []
+    write, sent = radio.store, []
 
     def writing(setting, value):
         sent.append(SIGNALS[len(sent) % 3])
@@ -103,7 +103,7 @@ def test_signals_cannot_cut_short_the_closing_of_a_finished_run(bench, monkeypat
 
     with open_bench(bench.path) as run:
         run.run()
-        monkeypatch.setattr(radio, "write", writing)
+        monkeypatch.setattr(radio, "store", writing)
     assert set(sent) == set(SIGNALS)
     assert bench.loud() == []
 

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from starfd.sim.radios.fir import parse_filter, stock_filter
 from support.served import bare_pluto, is_silent, served
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -62,11 +63,48 @@ def test_a_value_out_of_range_is_refused(sdr, setting, value):
     assert getattr(sdr, setting) == before
 
 
-def test_a_buffer_has_one_owner(bench, sdr):
+def test_receivers_share_a_buffer_but_a_cyclic_one_has_one_owner(bench, sdr):
     sdr.rx()
-    with bare_pluto(bench.uri("bs")) as second, pytest.raises(OSError, match="busy") as refused:
-        second.rx()
+    sdr.tx_cyclic_buffer = True
+    sdr.tx(np.ones(64, complex))
+    with bare_pluto(bench.uri("bs")) as second:
+        assert len(second.rx()) == second.rx_buffer_size
+        with pytest.raises(OSError, match="busy") as refused:
+            second.tx(np.ones(64, complex))
     assert refused.value.errno == errno.EBUSY
+    assert len(sdr.rx()) == sdr.rx_buffer_size
+
+
+@pytest.mark.parametrize(("rate", "loss_db"), [(2_000_000, 6.02), (30_000_000, 0.0)])
+def test_the_filter_that_pyadi_loads_weakens_the_transmitter_by_its_taps(bench, sdr, rate, loss_db):
+    sdr.tx_cyclic_buffer = True
+    sdr.tx(2**14 * np.exp(2j * np.pi * np.arange(1024) / 16))
+    unfiltered_mw = bench.radio("bs").emission().power_mw
+    sdr.sample_rate = rate
+    lost_db = 10 * np.log10(unfiltered_mw / bench.radio("bs").emission().power_mw)
+    assert lost_db == pytest.approx(loss_db, abs=0.01)
+    # The built-in bench has no taps to sum, and must agree.
+    assert vars(bench.radio("bs").filter) == pytest.approx(vars(stock_filter(rate)), abs=0.01)
+
+
+@given(st.text("TRX GAINDEC0123456-,\n") | st.text())
+def test_junk_is_no_filter(text):
+    with pytest.raises(ValueError, match="not a filter"):
+        parse_filter(text)
+
+
+def test_the_chip_calibrates_unasked_until_it_is_told_not_to(bench, sdr):
+    def bursts(**settings):
+        before = len(bench.radio("bs").bursts_s)
+        for name, value in settings.items():
+            setattr(sdr, name, value)
+        return len(bench.radio("bs").bursts_s) - before
+
+    assert bursts(tx_lo=2_400_000_000) == 0
+    assert bursts(tx_lo=900_000_000) == bursts(rx_rf_bandwidth=1_000_000) == 1
+    assert bursts(sample_rate=2_000_000) >= 2
+    sdr._ctrl.attrs["calib_mode"].value = "manual_tx_quad"
+    assert bursts(tx_lo=2_400_000_000, sample_rate=3_000_000, tx_rf_bandwidth=3_000_000) == 0
 
 
 VERBS = st.sampled_from(["READ", "OPEN", "CLOSE", "READBUF", "SET", "TIMEOUT", "GETTRIG", "HELP"])
