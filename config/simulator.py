@@ -40,6 +40,9 @@ class SimSettings(Section):
 
     scenario: Scenario = Scenario()
     faults: Faults = Faults()
+    coupling_db: Annotated[Decibels, Field(le=-12)] | None = None
+    echoes: Annotated[int, Field(ge=0, le=64)] = 0
+    echo_delay_s: Annotated[Seconds, Field(ge=0, le=200e-9)] = 20e-9
     oscillator_ppm: Annotated[float, Field(ge=0, le=25)] = 25.0
     linewidth_hz: Annotated[Hertz, Field(ge=0)] = 0.2
     scale_error_db: Annotated[Decibels, Field(ge=0)] = 1.0

@@ -10,13 +10,17 @@ from ..config.arrays import Complex, Ints, Real
 from ..config.bench import Bench
 from ..controller.model.channels import DOWNLINK, INTERFERENCE, SELF, UPLINK, Channels
 from ..controller.signals.periodic import Periodic, phasor
+from ..controller.signals.waveforms import CENTRE_BIN, PERIOD
 from .clock import VirtualClock
-from .room import Cells, Room, complex_normal
+from .paths import Paths, complex_normal
+from .room import Cells, Room
 
 _LINKS = {"bs": {"ul": UPLINK, "bs": SELF}, "dl": {"bs": DOWNLINK, "ul": INTERFERENCE}}
 _PHASE_NOISE_HOLD = 16
 _BURST_OVER_NOISE = 1000.0
 _BURST_S = (0.3e-3, 3e-3)
+# In cycles per sample. Anything narrower is a tone, with its image and the oscillator's leak.
+_WIDEBAND = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +49,19 @@ class Scene:
     """The bench at one moment. A queued buffer keeps its scene, and so goes stale."""
 
     time_s: float
-    channels: Channels
+    paths: Paths
     showing: _Showing
     emissions: dict[str, Emission]
+
+    @property
+    def channels(self) -> Channels:
+        return self.paths.channels
+
+
+def _hz(emission: Emission, above_centre: float) -> float:
+    """A frequency of the waveform, counted from the middle of the signal's band."""
+    cycles = emission.waveform.centre + above_centre - CENTRE_BIN / PERIOD
+    return cycles * emission.sample_rate_hz
 
 
 class Air:
@@ -93,7 +107,8 @@ class Air:
             emission = scene.emissions.get(sender)
             if emission is None or abs(emission.carrier_hz - tuned_hz) > rate_hz:
                 continue
-            gain = self._gain(scene, link, start_s, elapsed)
+            gain = self._gain(scene, link, _hz(emission, 0), start_s, elapsed)
+            tilt = self._tilt(scene, link, emission)
             cycles = (emission.carrier_hz - tuned_hz) * elapsed + rng.random()
             if link == SELF:
                 # The transmitter's own noise: no waveform that the BS knows can cancel it.
@@ -103,24 +118,40 @@ class Air:
                     # The channels give only the residual. The leak that must be cancelled is
                     # there all the same: 45 dB stronger, and at most -30 dB.
                     gain = np.full(1, math.sqrt(min(channels.si_gain * 10**4.5, 1e-3)), "c8")
+                    tilt = 0
             else:
                 cycles += self._phase_noise(count, rate_hz)
             delay = rng.uniform(0, 2**16)
-            waveform = emission.waveform.at(elapsed * emission.sample_rate_hz + delay)
-            samples += waveform * phasor(cycles) * (gain * np.float32(emission.amplitude))
+            positions = elapsed * emission.sample_rate_hz + delay
+            arriving = emission.waveform.at(positions) * gain
+            if tilt:
+                arriving += emission.waveform.tilted(positions) * np.complex64(tilt)
+            samples += arriving * phasor(cycles) * np.float32(emission.amplitude)
         spread = np.sqrt(floor * rate_hz / self._bandwidth_hz).astype(np.float32)
         return np.asarray(samples + spread * complex_normal(rng, count))
 
-    def _gain(self, scene: Scene, link: int, start_s: float, elapsed: Real) -> Complex:
+    def _tilt(self, scene: Scene, link: int, emission: Emission) -> complex:
+        """How echoes change the link across a wide signal, per cycle per sample."""
+        width = emission.waveform.width
+        if scene.paths.flat or width < _WIDEBAND:
+            return 0
+        t, r = self.cells.coefficients(scene.showing.states[:1])
+        low, high = (scene.paths.amplitudes(link, t, r, _hz(emission, f)) for f in (-width, width))
+        return complex((high - low)[0] / (2 * width))
+
+    def _gain(self, scene: Scene, link: int, hz: float, start_s: float, elapsed: Real) -> Complex:
         """The link's amplitude at each sample, or one value if it is steady."""
         showing = scene.showing
-        coefficients = self.cells.coefficients(np.vstack([showing.before, showing.states]))
-        amplitudes = scene.channels.amplitudes(*coefficients)[link].astype(np.complex64)
-        before, slots = amplitudes[0], amplitudes[1:]
+
+        def amplitudes(states: Ints) -> Complex:
+            t, r = self.cells.coefficients(states)
+            return scene.paths.amplitudes(link, t, r, hz).astype(np.complex64)
+
         # `settle_s` is five time constants.
         constant_s = max(self._sim.settle_s / 5, 1e-12)
-        if len(slots) == 1 and start_s - showing.since_s > 20 * constant_s:
-            return np.asarray(slots)
+        if len(showing.states) == 1 and start_s - showing.since_s > 20 * constant_s:
+            return amplitudes(showing.states)
+        before, slots = np.split(amplitudes(np.vstack([showing.before, showing.states])), [1])
         age = elapsed + (start_s - showing.since_s)
         slot = np.floor(age / showing.dwell_s).astype(int)
         if len(slots) > 1:

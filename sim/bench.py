@@ -14,9 +14,10 @@ from .air import Air
 from .boards.memory_port import MemoryPort
 from .boards.virtual import make_board
 from .clock import VirtualClock
+from .paths import Cascades, Paths
 from .radios.virtual import VirtualPluto
 from .room import Cells, Room
-from .scenario import draw_channels
+from .scenario import draw_channels, draw_rays
 
 _DEFAULT_ELEMENTS = {"star": 64, "opensourceris": 256}
 # With given channels the air is exactly those, still, and the radios' dBm are true.
@@ -48,23 +49,27 @@ class SimulatedBench:
             )
         # The controller draws from [seed, 1], so nothing it does shifts the truth.
         scenario, drift, cells, air, radios, board = np.random.default_rng([seed, 0]).spawn(6)
-        if channels is None:
-            elements = surface.elements or _DEFAULT_ELEMENTS[surface.driver]
-            channels = draw_channels(bench.sim.scenario, elements, scenario)
-        else:
+        elements = surface.elements or _DEFAULT_ELEMENTS[surface.driver]
+        if channels is not None:
             bench = bench.model_copy(update={"sim": bench.sim.model_copy(update=_EXACT)})
-        sim = bench.sim
+            elements = channels.elements
+        sim, wiring = bench.sim, wire(surface, table, elements)
+        paths: Paths
+        if channels is None and (sim.coupling_db is not None or sim.echoes):
+            paths = draw_rays(sim, wiring, scenario)
+        else:
+            paths = Cascades.of(channels or draw_channels(sim.scenario, elements, scenario))
         self.bench = bench
         self.clock = VirtualClock()
-        true_cells = Cells(wire(surface, table, channels.elements), surface, sim, cells)
-        self.air = Air(bench, Room(channels, sim, drift), true_cells, self.clock, air)
+        true_cells = Cells(wiring, surface, sim, cells)
+        self.air = Air(bench, Room(paths, sim, drift), true_cells, self.clock, air)
         self.radios = {
             uri: VirtualPluto(roles, bench, self.air, radios)
             for uri, roles in roles_by_uri(bench).items()
         }
         self.board = make_board(
             "star" if surface.driver == "star" else "opensourceris",
-            channels.elements,
+            elements,
             table.bits,
             self.air,
             self.clock,

@@ -1,6 +1,5 @@
 """The truth of a simulated bench: its channels as they change, and its cells as they are."""
 
-import dataclasses
 import math
 
 import numpy as np
@@ -8,51 +7,32 @@ import numpy as np
 from ..config.arrays import Complex, Ints
 from ..config.bench import SurfaceSettings
 from ..config.simulator import SimSettings
-from ..controller.model.channels import DOWNLINK, INTERFERENCE, Channels
 from ..controller.wiring import Wiring
+from .paths import Paths, complex_normal
 
-
-def complex_normal(rng: np.random.Generator, *shape: int) -> Complex:
-    """Circular Gaussian values of unit power, in single precision."""
-    parts = rng.standard_normal((*shape, 2), np.float32) * np.float32(math.sqrt(0.5))
-    return parts.view(np.complex64)[..., 0]
+__all__ = ["Cells", "Room", "complex_normal"]
 
 
 class Room:
-    """Channels that lose their correlation as `exp(-t / coherence_s)`, and may be blocked once."""
+    """Paths that lose their correlation as `exp(-t / coherence_s)`, and may be blocked once."""
 
-    def __init__(self, channels: Channels, settings: SimSettings, rng: np.random.Generator):
-        self._channels = channels
+    def __init__(self, paths: Paths, settings: SimSettings, rng: np.random.Generator):
+        self._paths = paths
         self._settings = settings
         self._rng = rng
         self._time_s = 0.0
-        each = np.sqrt(np.mean(abs(channels.cascade) ** 2, axis=1, keepdims=True))
-        self._spread = np.hstack([abs(channels.direct)[:, None], each.repeat(channels.elements, 1)])
-        # The leak between the BS's own antennas does not pass through the room.
-        self._moves = np.ones_like(self._spread, bool)
-        self._moves[-1, 0] = False
 
-    def at(self, time_s: float) -> Channels:
-        """The channels now. Time only moves forward."""
+    def at(self, time_s: float) -> Paths:
+        """The paths now. Time only moves forward."""
         settings = self._settings
         if settings.coherence_s is not None and time_s > self._time_s:
-            self._scatter(self._moves, math.exp((self._time_s - time_s) / settings.coherence_s), 1)
+            kept = math.exp((self._time_s - time_s) / settings.coherence_s)
+            self._paths = self._paths.drifted(kept, self._rng)
         if settings.blockage_at_s is not None and self._time_s <= settings.blockage_at_s < time_s:
             # Someone steps in front of the DL user: 6 dB less, arriving mostly by other paths.
-            blocked = np.zeros_like(self._moves)
-            blocked[[DOWNLINK, INTERFERENCE]] = True
-            self._scatter(blocked, 0.3, 0.5)
+            self._paths = self._paths.blocked(0.3, 0.5, self._rng)
         self._time_s = max(self._time_s, time_s)
-        return self._channels
-
-    def _scatter(self, where: Ints, kept: float, amplitude: float) -> None:
-        paths = np.hstack([self._channels.direct[:, None], self._channels.cascade])
-        fresh = math.sqrt(1 - kept**2) * self._spread * complex_normal(self._rng, *paths.shape)
-        paths = np.where(where, amplitude * (kept * paths + fresh), paths)
-        self._spread = np.where(where, amplitude * self._spread, self._spread)
-        self._channels = dataclasses.replace(
-            self._channels, direct=paths[:, 0], cascade=paths[:, 1:]
-        )
+        return self._paths
 
 
 class Cells:

@@ -1,12 +1,15 @@
-"""Random channels for a scenario: Rician links to a half-wavelength line array."""
+"""Random paths for a scenario: Rician links to a line array, or rays to a planar one."""
 
 import math
 
 import numpy as np
 
-from ..config.arrays import Complex, from_db
-from ..config.simulator import Position, Scenario
+from ..config.arrays import Complex, Real, from_db
+from ..config.simulator import Position, Scenario, SimSettings
 from ..controller.model.channels import Channels
+from ..controller.wiring import Wiring
+from .multiport import Multiport
+from .paths import SINK, SOURCE, Fading, Rays, complex_normal
 
 
 def _rician(sight: Complex, factor_db: float, rng: np.random.Generator) -> Complex:
@@ -56,3 +59,51 @@ def draw_channels(scenario: Scenario, elements: int, rng: np.random.Generator) -
     noise_mw = from_db(scenario.noise_dbm)
     si_gain = from_db(scenario.si_db) * float(si_fading)
     return Channels(cascade, direct, si_gain, si_share, noise_mw, noise_mw)
+
+
+def draw_rays(sim: SimSettings, wiring: Wiring, rng: np.random.Generator) -> Rays:
+    """One draw of the paths to a planar surface, which stands upright along the x axis.
+
+    Each path is its line of sight and `sim.echoes` plane waves from anywhere before the surface.
+    With no echoes, what is not in sight is scattered anew at each cell, with no delay.
+    """
+    scenario, echoes = sim.scenario, max(sim.echoes, 1)
+    levels = draw_channels(scenario, 1, rng)
+    factor = from_db(scenario.rician_db)
+    shares = np.sqrt(np.append(factor, np.full(echoes, 1 / echoes)) / (1 + factor))
+
+    def rays() -> tuple[Complex, Real]:
+        gains, delays_s = complex_normal(rng, 4, 1 + echoes), rng.exponential(size=(4, 1 + echoes))
+        gains[:, 0] /= abs(gains[:, 0])
+        delays_s[:, 0] = 0
+        return gains * shares, delays_s * sim.echo_delay_s * bool(sim.echoes)
+
+    ends = (scenario.ul, scenario.bs, scenario.bs, scenario.dl)
+    # Directions are the two cosines along the surface, which fill a disc.
+    height = rng.uniform(size=(4, 1 + echoes))
+    direction = np.sqrt(1 - height**2) * np.exp(2j * np.pi * rng.uniform(size=height.shape))
+    direction[:, 0] = [(e[0] - scenario.surface[0]) / math.dist(e, scenario.surface) for e in ends]
+    row, column = np.divmod(np.arange(wiring.elements), wiring.columns)
+    gains, hop_delays_s = rays()
+    hops = gains[..., None] * np.exp(1j * np.pi * (direction[..., None] * (column - 1j * row)).real)
+    if not sim.echoes:
+        hops[:, 1] = shares[1] * complex_normal(rng, 4, wiring.elements)
+    reach = np.array([_amplitude(scenario, end, scenario.surface) for end in ends])[:, None, None]
+
+    gains, direct_delays_s = rays()
+    apart = np.zeros((4, 1))
+    if scenario.direct_loss_db is not None:
+        pairs = zip(SOURCE[:3], SINK[:3], strict=True)
+        apart[:3, 0] = [_amplitude(scenario, ends[a], ends[b]) for a, b in pairs]
+        apart *= math.sqrt(from_db(-scenario.direct_loss_db))
+    direct = Fading(gains * apart, shares * apart)
+    direct.gains[3, 0] = levels.direct[3]
+
+    strength = 0.0 if sim.coupling_db is None else math.sqrt(from_db(sim.coupling_db))
+    surface = Multiport(
+        (wiring.elements // wiring.columns, wiring.columns),
+        strength * np.exp(2j * np.pi * rng.random()),
+        one_sided=wiring.table.reflect_only,
+    )
+    hop_fading = Fading(reach * hops, reach * shares[:, None])
+    return Rays(levels, surface, hop_fading, hop_delays_s, direct, direct_delays_s)

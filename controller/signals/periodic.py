@@ -9,14 +9,28 @@ _OVERSAMPLING = 32
 
 
 class Periodic:
-    """Band-limited interpolation of one period. The error is below -60 dB to 0.35 cycles/sample."""
+    """Band-limited interpolation of one period. The error is below -60 dB to 0.35 cycles/sample.
+
+    `centre` and `width` are the mean and the RMS spread of its power, in cycles per sample.
+    """
 
     def __init__(self, period: Complex) -> None:
         self._size = len(period) * _OVERSAMPLING
         spectrum = np.zeros(self._size, np.complex64)
-        spectrum[np.rint(fft.fftfreq(len(period)) * len(period)).astype(int)] = fft.fft(period)
+        lines, frequencies = fft.fft(period), fft.fftfreq(len(period))
+        spectrum[np.rint(frequencies * len(period)).astype(int)] = lines
+        weights = abs(lines) ** 2 + 1e-300
+        self.centre = float(np.average(frequencies, weights=weights))
+        self.width = float(np.average((frequencies - self.centre) ** 2, weights=weights) ** 0.5)
         self._table = fft.ifft(spectrum) * _OVERSAMPLING
         self._slope = np.roll(self._table, -1) - self._table
+
+    def tilted(self, positions: Real) -> Complex:
+        """As `at`, with each frequency weighted by how far it lies above `centre`."""
+        index = np.floor(positions * _OVERSAMPLING).astype(np.int64) % self._size
+        slope = self._slope[index]
+        turning = slope * np.complex64(_OVERSAMPLING / (2j * np.pi))
+        return np.asarray(turning - np.float32(self.centre) * (self._table[index] + slope / 2))
 
     def at(self, positions: Real) -> Complex:
         """The waveform at `positions`, counted in samples from the start of any period."""

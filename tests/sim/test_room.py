@@ -4,12 +4,14 @@ import pytest
 from starfd.api import load_bench, load_states
 from starfd.config.simulator import SimSettings
 from starfd.controller.wiring import wire
+from starfd.sim.paths import Cascades
 from starfd.sim.room import Cells, Room
 from support.truth import db, desk_channels
 
 
 def room(**settings):
-    return Room(desk_channels(0, 16000), SimSettings(**settings), np.random.default_rng(0))
+    paths = Cascades.of(desk_channels(0, 16000))
+    return Room(paths, SimSettings(**settings), np.random.default_rng(0))
 
 
 def likeness(before, after):
@@ -29,21 +31,21 @@ def cells(**settings):
 
 def test_a_still_room_never_changes():
     still = room()
-    assert np.array_equal(still.at(0).cascade, still.at(1e6).cascade)
+    assert np.array_equal(still.at(0).channels.cascade, still.at(1e6).channels.cascade)
 
 
 @pytest.mark.parametrize("steps", [1, 50])
 def test_drift_keeps_the_power_and_forgets_at_its_rate_however_often_it_is_read(steps):
     drifting = room(coherence_s=10)
-    before = drifting.at(0).cascade[0]
-    after = [drifting.at(time).cascade[0] for time in np.linspace(0, 5, steps + 1)][-1]
+    before = drifting.at(0).channels.cascade[0]
+    after = [drifting.at(time).channels.cascade[0] for time in np.linspace(0, 5, steps + 1)][-1]
     assert likeness(before, after) == pytest.approx(np.exp(-0.5), abs=0.04)
     assert power_db(after) == pytest.approx(power_db(before), abs=0.3)
 
 
 def test_a_blockage_takes_6_db_from_the_dl_user_once():
     blocked = room(blockage_at_s=3)
-    before, after, later = (blocked.at(time).cascade for time in (2, 4, 9))
+    before, after, later = (blocked.at(time).channels.cascade for time in (2, 4, 9))
     assert np.array_equal(before[0], after[0])
     assert power_db(before[1]) - power_db(after[1]) == pytest.approx(6, abs=0.3)
     assert likeness(before[1], after[1]) < 0.4
