@@ -13,10 +13,11 @@ NO_FRAME = -1
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """K patterns, `states` (K, M), and the amplitude gains y1 to y4 of each, `values` (K, 4).
+    """K patterns, `states` (K, M), and each link's amplitude gain for each, `values` (K, L).
 
-    `noise` (K, 4) is each value's variance. Readings with the same `frame` (K,) share one phase
-    reference; the phase of one marked `NO_FRAME` means nothing.
+    On a full-duplex bench the links are y1 to y4. `noise` (K, L) is each value's variance, half
+    of which lies along it. Readings with the same `frame` (K,) share one phase reference; the
+    phase of one marked `NO_FRAME` means nothing.
     """
 
     states: Ints
@@ -29,6 +30,13 @@ class Readings:
 
     def take(self, rows: Ints | slice) -> "Readings":
         return Readings(self.states[rows], self.values[rows], self.noise[rows], self.frame[rows])
+
+    def mean_gains(self) -> Real:
+        """Each link's mean power gain, less the lift that noise gives it."""
+        noise = self.noise.mean(axis=0)
+        # No reading shows a null to be deeper than its noise lets it.
+        least = noise / np.sqrt(len(self)) / 2
+        return np.asarray(np.maximum(np.mean(abs(self.values) ** 2, axis=0) - noise, least))
 
     @classmethod
     def join(cls, parts: "list[Readings]") -> Self:

@@ -11,10 +11,10 @@ from ..devices import Sequence
 from ..estimation.evidence import Readings
 from ..events import Sounded
 from ..model.channels import SELF
+from ..search.patterns import Patterns
 from ..signals.slots import Slots, cut_slots, samples_needed
 from ..signals.waveforms import PILOT_TONE
 from .level import typical_snr
-from .patterns import Patterns
 from .pilots import HEARD, SENDER, Pilots
 from .rig import RECEIVERS
 

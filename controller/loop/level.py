@@ -10,10 +10,10 @@ from ...config.errors import DeviceError, TargetError
 from ..estimation.evidence import Readings
 from ..events import Progress
 from ..model.channels import DOWNLINK, UPLINK
+from ..search.patterns import Patterns
 from ..signals.receiver import CAPTURE, noise_power
 from ..signals.tones import find_tone, power_spectrum
 from ..signals.waveforms import PERIOD, SEARCH_TONE, tone
-from .patterns import Patterns
 from .pilots import Pilots
 from .rig import RECEIVERS, Rig
 

@@ -5,7 +5,7 @@ import numpy as np
 from ...config.errors import InputError
 from ..estimation.score import score
 from ..model.channels import Calibration
-from .patterns import Patterns
+from ..search.patterns import Patterns
 from .pilots import Pilots
 from .rig import Rig
 

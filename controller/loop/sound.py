@@ -12,10 +12,10 @@ from ..estimation.estimate import estimate, with_residual
 from ..estimation.evidence import Evidence, Method, Readings
 from ..events import Notice, Progress
 from ..model.channels import Calibration
+from ..search.patterns import Patterns
 from ..signals.waveforms import PERIOD
 from .coherent import Timing, plan_timing, sound_once
 from .level import Levels, typical_snr
-from .patterns import Patterns
 from .residual import measure_residual
 
 Sounding = tuple[Calibration, Evidence]

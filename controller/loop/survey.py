@@ -6,8 +6,8 @@ import numpy as np
 
 from ...config.arrays import to_db
 from ..model.channels import DOWNLINK, UPLINK
+from ..search.patterns import Patterns
 from .level import level
-from .patterns import Patterns
 from .rig import RECEIVERS, Rig
 
 _READINGS = 16
@@ -31,7 +31,7 @@ class Heard:
 
 def survey(rig: Rig, seed: int) -> dict[str, Heard]:
     """Level the bench and switch the surface a few times. Leaves the transmitters off."""
-    patterns = Patterns(rig.bench.surface, rig.wiring, np.random.default_rng([seed, 1]))
+    patterns = Patterns.of(rig.bench.surface, rig.wiring, np.random.default_rng([seed, 1]))
     levels = level(rig, patterns)
     still = abs(levels.pilots.read(patterns.random(1).repeat(_READINGS, axis=0)).values)
     switched = abs(levels.pilots.read(patterns.random(_READINGS)).values)

@@ -15,10 +15,10 @@ from ..events import Calibrated, LinkChecked, Notice, Progress, Solved
 from ..model.channels import Calibration
 from ..model.link import best_effort_powers, least_powers, link_gains
 from ..model.problem import Problem, Solution, Targets
+from ..search.patterns import Patterns
 from ..solvers.solve import slow_warning, solve
 from .explain import link_verdict, poor_fit
 from .level import Levels, level
-from .patterns import Patterns
 from .rig import Rig
 from .saved import is_stale, refuse_if_foreign
 from .sound import Sounder, Sounding
@@ -55,7 +55,7 @@ class Testbed:
         link = rig.bench.link
         self._targets = Targets(link.rate_ul, link.rate_dl, link.margin_db)
         self._bare = replace(self._targets, margin_db=0.0)
-        self._single = Patterns(rig.bench.surface, rig.wiring, np.random.default_rng([seed, 1]))
+        self._single = Patterns.of(rig.bench.surface, rig.wiring, np.random.default_rng([seed, 1]))
         self._patterns = self._single
         self._levels: Levels | None = None
         self._link: Link | None = None

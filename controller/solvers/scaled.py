@@ -150,10 +150,17 @@ def _stuck_paths(problem: Problem) -> Complex:
     return paths
 
 
-def scale(problem: Problem) -> tuple[Scaled, Ints]:
-    """The scaled problem, and each element's unit (-1 for none). A zero target is scaled as 1."""
+def link_scales(problem: Problem) -> Real:
+    """What y1 to y4 are multiplied by. A zero target is scaled as 1."""
     channels, targets = problem.channels, problem.targets
     noise_ul, noise_dl = channels.noise_ul_mw, channels.noise_dl_mw
+    needs = (noise_ul * (targets.sinr_ul or 1), noise_dl * (targets.sinr_dl or 1), noise_dl)
+    return np.sqrt([*(1 / need for need in needs), channels.si_share / noise_ul])
+
+
+def scale(problem: Problem) -> tuple[Scaled, Ints]:
+    """The scaled problem, and each element's unit (-1 for none)."""
+    channels, gain = problem.channels, link_scales(problem)
     unit_of = _unit_of(problem)
     h = np.zeros((4, unit_of.max(initial=-1) + 2), complex)
     if problem.groups:
@@ -161,9 +168,7 @@ def scale(problem: Problem) -> tuple[Scaled, Ints]:
     else:
         h[:, unit_of] = channels.cascade
     d = channels.direct + (_stuck_paths(problem) if problem.stuck else 0)
-    needs = (noise_ul * (targets.sinr_ul or 1), noise_dl * (targets.sinr_dl or 1), noise_dl)
-    gain = np.sqrt([*(1 / need for need in needs), channels.si_share / noise_ul])
-    h, d, si = h[:, :-1] * gain[:, None], d * gain, channels.si_gain / noise_ul
+    h, d, si = h[:, :-1] * gain[:, None], d * gain, channels.si_gain / channels.noise_ul_mw
     if not abs(h).sum() + abs(d).sum() + math.sqrt(si) < _MAX_AMPLITUDE:
         raise InputError(
             "a channel lies more than 500 dB above what its target needs; channels are linear "

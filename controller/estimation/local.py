@@ -1,0 +1,190 @@
+"""The links near one pattern, where even cells that couple are nearly affine.
+
+Each group's effect on each link is a short sum of features of its state. Their weights are
+followed by a Kalman filter, one for each group and link. A round of readings switches some groups
+between two states, and so shows one combination of each one's weights.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from ...config.arrays import Complex, Ints, Real
+from .evidence import NO_FRAME, Readings
+
+# What a sequence leaves of the carrier's phase, in rad². It hides a strong link's quadrature part.
+_PHASE_VARIANCE = 5e-3
+# A receiver's gain steps and a round's drift, as a share of a link's power.
+_GAIN_VARIANCE = 1e-3
+_STEPS, _COHERENT_STEPS = 4, 2
+_TINY = 1e-100
+
+
+@dataclass(frozen=True, eq=False)
+class Local:
+    """L links around the states `centre` of G groups, where their amplitudes are `value`.
+
+    State s of group g adds `weights[l, g] @ features[s]` to link l; `features` is (S, F).
+    `covariance` (L, G, F, F) is that of the weights. `doubt` (L, F) is how far the weights
+    wander between unrelated patterns, as a variance, and `value_variance` is that of `value`.
+    """
+
+    centre: Ints
+    value: Complex
+    value_variance: Real
+    features: Complex
+    weights: Complex
+    covariance: Complex
+    doubt: Real
+
+    @classmethod
+    def around(
+        cls,
+        centre: Ints,
+        features: Complex,
+        paths: tuple[Complex, Complex],
+        doubt: Real,
+        noise: Real,
+    ) -> Self:
+        """From a fit of the whole surface: `paths` holds its constants (L,) and its weights.
+
+        `noise` (L, F) is the variance that the fit itself left in each weight.
+        """
+        constant, weights = paths
+        variance = doubt + noise
+        blocks = variance[:, None, :, None] * np.eye(features.shape[1])
+        return cls(
+            centre=centre,
+            value=constant + np.sum(weights * features[centre], axis=(1, 2)),
+            value_variance=variance @ np.sum(abs(features[centre]) ** 2, axis=0),
+            features=features,
+            weights=weights,
+            covariance=blocks.repeat(len(centre), axis=1).astype(complex),
+            doubt=doubt,
+        )
+
+    @cached_property
+    def _variety(self) -> Real:
+        """The variance of each feature's sum over all groups, in random patterns."""
+        return np.asarray(len(self.centre) * self.features.var(axis=0))
+
+    def changes(self, groups: Ints, states: Ints) -> tuple[Complex, Real]:
+        """What putting `groups` (N,) in `states` (N, K) adds to each link, and its variance."""
+        step = self.features[states] - self.features[self.centre[groups], None]
+        mean = (step @ self.weights[:, groups, :, None])[..., 0]
+        return mean, np.sum((step @ self.covariance[:, groups]) * step.conj(), axis=-1).real
+
+    def distances(self, groups: Ints, states: Ints) -> Real:
+        """How far each such change leads from `centre`. Unrelated patterns lie 1 apart."""
+        step = self.features[states] - self.features[self.centre[groups], None]
+        return np.asarray(np.sum(abs(step) ** 2, axis=-1) / (2 * self._variety.sum() + _TINY))
+
+    def curvature(self, distance: Real | float) -> Real:
+        """The variance, (L, ...), of what changes that lead so far add by acting on each other."""
+        return np.multiply.outer(self.doubt @ self._variety, np.square(distance))
+
+    def moved(self, states: Ints) -> Self:
+        """The same links around another pattern, of which less is known."""
+        groups = np.flatnonzero(states != self.centre)
+        change, variance = self.changes(groups, states[groups, None])
+        distance = float(self.distances(groups, states[groups, None]).sum())
+        wander = 2 * distance * self.doubt[:, None, :, None] * np.eye(self.features.shape[1])
+        return replace(
+            self,
+            centre=states,
+            value=self.value + change.sum(axis=(1, 2)),
+            value_variance=self.value_variance
+            + variance.sum(axis=(1, 2))
+            + self.curvature(distance),
+            covariance=self.covariance + wander,
+        )
+
+    def anchored(self, gains: Real, variance: Real) -> Self:
+        """With these power gains measured at `centre`; `variance` is that of their roots."""
+        size = abs(self.value)
+        trust = self.value_variance / (self.value_variance + variance + _TINY)
+        value = (size + trust * (np.sqrt(gains) - size)) * np.exp(1j * np.angle(self.value))
+        # Only the size was measured, so the doubt across it stays, unless the link is nulled.
+        left = np.minimum(self.value_variance / 2, gains + variance)
+        return replace(self, value=value, value_variance=left)
+
+    def informed(self, second: Ints, readings: Readings) -> Self:
+        """After `readings` of mixtures of `centre` and `second`, all given by group."""
+        groups = np.flatnonzero(second != self.centre)
+        if not len(readings):
+            return self
+        switched = readings.states[:, groups] != self.centre[groups]
+        change, variance = (part[..., 0] for part in self.changes(groups, second[groups, None]))
+        distances = self.distances(groups, second[groups, None])[:, 0]
+        step = self.features[second[groups]] - self.features[self.centre[groups]]
+        # Each change is seen among the others, half of them made, and so not quite as at `centre`.
+        variance = variance + BIAS * distances.sum() * self.doubt @ (abs(step) ** 2).T + _TINY
+        offset = self.value_variance + _GAIN_VARIANCE * abs(self.value) ** 2 + _TINY
+        prior, spread = np.column_stack([self.value, change]), np.column_stack([offset, variance])
+        noise = readings.noise + CURV * self.curvature(distances.sum() / 2) + _TINY
+        design = np.column_stack([np.ones(len(switched)), switched])
+        coherent = readings.frame != NO_FRAME
+        fits = [
+            _fit(design, readings.values[:, link], noise[:, link], coherent, *belief)
+            for link, belief in enumerate(zip(prior, spread, strict=True))
+        ]
+        found, left = np.array([f[0] for f in fits]), np.array([f[1] for f in fits])
+
+        gain = (self.covariance[:, groups] @ step.conj()[..., None])[..., 0] / variance[..., None]
+        weights, covariance = self.weights.copy(), self.covariance.copy()
+        weights[:, groups] += gain * (found - prior)[:, 1:, None]
+        learnt = np.maximum(spread - left, 0)[:, 1:, None, None]
+        covariance[:, groups] -= learnt * gain[..., :, None] * gain.conj()[..., None, :]
+        return replace(
+            self,
+            value=found[:, 0],
+            value_variance=left[:, 0],
+            weights=weights,
+            covariance=covariance,
+        )
+
+
+BIAS = 0.5
+CURV = 1.0
+
+
+def _fit(
+    design: Real, values: Complex, noise: Real, coherent: Ints, prior: Complex, spread: Real
+) -> tuple[Complex, Real]:
+    """The likeliest x for `values = design @ x`, and its variances, by Gauss-Newton.
+
+    The `coherent` values share one unknown phase. Of the others only the sizes count.
+    """
+    scaled, found, size = design * np.sqrt(spread), prior, len(prior)
+    along = np.sqrt(2 / noise)
+    across = np.sqrt(2 / (noise + 2 * _PHASE_VARIANCE * abs(values) ** 2))[coherent]
+    expected = design @ prior
+    for _ in range(_COHERENT_STEPS if coherent.all() else _STEPS):
+        field = design @ found
+        turn = np.vdot(values[coherent] / noise[coherent], field[coherent])
+        phase = np.exp(1j * np.angle(np.where(coherent, values * turn, field)))
+        # Turned to each reading's own phase, the real part is its size and the rest is zero.
+        rows, error = scaled * phase.conj()[:, None], abs(values) - expected * phase.conj()
+        matrix = np.block(
+            [
+                [along[:, None] * np.hstack([rows.real, -rows.imag]), np.zeros((len(rows), 1))],
+                [
+                    across[:, None] * np.hstack([rows.imag, rows.real])[coherent],
+                    (across * abs(values[coherent]))[:, None],
+                ],
+            ]
+        )
+        target = np.concatenate([along * error.real, across * error.imag[coherent]])
+        factor = cho_factor(matrix.T @ matrix + 2 * np.eye(2 * size + 1))
+        step = cho_solve(factor, matrix.T @ target)
+        found = prior + np.sqrt(spread) * (step[:size] + 1j * step[size:-1])
+    inverse = cho_solve(factor, np.eye(2 * size + 1))
+    # What counts is the part along the link, if the readings agree on which way that is.
+    real, imag = inverse.diagonal()[:size], inverse.diagonal()[size:-1]
+    both = inverse[:size, size:-1].diagonal()
+    lean = np.mean(phase**2)
+    left = real + imag + (real - imag) * lean.real + 2 * both * lean.imag
+    return found, spread * np.clip(left, 0, 1)
