@@ -95,9 +95,20 @@ class Air:
         return Scene(now, self.room.at(now), self._showing, emissions)
 
     def render(
-        self, scene: Scene, role: str, start_s: float, count: int, rate_hz: float, tuned_hz: float
+        self,
+        scene: Scene,
+        role: str,
+        start_s: float,
+        count: int,
+        rate_hz: float,
+        tuned_hz: float,
+        joins: dict[str, tuple[float, float]] | None = None,
     ) -> Complex:
-        """`count` samples in √mW, for a receiver with this true sample rate and oscillator."""
+        """`count` samples in √mW, for a receiver with this true sample rate and oscillator.
+
+        Calls that share `joins` make one unbroken stream. It keeps the carrier's phase and the
+        place in the waveform at which each sender goes on.
+        """
         channels, rng = scene.channels, self._rng
         elapsed = np.arange(count) / rate_hz
         noise_mw = channels.noise_ul_mw if role == "bs" else channels.noise_dl_mw
@@ -122,6 +133,13 @@ class Air:
             else:
                 cycles += self._phase_noise(count, rate_hz)
             delay = rng.uniform(0, 2**16)
+            if joins is not None:
+                phase, delay = joins.get(sender, (cycles[0], delay))
+                cycles += phase - cycles[0]
+                joins[sender] = (
+                    (cycles[-1] + (emission.carrier_hz - tuned_hz) / rate_hz) % 1,
+                    delay + count / rate_hz * emission.sample_rate_hz,
+                )
             positions = elapsed * emission.sample_rate_hz + delay
             arriving = emission.waveform.at(positions) * gain
             if tilt:

@@ -141,7 +141,7 @@ def _report(
         raise InputError(f"{path} is part of the record; give --out another name")
     check_writable(path, force)
     report = build_report(record)
-    write_atomically(path, report.html.encode(), force)
+    path = write_atomically(path, report.html.encode(), force)
     message = f"{report.verdict.headline}. {report.verdict.detail}".strip()
     if as_json:
         facts = {"run_status": report.run_status, "simulated": report.simulated}

@@ -75,6 +75,8 @@ def fit_gain(rig: Rig, role: str, peak_share: float) -> float:
         capture = rig.grab(role, PERIOD)
         if capture.peak > peak_share * capture.full_scale:
             capture = min(capture, rig.grab(role, PERIOD), key=lambda taken: taken.peak)
+        if capture.clipped:  # This costs 10 dB more, so it takes a third to believe it.
+            capture = rig.grab(role, PERIOD)
         excess_db = 2 * to_db(capture.peak / capture.full_scale / peak_share)
         if excess_db <= 0 or rig.at_least_gain(role):
             return capture.peak / capture.full_scale

@@ -1,4 +1,4 @@
-"""The multiport model by plain matrix inverses, and annealing on it: the oracle for coupled cells."""
+"""The multiport model by plain inverses, and annealing on it: the oracle for coupled cells."""
 
 import atexit
 import ctypes

@@ -18,6 +18,9 @@ from starfd.controller.loop.testbed import Outcome
 from starfd.sim.bench import SimulatedBench
 from starfd.sim.scenario import draw_channels
 
+# Radios that really reach +7 dBm. With a nominal scale a Pluto's FIR filter takes 6 dB off.
+STATED_SCALE = {f"radios.{role}.tx_full_scale_dbm": 7.0 for role in ("bs", "ul")}
+
 
 def db(ratio):
     return 10 * math.log10(ratio)

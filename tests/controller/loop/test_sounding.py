@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from starfd.api import InputError
-from support.truth import assert_good, db, desk_channels, trial
+from support.truth import STATED_SCALE, assert_good, db, desk_channels, trial
 
 SMALL = {"surface.elements": 16}
 BAD_CELLS = {"sim.table_error_deg": 20, "sim.table_error_db": 1.5, "sim.stuck_share": 0.05}
@@ -46,7 +46,8 @@ def test_coherent_sounding_on_demand_is_refused_by_a_board_that_cannot_play():
 
 @pytest.mark.parametrize("method", ["auto", "magnitudes"])
 def test_captures_spoilt_by_bursts_are_discarded(method):
-    with trial({"surface.elements": 32, "sim.bursts_per_s": 20, "sounding.method": method}) as run:
+    options = {"surface.elements": 32, "sim.bursts_per_s": 20, "sounding.method": method}
+    with trial(options | STATED_SCALE) as run:
         assert run.testbed.run().calibration.quality["discarded"] > 0
         assert_good(run)
 

@@ -6,7 +6,7 @@ import pytest
 from starfd.api import InputError, load_states
 from starfd.controller.loop.tracking import Tracker
 from starfd.sim.clock import VirtualClock
-from support.truth import assert_good, db, desk_channels, trial
+from support.truth import STATED_SCALE, assert_good, db, desk_channels, trial
 
 SMALL = {"surface.elements": 24}
 
@@ -55,7 +55,7 @@ def test_a_blockage_between_sounding_and_verifying_is_noticed():
 
 
 def test_a_link_that_is_lost_for_good_is_sounded_less_and_less_often():
-    with trial(SMALL | {"sim.blockage_at_s": 4.0, "link.rate_dl": 7.5}) as run:
+    with trial(SMALL | STATED_SCALE | {"sim.blockage_at_s": 4.0, "link.rate_dl": 7.5}) as run:
         outcome = run.testbed.run(30)
     assert run.of("link")[0].met
     assert (outcome.status, outcome.link.cycle) == ("unmet", 30)
