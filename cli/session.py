@@ -1,19 +1,13 @@
-"""What the commands that run a bench share: building it from options, and reporting a failure."""
+"""What the commands that run a bench share: building it from options."""
 
-import contextlib
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import typer
-
 from ..api.setup import with_surface
 from ..config.bench import Bench
-from ..config.errors import StarfdError, Stopped
 from ..config.loading import load_bench
 from ..controller.files.channels import read_channels
 from ..controller.model.channels import Calibration
-from .output import show_json, tell
 
 
 def read_optional(
@@ -30,17 +24,3 @@ def build_bench(config: str | None, overrides: dict[str, Any], *files: Calibrati
             if saved.table is not None and not saved.quality.get("learned"):
                 return with_surface(bench, states=tuple(map(tuple, saved.table.rows())))
     return bench
-
-
-@contextlib.contextmanager
-def failing_with(fields: Callable[[], dict[str, Any]] | None) -> Iterator[None]:
-    """With `--json`, add what the run had reached to the report of its failure."""
-    try:
-        yield
-    except (StarfdError, Stopped) as error:
-        if fields is None:
-            raise
-        status = error.status if isinstance(error, StarfdError) else "error"
-        show_json(fields() | {"status": status, "message": str(error)})
-        tell(str(error))
-        raise typer.Exit(error.exit_code) from None

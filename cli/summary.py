@@ -101,13 +101,9 @@ def show_live(outcome: Outcome, bench: Bench) -> None:
         show(_links("measured", targets, rates, [getattr(link, key) for key in _POWERS]))
         if link.cycle > 1:
             show(f"Both targets held for {link.availability:.1%} of {link.cycle} cycles' time.")
-    show(outcome.message)
+    if outcome.message:
+        show(outcome.message)
     if outcome.solution and outcome.solution.hint:
         show(outcome.solution.hint)
-    show_closing(outcome, bench)
-
-
-def show_closing(outcome: Outcome, bench: Bench) -> None:
-    if bench.nominal_dbm:
+    if bench.nominal_dbm and outcome.calibration:
         show("dBm are nominal: the bench file gives no measured power scale for its radios.")
-    show(f"The transmitters are off. Record: {outcome.run_dir}")

@@ -60,8 +60,8 @@ def optimize(
     """
     from ...api.live import run_bench
     from ...controller.loop.testbed import Outcome
-    from ..progress import Terminal
-    from ..session import build_bench, failing_with, read_optional
+    from ..ending import reporting
+    from ..session import build_bench, read_optional
     from ..summary import live_fields, show_live
 
     overrides = options.bench_overrides(context)
@@ -86,8 +86,13 @@ def optimize(
     bench = build_bench(config, overrides, truth, saved)
     outcome = Outcome(run_dir=run_dir)
     with (
-        failing_with((lambda: live_fields(outcome, bench)) if json else None),
-        Terminal(quiet=json, cycles=cycles not in (None, 1)) as terminal,
+        reporting(
+            outcome,
+            json=json,
+            fields=lambda: live_fields(outcome, bench),
+            summary=lambda: show_live(outcome, bench),
+            cycles=cycles not in (None, 1),
+        ) as terminal,
         run_bench(
             bench,
             "optimize",
@@ -100,11 +105,6 @@ def optimize(
         ) as testbed,
     ):
         testbed.run(1 if cycles is None else cycles, saved)
-    if json:
-        show_json(live_fields(outcome, bench))
-    else:
-        show_live(outcome, bench)
-    raise typer.Exit(outcome.exit_code)
 
 
 def _offline(
