@@ -52,6 +52,7 @@ class SoundingSettings(Section):
     max_loss_db: Annotated[Decibels, Field(gt=0, le=10)] = 0.05
     budget_s: Annotated[Seconds, Field(gt=0)] = 600.0
     learn_states: bool = False
+    refine: bool = True
 
 
 class TrackingSettings(Section):
