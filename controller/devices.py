@@ -20,7 +20,16 @@ class Clock(Protocol):
     def sleep(self, seconds: float, /) -> None: ...
 
 
-WALL_CLOCK: Clock = time
+class _WallClock:
+    def monotonic(self) -> float:
+        # Before Python 3.13, `time.monotonic` ticks only every 15.6 ms on Windows.
+        return time.perf_counter()
+
+    def sleep(self, seconds: float, /) -> None:
+        time.sleep(seconds)
+
+
+WALL_CLOCK: Clock = _WallClock()
 
 
 @dataclass(frozen=True, eq=False)

@@ -80,6 +80,7 @@ def _print(result: "Checkup", simulated: bool, as_json: bool) -> None:
                 "checks": [vars(finding) for finding in result.findings],
                 "apply_s": result.apply_s,
                 "held_s": result.held_s,
+                "advice": result.advice,
             }
         )
         return
@@ -93,6 +94,8 @@ def _print(result: "Checkup", simulated: bool, as_json: bool) -> None:
             f"A pattern takes {result.apply_s * 1e3:.1f} ms to latch "
             f"and {result.held_s * 1e3:.1f} ms to confirm."
         )
+    if result.advice:
+        show(result.advice)
     if info.min_dwell_s is None:
         show("It plays no sequences, so sounding will go by magnitudes.")
     else:

@@ -12,6 +12,7 @@ from ...config.errors import DeviceError
 from ...controller.devices import WALL_CLOCK, Clock, Surface, SurfaceInfo
 from .conformance import RULES
 from .line import Opener, SerialLine
+from .ports import latency_advice
 from .probe import Nonconformity, Probe, demand
 from .registry import find_driver
 from .session import Session
@@ -19,6 +20,8 @@ from .star import StarBoard
 
 _TIMED_PATTERNS = 20
 _TIMED_S = 3.0
+# USB itself costs an exchange about 2 ms.
+_SLOW_S = 6e-3
 
 
 @dataclass(frozen=True)
@@ -32,13 +35,14 @@ class Finding:
 class Checkup:
     """`apply_s` and `held_s` are the median times to latch a pattern and to confirm that it stays.
 
-    They are None if the board did not get that far.
+    They are None if the board did not get that far. `advice` says how to mend a slow adapter.
     """
 
     info: SurfaceInfo
     findings: list[Finding]
     apply_s: float | None
     held_s: float | None
+    advice: str | None = None
 
     @property
     def failures(self) -> list[Finding]:
@@ -53,7 +57,7 @@ def check_board(
     surface = find_driver(settings.driver)(line)
     findings: list[Finding] = []
     faults: list[str] = []
-    times: list[tuple[float, float]] = []
+    times: list[tuple[float, float, float]] = []
 
     @contextlib.contextmanager
     def judged(name: str) -> Iterator[None]:
@@ -76,13 +80,14 @@ def check_board(
             _check_rules(line, judged)
         with judged("takes patterns from the driver"):
             faults.clear()
-            times += _time_patterns(surface, info, clock)
+            times += _time_patterns(surface, info, line)
             surface.apply(np.zeros(info.elements, int))
             demand(not faults, f"{len(faults)} passing faults: {'; '.join(sorted(set(faults)))}")
     if not times:
         return Checkup(info, findings, None, None)
-    apply_s, held_s = map(statistics.median, zip(*times, strict=True))
-    return Checkup(info, findings, apply_s, held_s)
+    apply_s, held_s, delay_s = map(statistics.median, zip(*times, strict=True))
+    advice = latency_advice(settings.port, delay_s) if delay_s > _SLOW_S else None
+    return Checkup(info, findings, apply_s, held_s, advice)
 
 
 def _check_rules(
@@ -100,9 +105,9 @@ def _check_rules(
 
 
 def _time_patterns(
-    surface: Surface, info: SurfaceInfo, clock: Clock
-) -> Iterator[tuple[float, float]]:
-    rng = np.random.default_rng(0)
+    surface: Surface, info: SurfaceInfo, line: SerialLine
+) -> Iterator[tuple[float, float, float]]:
+    rng, clock = np.random.default_rng(0), line.clock
     deadline = clock.monotonic() + _TIMED_S
     for _ in range(_TIMED_PATTERNS):
         codes = rng.integers(1 << info.bits, size=info.elements)
@@ -110,6 +115,6 @@ def _time_patterns(
         surface.apply(codes)
         applied = clock.monotonic()
         demand(surface.held(), "the board did not hold a pattern that it had latched")
-        yield applied - start, clock.monotonic() - applied
+        yield applied - start, clock.monotonic() - applied, line.delay_s
         if applied > deadline:
             return

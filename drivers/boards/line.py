@@ -1,7 +1,6 @@
 """A serial port with deadlines, retries, and failures that name their remedy."""
 
 import contextlib
-import errno
 import sys
 from collections.abc import Callable
 from typing import TypeVar, cast
@@ -11,11 +10,12 @@ import serial
 from ...config.bench import SurfaceSettings
 from ...config.errors import DeviceError, InputError
 from ...controller.devices import Clock, FaultReporter
+from .ports import DEVICE as DEVICE
+from .ports import cannot_open, lower_latency
 
 Opener = Callable[[], serial.SerialBase]
 Answer = TypeVar("Answer")
 
-DEVICE = "surface"
 PATIENCE_S = 4.0
 """How long a board may stay deaf. An Arduino's bootloader takes up to two seconds."""
 
@@ -24,6 +24,7 @@ REPLY_S = 0.25
 
 _POLL_S = 0.02
 _MOST_RESETS = 3
+_MOST_AT_ONCE = 4096
 # An unplugged port can raise termios.error, which is no OSError and exists only on Unix.
 _PORT_ERRORS: tuple[type[Exception], ...] = (
     OSError,
@@ -37,6 +38,9 @@ class SerialLine:
     def __init__(self, settings: SurfaceSettings, clock: Clock, opener: Opener | None) -> None:
         self.settings = settings
         self.clock = clock
+        # Of the last exchange: whether a second reply may follow, and its time off the wire.
+        self.repeated = False
+        self.delay_s = 0.0
         self._opener = opener or self._open_by_name
         self._port: serial.Serial | None = None
         self._report: FaultReporter = lambda device, cause: None
@@ -54,9 +58,10 @@ class SerialLine:
             if not self._port.is_open:
                 self._port.open()
             self._port.timeout = _POLL_S
+            lower_latency(self._port)
         except _PORT_ERRORS as error:
             self.close()
-            raise _cannot_open(self.settings.port, error) from error
+            raise cannot_open(self.settings.port, error) from error
         except ValueError as error:
             self.close()
             raise InputError(
@@ -104,8 +109,12 @@ class SerialLine:
         port = self._opened()
         try:
             data = port.read(1) if wait else b""
-            waiting = port.in_waiting if data or not wait else 0
-            return data + port.read(waiting) if waiting else data
+            # Over socket:// pyserial says only whether a byte waits, not how many do.
+            while (data or not wait) and len(data) < _MOST_AT_ONCE and (count := port.in_waiting):
+                if not (more := port.read(count)):
+                    break
+                data += more
+            return data
         except _PORT_ERRORS as error:
             raise self._lost(error) from error
 
@@ -121,10 +130,14 @@ class SerialLine:
         `parse` is fed the bytes as they come, and returns None until it has one. Retries are
         reported as a fault, unless a reset explains them: that is the driver's to report.
         """
+        # Whatever came before the request is seen, but cannot pass for its answer.
+        if early := self.receive(wait=False):
+            parse(early)
         wire_s = self.wire_s(len(request) + reply_bytes)
         give_up = self.clock.monotonic() + PATIENCE_S + 2 * wire_s
         tries = stray = 0
         while tries < 3 or self.clock.monotonic() < give_up:
+            sent_s = self.clock.monotonic()
             self.send(request)
             tries += 1
             deadline = self.clock.monotonic() + REPLY_S + wire_s
@@ -133,11 +146,14 @@ class SerialLine:
                 # Read once more after the deadline: the host may have stalled, not the board.
                 late = self.clock.monotonic() >= deadline
                 data = self.receive(wait=not late)
+                heard += len(data)
                 if data and (answer := parse(data)) is not None:
+                    self.repeated = tries > 1
+                    taken_s = self.clock.monotonic() - sent_s
+                    self.delay_s = taken_s - self.wire_s(len(request) + heard)
                     if not (self._answered and shows_reset(answer)):
                         self._note_retries(tries, stray)
                     return answer
-                heard += len(data)
                 if late:
                     break
             stray += heard
@@ -189,33 +205,3 @@ class SerialLine:
                 "(a serial monitor, ModemManager) reads the port."
             )
         return DeviceError(DEVICE, cause, remedy)
-
-
-def _cannot_open(port: str, error: Exception) -> DeviceError:
-    number = getattr(error, "errno", None)
-    # On Windows pyserial gives no errno, and a port in use is "access denied".
-    text = str(error)
-    if number in (errno.EAGAIN, errno.EBUSY) or (number is None and "PermissionError" in text):
-        return DeviceError(
-            DEVICE,
-            f"{port} is in use by another program",
-            "Close the other starfd-ctl, serial monitor or ModemManager that holds it.",
-        )
-    if number in (errno.EACCES, errno.EPERM):
-        return DeviceError(
-            DEVICE,
-            f"no permission to open {port}",
-            "Join the dialout group (sudo usermod -aG dialout $USER), then log in again.",
-        )
-    if number in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in text:
-        return DeviceError(
-            DEVICE,
-            f"there is no port {port or 'with an empty name'}",
-            "Plug the board in, or correct the port; "
-            "`python -m serial.tools.list_ports` lists them.",
-        )
-    return DeviceError(
-        DEVICE,
-        f"cannot open {port} ({text})",
-        "Check that it is a serial port, or that the server behind the URL is running.",
-    )

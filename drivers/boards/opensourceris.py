@@ -22,6 +22,7 @@ class OpenSourceRis:
         self._line = line
         self._lines = wire.reply_lines()
         self._restarted = False
+        self._last = b""
         self._expected: bytes | None = None
 
     def open(self, report: FaultReporter) -> SurfaceInfo:
@@ -90,12 +91,17 @@ class OpenSourceRis:
             answers = map(read, self._take(data))
             return next((answer for answer in answers if answer is not None), None)
 
-        # Replies bear no number, so whatever came before the command must not pass for one.
-        self._take(self._line.receive(wait=False))
+        # Replies bear no number, and after a retry a second one may still be on its way. They
+        # keep their order, so it has passed once a different question is answered.
+        if self._line.repeated and wire.ASK_SERIAL not in (command, self._last):
+            self._ask(wire.ASK_SERIAL, wire.serial_in)
+        self._last = command
         # The LF in front ends any line that was cut off, which would spoil this one.
         return self._line.ask(b"\n" + command, parse, _REPLY_BYTES, lambda _: self._restarted)
 
     def _take(self, data: bytes) -> list[bytes]:
         lines = self._lines.feed(data)
-        self._restarted |= any(line.endswith(wire.READY) for line in lines)
+        if any(line.endswith(wire.READY) for line in lines):
+            self._was_reset()  # An earlier one counts too, towards a board that keeps restarting.
+            self._restarted = True
         return lines

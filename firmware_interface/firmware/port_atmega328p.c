@@ -25,6 +25,12 @@
 #if F_CPU != 16000000
 #error "The timer's steps and STAR_MIN_DWELL_US assume a 16 MHz clock"
 #endif
+/* setbaud.h only warns, and the board would then answer in noise. */
+#define BIT_CYCLES ((USE_2X ? 8 : 16) * (UBRR_VALUE + 1))
+#if UBRR_VALUE > 4095 || 100 * F_CPU > (100 + BAUD_TOL) * BIT_CYCLES * BAUD || \
+    100 * F_CPU < (100 - BAUD_TOL) * BIT_CYCLES * BAUD
+#error "A 16 MHz clock cannot make this baud rate within 3%: set STAR_BAUD to 115200 or 250000"
+#endif
 #if STAR_PLAYS && STAR_BAUD > 250000
 #error "Above 250000 baud the serial interrupt takes time that sequences need: lower STAR_BAUD"
 #endif

@@ -1,5 +1,6 @@
 """The real AVR image under simavr, judged by its pins. Times are counts of simulated cycles."""
 
+import shutil
 import subprocess
 
 import numpy as np
@@ -64,10 +65,19 @@ def test_each_range_of_the_timer_keeps_its_dwell():
 
 
 @pytest.mark.parametrize(
-    ("setting", "complaint"), [("ELEMENTS=2000", "RAM"), ("BITS=17", "1 to 16 bits")]
+    ("setting", "complaint"),
+    [("ELEMENTS=2000", "RAM"), ("BITS=17", "1 to 16 bits")]
+    + [(f"BAUD={baud}", "cannot make this baud") for baud in (110, 230400, 921600, 8000000)],
 )
 def test_a_build_that_cannot_work_is_refused(setting, complaint):
     folder = build_avr(1, 1).parent
     done = subprocess.run(["make", setting], cwd=folder, capture_output=True, text=True)
     assert done.returncode != 0
     assert complaint in done.stderr
+
+
+@pytest.mark.parametrize("baud", [300, 9600, 57600, 250000, 2000000])
+def test_a_baud_rate_that_the_clock_can_make_is_built(baud, tmp_path):
+    folder = shutil.copytree(build_avr(1, 1).parent, tmp_path / "star")
+    done = subprocess.run(["make", f"BAUD={baud}", "PLAYS=0"], cwd=folder, capture_output=True)
+    assert (done.returncode, b"baud" in done.stderr.lower()) == (0, False)
