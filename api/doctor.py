@@ -63,6 +63,7 @@ def examine(bench: Bench, *, transmit: bool, seed: int) -> list[Finding]:
         if setup.bench.nominal_dbm:
             remedy = "Measure tx_full_scale_dbm and rx_full_scale_dbm (`starfd-ctl docs bring-up`)."
             findings.append(Finding("power scale", "warning", f"dBm are nominal. {remedy}"))
+        findings += [Finding("settings", "warning", notice) for notice in setup.notices]
         uris = list(roles_by_uri(bench))
         if not bench.built_in:
             check_addresses(bench)

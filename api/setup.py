@@ -10,6 +10,7 @@ from ..controller.devices import Devices
 from ..controller.model.channels import Calibration, Channels
 from ..drivers.claims import Claims
 from ..drivers.hardware import hardware_devices
+from ..drivers.radios.registry import is_pluto
 from ..sim.bench import SimulatedBench
 
 
@@ -40,8 +41,20 @@ def with_radios(bench: Bench, **changes: object) -> Bench:
     return bench.model_copy(update={"radios": bench.radios.model_copy(update=radios)})
 
 
+def _mixed_scales(bench: Bench) -> list[str]:
+    """A Pluto is about 6 dB below its nominal scale, which cancels only if both are nominal."""
+    senders = {"bs": bench.radios.bs, "ul": bench.radios.ul}
+    nominal = [role for role, radio in senders.items() if radio.tx_full_scale_dbm is None]
+    if len(nominal) != 1 or not (bench.built_in or is_pluto(senders[nominal[0]].uri)):
+        return []
+    return [
+        "Only one transmitter's power scale is stated, so the two powers are weighed up to 6 dB "
+        f"wrongly. State radios.{nominal[0]}.tx_full_scale_dbm too."
+    ]
+
+
 def set_up(bench: Bench, sim_channels: Calibration | None = None) -> Setup:
-    notices = []
+    notices = _mixed_scales(bench) if sim_channels is None else []
     if sim_channels is not None:
         if not bench.built_in:
             raise InputError(

@@ -35,6 +35,10 @@ class DeviceError(StarfdError):
         self.remedy = remedy
 
 
+class UnsteadyError(DeviceError):
+    """A device faltered during every try at one measurement. A shorter one may still succeed."""
+
+
 class Stopped(KeyboardInterrupt):
     """A signal ended the run. It is a `KeyboardInterrupt`, so `except Exception` lets it by."""
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from ...config.arrays import Complex, Ints, from_db, to_db
 from ...config.bench import Bench
-from ...config.errors import DeviceError, InputError, TargetError
+from ...config.errors import DeviceError, InputError, TargetError, UnsteadyError
 from ..devices import Capture, Devices, Player, Radio, Sequence, Surface, SurfaceInfo
 from ..events import Captured, Event, EventStream, Fault, Notice
 from ..guard import Guard
@@ -256,7 +256,7 @@ class Rig:
             if not faltered:
                 return result
             restore()
-        raise DeviceError(
+        raise UnsteadyError(
             faltered[0],
             f"it was reset, lost or starved of samples during each of {_ATTEMPTS} tries at one "
             "measurement",

@@ -228,7 +228,8 @@ class Pluto:
         for oscillator in ("rx_lo", "tx_lo"):
             check_tuning(self.name, self._frequency_hz, *link.tuning_range_hz(oscillator))
         self._quadrature.hold(link)
-        if not self._quadrature.on_request:  # It will calibrate unasked, and needs its carrier.
+        if not (self._quadrature.on_request or self._set_up):
+            # Old firmware is about to calibrate unasked, and needs its carrier for that.
             self._prepared = True
             write(self.name, link, "tx_lo_powerdown", 0)
         for setting in self._in_force():

@@ -111,6 +111,8 @@ class PyadiLink:
         if setting == "dds_scale":
             return max(abs(float(scale)) for scale in self._sdr.dds_scales)
         value = getattr(self._sdr, setting)
+        if setting == "sample_rate" and self._fpga_filters_on():
+            value /= 8
         return value if isinstance(value, str) else float(value)
 
     @_plain_errors
@@ -129,18 +131,18 @@ class PyadiLink:
             with self._allowing(_CALIBRATION_S) if slow else contextlib.nullcontext():
                 # Through the descriptor: plain assignment accepts a misspelt name in silence.
                 getattr(type(self._sdr), setting).fset(self._sdr, value)
-        if setting == "sample_rate":
-            self._bypass_fpga_filters()
+        for name in self._fpga_filters_on() if setting == "sample_rate" else ():
+            setattr(self._sdr, name, False)
 
-    def _bypass_fpga_filters(self) -> None:
-        """GNU Radio and MATLAB leave these on, which would divide the sample rate by eight."""
+    def _fpga_filters_on(self) -> list[str]:
+        """GNU Radio and MATLAB switch these on, which divides the sample rate by eight."""
         paths = (self._sdr._rxadc, False, "rx_dec8"), (self._sdr._txdac, True, "tx_int8")
-        for device, output, name in paths:
-            attributes = device.find_channel("voltage0", output).attrs
-            if "sampling_frequency_available" in attributes and getattr(
-                self._sdr, f"{name}_filter_en"
-            ):
-                setattr(self._sdr, f"{name}_filter_en", False)
+        return [
+            f"{name}_filter_en"
+            for device, output, name in paths
+            if "sampling_frequency_available" in device.find_channel("voltage0", output).attrs
+            and getattr(self._sdr, f"{name}_filter_en")
+        ]
 
     @_plain_errors
     def start_tx(self, counts: Complex) -> None:
