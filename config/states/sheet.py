@@ -5,32 +5,100 @@ from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Complex
 from ..errors import InputError
-from ..limits import MAX_STATES
-from ..text.columns import complex_column, spellings
+from ..limits import MAX_OTHER_COLUMNS, MAX_STATES, MAX_SWEEP_ROWS
+from ..text.columns import complex_column
+from ..text.layout import Layout
 from ..text.reading import read_text
-from ..text.sheet import Sheet, parse_sheet
+from ..text.sheet import Sheet, find_header, known_places, list_columns, read_sheet
 from ..text.spelling import excerpt, squash
 from . import StateTable
+from .by_frequency import fill_down, rows_of_states, side_by_side
 from .checks import checked_table
+from .exports import BEGIN
+from .names import NAMES, NEEDS
+from .sweeps import FREQUENCY, frequency_place, read_hertz, sweep_of
 
-_NAMES = (
-    spellings("t", ("t", "qt", "tx", "trans", "transmit", "transmission", "s21"))
-    | spellings("r", ("r", "qr", "", "refl", "reflect", "reflection", "s11"))
-    | {"code": "code", "codes": "code", "state": "state"}
-)
-_NEEDS = "a state table has the columns t_mag,t_deg,r_mag,r_deg (t_db and r_db for dB)"
+# A table of one frequency serves the channels of its band.
+_SAME_BAND = 0.02
+_ONE_STATE = "holds one state's sweep; give the folder that has such a file for each state"
 
 
-def read_state_sheet(path: Path) -> StateTable:
-    """One row per state. With no t columns the board is reflect-only."""
-    sheet = parse_sheet(read_text(path), str(path), _NAMES, _NEEDS, MAX_STATES)
-    t, r = complex_column(sheet, "t"), complex_column(sheet, "r")
+def read_state_sheet(path: Path, frequency_hz: float | None = None) -> StateTable:
+    """One row per state, or per state and frequency. With no t columns it is reflect-only."""
+    text, name = read_text(path), str(path)
+    if BEGIN.search(text):
+        raise InputError(f"{path} {_ONE_STATE}")
+    layout = find_header(text, name, NAMES, NEEDS, MAX_STATES)
+    places, swept = known_places(layout, name, NAMES), frequency_place(layout)
+    if swept is None:
+        return _table(path, read_sheet(text, name, layout, places, MAX_STATES))
+    if not any(column.startswith(("r", "t")) for column in places):
+        return _read_wide(path, text, layout, swept, frequency_hz)
+    others = sorted(set(range(min(layout.width, MAX_OTHER_COLUMNS))) - {*places.values(), swept})
+    places |= {FREQUENCY: swept} | {str(place + 1): place for place in others}
+    sheet = read_sheet(text, name, layout, places, MAX_SWEEP_ROWS)
+    if not any(re.search(r"\d", cell) for cell in sheet.columns[FREQUENCY]):
+        return _table(path, sheet)
+    return _read_long(path, fill_down(sheet), layout.titles()[swept], frequency_hz)
+
+
+def _read_long(path: Path, sheet: Sheet, title: str, frequency_hz: float | None) -> StateTable:
+    hertz = read_hertz(sheet, title)
+    if hertz.min() == hertz.max():
+        if frequency_hz and abs(hertz[0] - frequency_hz) > _SAME_BAND * frequency_hz:
+            raise InputError(
+                f"{path} covers only {hertz[0] / 1e9:g} GHz, not {frequency_hz / 1e9:g} GHz; set "
+                "frequency_hz under [link] to that, or remove the column to use the table anyway"
+            )
+        return _table(path, sheet)
+    states = rows_of_states(sheet, hertz)
+    if len(states) == len(hertz):
+        # A frequency for each state, such as its resonance, is a remark.
+        return _table(path, sheet)
+    if len(states) == 1:
+        raise InputError(f"{path} {_ONE_STATE}, or add a column named state if each row is one")
+    t, r = _sides(sheet, swept=True)
+    found = [sweep_of(sheet, rows, hertz, r, t).at(frequency_hz) for rows in states]
+    t, r = np.array(found).T.copy()
+    return _table(path, sheet.take([rows[0] for rows in states]), (t, r))
+
+
+def _read_wide(
+    path: Path, text: str, layout: Layout, swept: int, frequency_hz: float | None
+) -> StateTable:
+    """A row for each frequency, and a pair of columns for each state."""
+    places, states = side_by_side(layout)
+    if len(states) < 2:
+        raise InputError(f"{path}: its columns are {list_columns(layout.header)}; {NEEDS}")
+    rows = MAX_SWEEP_ROWS // len(states)
+    sheet = read_sheet(text, str(path), layout, places | {FREQUENCY: swept}, rows)
+    hertz, found = read_hertz(sheet, layout.titles()[swept]), []
+    for state in states:
+        values = complex_column(sheet, state, swept=True)
+        assert values is not None
+        found.append(sweep_of(sheet, range(len(hertz)), hertz, values, None).at(frequency_hz))
+    t, r = np.array(found).T.copy()
+    return checked_table(path.name, t, r, None, lambda state: f"{path}, state {states[state]}")
+
+
+def _sides(sheet: Sheet, swept: bool = False) -> tuple[Complex | None, Complex]:
+    t, r = (complex_column(sheet, side, swept=swept) for side in "tr")
     if r is None:
-        raise InputError(f"{path}: no columns give the reflection; {_NEEDS}")
+        raise InputError(
+            f"{sheet.path}: none of the columns {list_columns(sheet.header)} gives the "
+            f"reflection; {NEEDS}"
+        )
     if t is None:
         _refuse_misspelt_side(sheet)
     _refuse_linear_as_db(sheet)
+    return t, r
+
+
+def _table(path: Path, sheet: Sheet, sides: tuple[Complex, Complex] | None = None) -> StateTable:
+    """From a sheet with one row per state. `sides` replaces its t and r."""
+    t, r = sides or _sides(sheet)
     sheet.check_order("state")
     codes = _codes(sheet) if any(sheet.columns.get("code", ())) else None
     return checked_table(
@@ -42,8 +110,8 @@ def _refuse_misspelt_side(sheet: Sheet) -> None:
     """A transmit side under unknown names would pass for a reflect-only board."""
     for title in sheet.header:
         key = squash(title)
-        if key not in _NAMES and re.fullmatch(r"t.*(mag|amp|db|deg|phase).*", key):
-            raise InputError(f"{sheet.path}: unknown column {excerpt(title)}; {_NEEDS}")
+        if key not in NAMES and re.fullmatch(r"t.*(mag|amp|db|deg|phase).*", key):
+            raise InputError(f"{sheet.path}: unknown column {excerpt(title)}; {NEEDS}")
 
 
 def _refuse_linear_as_db(sheet: Sheet) -> None:

@@ -1,7 +1,8 @@
 """State tables from wherever a user keeps them."""
 
 import glob
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +10,16 @@ import numpy as np
 
 from ..bench import Bench
 from ..errors import InputError
+from ..limits import MAX_STATES
 from ..text.reading import expand
 from ..text.spelling import nearest, squash
 from ..text.writing import write_atomically
 from . import StateTable
 from .checks import checked_table
+from .exports import read_export
 from .presets import PRESETS
 from .sheet import read_state_sheet
-from .touchstone import in_natural_order, is_touchstone, read_touchstone_states
+from .touchstone import is_touchstone, read_touchstone
 
 StatesSpec = str | Path | Sequence[Sequence[float]] | Sequence[str] | Sequence[Path]
 IDEAL = "ideal"
@@ -33,8 +36,8 @@ def preset_name(spec: object) -> str | None:
 def load_states(spec: StatesSpec, frequency_hz: float | None = None) -> StateTable | None:
     """The table that `spec` names, or None for the ideal surface.
 
-    `spec` is a preset, a CSV file, rows of `t_mag, t_deg, r_mag, r_deg[, code]`, or Touchstone
-    files (a list, a folder or a glob), which are read at `frequency_hz`.
+    `spec` is a preset, a CSV file, rows of `t_mag, t_deg, r_mag, r_deg[, code]`, or a network
+    analyser's files (a list, a folder or a glob). Sweeps are read at `frequency_hz`.
     """
     if name := preset_name(spec):
         return None if name == IDEAL else PRESETS[name](frequency_hz)
@@ -45,12 +48,12 @@ def load_states(spec: StatesSpec, frequency_hz: float | None = None) -> StateTab
     else:
         return _from_rows(spec)
     if len(paths) == 1 and not is_touchstone(paths[0]):
-        return read_state_sheet(paths[0])
-    return read_touchstone_states(paths, frequency_hz)
+        return read_state_sheet(paths[0], frequency_hz)
+    return _from_sweeps(paths, frequency_hz)
 
 
 def state_files(spec: str | Path) -> list[Path]:
-    """The file that `spec` names, or the Touchstone files of a folder or a glob, in order."""
+    """The file that `spec` names, or an analyser's files in a folder or a glob, in order."""
     try:
         path = expand(spec)
         if path.exists() and not path.is_dir():
@@ -70,10 +73,47 @@ def state_files(spec: str | Path) -> list[Path]:
             )
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {spec}: {getattr(error, 'strerror', error)}") from error
-    found = [p for p in candidates if is_touchstone(p) and not p.name.startswith(".")]
-    if not found:
-        raise InputError(f"{spec} holds no .s1p or .s2p files; give one per state, or a CSV file")
-    return in_natural_order(found)
+    if found := _sweep_files([p for p in candidates if not p.name.startswith((".", "~$"))]):
+        return _in_natural_order(found)
+    raise InputError(
+        f"{spec} holds no .s1p, .s2p, .ts or .csv files; give one per state, or one CSV table"
+    )
+
+
+def _sweep_files(paths: list[Path]) -> list[Path]:
+    """An analyser may save each sweep in several forms, and only one of them counts."""
+    first = {p.with_suffix("") for p in paths if is_touchstone(p) and p.suffix.lower() != ".ts"}
+    copies = {p for p in paths if p.suffix.lower() == ".ts" and p.with_suffix("") in first}
+    touchstone = [p for p in paths if is_touchstone(p) and p not in copies]
+    return touchstone or [p for p in paths if p.suffix.lower() in (".csv", ".tsv")]
+
+
+def _in_natural_order(paths: Iterable[Path]) -> list[Path]:
+    """Sorted by the numbers in the names: state2 before state10, and 0.25V before 0.5V."""
+
+    def key(path: Path) -> list[str | float]:
+        pieces = re.split(r"(\d+(?:\.\d+)?)", str(path.with_suffix("")).lower())
+        return [float(piece) if odd % 2 else piece for odd, piece in enumerate(pieces)]
+
+    return sorted(sorted(paths), key=key)
+
+
+def _from_sweeps(paths: Sequence[Path], frequency_hz: float | None) -> StateTable:
+    if not 2 <= len(paths) <= MAX_STATES:
+        raise InputError(
+            f"{paths[0]}: a state table needs one such file per state, from 2 to "
+            f"{MAX_STATES:,}, not {len(paths):,}; give their folder"
+        )
+    found, transmits = [], set()
+    for path in paths:
+        sweep = read_touchstone(path) if is_touchstone(path) else read_export(path)
+        transmits.add(sweep.t is not None)
+        if len(transmits) > 1:
+            raise InputError(f"{path}: the files of one table must all have S21, or all lack it")
+        found.append(sweep.at(frequency_hz))
+    t, r = np.array(found).T.copy()
+    name = f"{paths[0].name} to {paths[-1].name}"
+    return checked_table(name, t, r, None, lambda state: str(paths[state]))
 
 
 def _from_rows(rows: Sequence[Any]) -> StateTable:

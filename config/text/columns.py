@@ -14,7 +14,7 @@ _PARTS = {
     "re": ("re", "real"),
     "im": ("im", "imag", "imaginary"),
     "mag": tuple(size + unit for size in _SIZES for unit in ("", "lin", "linear")),
-    "db": tuple(size + "db" for size in ("", "db", "gain", *_SIZES)),
+    "db": tuple(size + "db" for size in ("", "db", "gain", "logmag", *_SIZES)),
     "deg": tuple(angle + unit for angle in ("", "deg", *_ANGLES) for unit in ("deg", "degrees")),
     "rad": tuple(angle + unit for angle in ("", "rad", *_ANGLES) for unit in ("rad", "radians")),
     "phase": _ANGLES,
@@ -33,15 +33,18 @@ def spellings(name: str, stems: Iterable[str]) -> dict[str, str]:
     return names
 
 
-def complex_column(sheet: Sheet, name: str) -> Complex | None:
-    """The values of `name` in whichever form the sheet has, or None if it has none."""
+def complex_column(sheet: Sheet, name: str, *, swept: bool = False) -> Complex | None:
+    """The values of `name` in whichever form the sheet has, or None if it has none.
+
+    Values `swept` over frequency pass through any angle, so none is taken for a sign of radians.
+    """
     found = [part for part in _PARTS if f"{name}_{part}" in sheet]
     if "re" in found and "im" in found:
         values = sheet.reals(f"{name}_re").astype(complex)
         values.imag = sheet.reals(f"{name}_im")
         return values
     if {"mag", "db"} & set(found) and {"deg", "rad", "phase"} & set(found):
-        return np.asarray(_magnitudes(sheet, name) * np.exp(1j * _radians(sheet, name)))
+        return np.asarray(_magnitudes(sheet, name) * np.exp(1j * _radians(sheet, name, swept)))
     if name in sheet and not {"im", "deg", "rad", "phase"} & set(found):
         return sheet.complexes(name)
     if not found:
@@ -67,10 +70,10 @@ def _magnitudes(sheet: Sheet, name: str) -> Real:
     return sizes
 
 
-def _radians(sheet: Sheet, name: str) -> Real:
+def _radians(sheet: Sheet, name: str, swept: bool) -> Real:
     if f"{name}_deg" in sheet:
         angles = sheet.reals(f"{name}_deg", ("°", "deg"))
-        if abs(angles).max() < 6.3:
+        if abs(angles).max() < 6.3 and not swept:
             turns = abs(angles) / (np.pi / 2)
             sheet.refuse(
                 (turns > 0.5) & (abs(turns - turns.round()) < 0.002),

@@ -1,27 +1,21 @@
 """CSV files as spreadsheets, instruments and scripts save them."""
 
 import cmath
-import csv
-import itertools
 import re
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from ..arrays import Complex, Real
 from ..errors import InputError
-from ..limits import MAX_LINE_CHARS, MAX_LINES
+from ..limits import MAX_LINES
+from .layout import Layout, layout_by_names, layout_by_shape
+from .rows import read_rows
 from .spelling import excerpt, parse_complex, parse_real, squash
 
-_SEPARATORS = ";\t,| "
-_TITLE_LINES = 500
-_WIDEST_HEADER = 20_000
-# Spreadsheet errors such as #N/A, and a board's "#0X..." reply, are data and not comments.
-_COMMENT = re.compile(r"\s*(?:#(?!0[xX]|N/?[AV]\b|[A-Z/0]+[!?]|##+[,;\t])|%|//)")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_UNITS = {"", "db", "dbm", "deg", "degrees", "rad", "lin", "linear", "v", "hex", "hz", "s", "mw"}
 
 
 @dataclass(frozen=True)
@@ -29,6 +23,7 @@ class Sheet:
     """The known columns of a file as text, and the line on which each row stands.
 
     `open_end` is the column in whose last cell the file ends, if no line break follows.
+    `labels` has what messages call a column, where that is not its name.
     """
 
     path: str
@@ -36,12 +31,23 @@ class Sheet:
     columns: dict[str, list[str]]
     lines: list[int]
     open_end: str | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)
 
     def __contains__(self, name: str) -> bool:
         return name in self.columns
 
     def error(self, row: int, name: str, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {self.lines[row]}, column {name}: {cause}")
+        label = self.labels.get(name, name)
+        return InputError(f"{self.path}, line {self.lines[row]}, column {label}: {cause}")
+
+    def take(self, rows: Sequence[int]) -> "Sheet":
+        """Only these rows, of which there is at least one."""
+        return replace(
+            self,
+            columns={name: [cells[row] for row in rows] for name, cells in self.columns.items()},
+            lines=[self.lines[row] for row in rows],
+            open_end=self.open_end if rows[-1] == len(self.lines) - 1 else None,
+        )
 
     def refuse(self, wrong: np.ndarray, name: str, cause: str) -> None:
         """Raise for the first row that is `wrong`, quoting its cell before the `cause`."""
@@ -111,38 +117,79 @@ def parse_sheet(text: str, path: str, names: Mapping[str, str], needs: str, max_
 
     `needs` tells the user which columns the file should have.
     """
+    layout = find_header(text, path, names, needs, max_rows)
+    if not (places := known_places(layout, path, names)):
+        raise InputError(f"{path}: its columns are {list_columns(layout.header)}; {needs}")
+    return read_sheet(text, path, layout, places, max_rows)
+
+
+def find_header(
+    text: str, path: str, names: Mapping[str, str], needs: str, max_rows: int
+) -> Layout:
+    """The layout of a file whose columns must have names, though none may be in `names`."""
+    check_length(text, path, max_rows)
+    layout = layout_by_names(text, path, names) or layout_by_shape(text, path)
+    if layout and layout.header:
+        return layout
+    start = excerpt(text[:200].strip().partition("\n")[0])
+    cause = "found no header row" if layout and not layout.start else "found no known column"
+    raise InputError(f"{path}: {cause} (the file begins {start}); {needs}")
+
+
+def check_length(text: str, path: str, max_rows: int) -> None:
+    """Refuse at a glance a file that is far too long."""
     if text.count("\n") > MAX_LINES:
-        raise InputError(f"{path} has more than the limit of {max_rows:,} rows; shorten it")
-    start, separator, header = _find_header(text, path, names, needs)
-    rows = _rows(text, path, start, separator)
-    first = next(rows, None)
-    if first and len(header) > 1 and all(squash(cell) in _UNITS for cell in first[1]):
-        units = itertools.chain(first[1], itertools.repeat(""))
-        titles = [
-            f"{title} {unit}" if squash(title + unit) in names else title
-            for title, unit in zip(header, units, strict=False)
-        ]
-    else:
-        titles, rows = header, itertools.chain([first] if first else [], rows)
-    places = _places(titles, f"{path}, line {start}", names)
+        raise _too_long(path, max_rows)
+
+
+def places_of(name: str, titles: Sequence[str], names: Mapping[str, str]) -> list[int]:
+    """The columns that mean `name`. The proper name wins over another spelling of it."""
+    alike = [place for place, title in enumerate(titles) if names.get(squash(title)) == name]
+    return [place for place in alike if squash(titles[place]) == squash(name)] or alike
+
+
+def known_places(layout: Layout, path: str, names: Mapping[str, str]) -> dict[str, int]:
+    """The place of each column that `names` knows."""
+    places, titles = {}, layout.titles(names)
+    for name in dict.fromkeys(names[key] for key in map(squash, titles) if key in names):
+        places[name], *others = places_of(name, titles, names)
+        if others:
+            both = f"{excerpt(titles[places[name]])} and {excerpt(titles[others[0]])}"
+            line = layout.start - bool(layout.units)
+            raise InputError(f"{path}, line {line}: columns {both} both mean {name}; keep one")
+    return places
+
+
+def list_columns(header: Sequence[str]) -> str:
+    """A header, short enough for a message."""
+    titles = [excerpt(title)[1:-1] for title in header[:12]]
+    return ", ".join(titles) + (", …" if len(header) > 12 else "")
+
+
+def read_sheet(
+    text: str, path: str, layout: Layout, places: Mapping[str, int], max_rows: int
+) -> Sheet:
+    """The columns at `places`, each under its name there."""
+    header, separator = layout.header, layout.separator
     sheet = Sheet(path, header, {name: [] for name in places}, [])
-    narrowest, last = len(header), len(header)
-    for line, cells in rows:
+    narrowest = last = layout.width
+    for line, cells in read_rows(text, path, layout.start, separator):
         if cells == header:
             continue
-        if len(cells) > len(header):
+        if len(cells) > layout.width:
+            above = "a header" if header else "rows"
             raise InputError(
-                f"{path}, line {line}: {len(cells)} values under a header of {len(header)}; name "
+                f"{path}, line {line}: {len(cells)} values under {above} of {layout.width}; name "
                 f"every column, and quote any value that holds the separator {separator!r}"
             )
         if len(sheet.lines) == max_rows:
-            raise InputError(f"{path} has more than the limit of {max_rows:,} rows; shorten it")
+            raise _too_long(path, max_rows)
         narrowest, last = min(narrowest, last), len(cells)
         sheet.lines.append(line)
         for name, place in places.items():
             sheet.columns[name].append(cells[place] if place < len(cells) else "")
     if not sheet.lines:
-        raise InputError(f"{path}: no rows follow the header on line {start}; save it again")
+        raise InputError(f"{path}: no rows follow the header on line {layout.start}; save it again")
     if last < narrowest and len(sheet.lines) > 2 and not text.endswith(("\n", separator * 2)):
         raise InputError(
             f"{path}, line {sheet.lines[-1]}: the file ends after {last} of {narrowest} values; "
@@ -153,89 +200,5 @@ def parse_sheet(text: str, path: str, names: Mapping[str, str], needs: str, max_
     return replace(sheet, open_end={place: name for name, place in places.items()}.get(last - 1))
 
 
-def _lines(text: str, path: str) -> Iterator[str]:
-    for number, match in enumerate(re.finditer(r".*\n|.+", text), 1):
-        if match.end() - match.start() > MAX_LINE_CHARS:
-            raise InputError(
-                f"{path}, line {number}: longer than the limit of {MAX_LINE_CHARS:,} characters"
-            )
-        yield match.group()
-
-
-def _split(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        line = line.replace("\t", " ").strip()
-    if '"' in line:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    # A spreadsheet may pad every row with thousands of empty cells.
-    return line.rstrip(f"\n{separator}").split(None if separator == " " else separator)
-
-
-def _trim(cells: list[str]) -> list[str]:
-    """Cells without padding, Excel's guards for text ('x and ="x"), or a trailing separator."""
-    cells = [cell.strip() for cell in cells]
-    cells = [c.lstrip("=").strip("'\"") if c.startswith(("'", '="')) else c for c in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _find_header(
-    text: str, path: str, names: Mapping[str, str], needs: str
-) -> tuple[int, str, list[str]]:
-    """The first of the lines that name the most known columns: its number, separator and cells."""
-    best, found = 0, None
-    for number, line in enumerate(itertools.islice(_lines(text, path), _TITLE_LINES), 1):
-        bare = line.lstrip("#%/ ")
-        for separator in _SEPARATORS if len(line) < _WIDEST_HEADER else "":
-            # With one column there is no separator to see, and a row is taken whole.
-            mark = separator if separator in bare.strip(" \n") else "\0"
-            cells = _trim(_split(bare, mark))
-            known = {names[key] for key in map(squash, set(cells)) if key in names}
-            # A title's words are no header, even when some are the names of columns.
-            if mark == " " and 2 * len(known) <= len(cells):
-                continue
-            if len(known) > best:
-                best, found = len(known), (number, mark, cells)
-        if best > 1 and found and number > found[0] + 20:
-            break
-    if found is None:
-        start = excerpt(text[:200].strip().partition("\n")[0])
-        raise InputError(f"{path}: found no header row (the file begins {start}); {needs}")
-    return found
-
-
-def _rows(text: str, path: str, start: int, separator: str) -> Iterator[tuple[int, list[str]]]:
-    lines = enumerate(itertools.islice(_lines(text, path), start, None), start + 1)
-    for number, line in lines:
-        if _COMMENT.match(line):
-            continue
-        try:
-            if '"' in line and separator != " ":
-                # A quoted note may run over several lines.
-                more = itertools.chain([line], (later for _, later in lines), ['\0"'])
-                cells = next(csv.reader(more, delimiter=separator, skipinitialspace=True))
-                if cells[-1].endswith("\0"):
-                    raise csv.Error
-            else:
-                cells = _split(line, separator)
-        except csv.Error as error:
-            raise InputError(
-                f"{path}, line {number}: a quotation mark is never closed; the file may be cut off"
-            ) from error
-        if cells := _trim(cells):
-            yield number, cells
-
-
-def _places(header: list[str], where: str, names: Mapping[str, str]) -> dict[str, int]:
-    """Each known column's place. The proper name wins over another spelling of it."""
-    places = {}
-    keys = [squash(title) for title in header]
-    for name in dict.fromkeys(names[key] for key in keys if key in names):
-        alike = [place for place, key in enumerate(keys) if names.get(key) == name]
-        chosen = [place for place in alike if keys[place] == squash(name)] or alike
-        if len(chosen) > 1:
-            titles = " and ".join(excerpt(header[place]) for place in chosen[:2])
-            raise InputError(f"{where}: columns {titles} both mean {name}; keep one")
-        places[name] = chosen[0]
-    return places
+def _too_long(path: str, max_rows: int) -> InputError:
+    return InputError(f"{path} has more than the limit of {max_rows:,} rows; shorten it")
