@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from starfd.controller.files.fit_report import fit_log_file
+from starfd.api.fit import fit_log_file
 from support.figures import finish, report
 from support.files import save
 from support.logs import Link

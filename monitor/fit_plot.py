@@ -6,28 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ...config.arrays import Real
-from ...config.errors import InputError
-from ...config.text.writing import check_writable, write_atomically
-from ..estimation.log_fit import Log, LogFit
+from ..controller.estimation.log_fit import Log, LogFit
 
-_FORMATS = (".png", ".pdf", ".svg")
+FORMATS = ("png", "pdf", "svg")
 
 
-def check_plot_path(path: Path, force: bool) -> None:
-    """Refuse now a name that `write_fit_plot` would refuse."""
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"cannot draw {path}; end the name in one of {', '.join(_FORMATS)}")
-    check_writable(path, force)
-
-
-def write_fit_plot(path: Path, log: Log, fit: LogFit, force: bool) -> None:
+def draw_fit(log: Log, fit: LogFit, kind: str) -> bytes:
     """Predictions against readings, and beside them the error row by row, where drift shows."""
     from matplotlib.figure import Figure
 
-    check_plot_path(path, force)
     if fit.held_out_dbm is None:
-        predicted_dbm: Real = fit.predict_dbm(log.states)
+        predicted_dbm = fit.predict_dbm(log.states)
         verdict = "on the fitted patterns; none could be held out"
     else:
         predicted_dbm = fit.held_out_dbm
@@ -50,5 +39,5 @@ def write_fit_plot(path: Path, log: Log, fit: LogFit, force: bool) -> None:
     buffer = io.BytesIO()
     # A file's name may have letters that the font lacks.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=150)
-    write_atomically(path, buffer.getvalue(), force)
+        figure.savefig(buffer, format=kind, dpi=150)
+    return buffer.getvalue()

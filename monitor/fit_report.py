@@ -1,47 +1,32 @@
-"""From a log file to everything that `starfd-ctl fit` reports."""
+"""What `starfd-ctl fit` reports, as fields and in words."""
 
-from pathlib import Path
+import math
 from typing import Any
 
 import numpy as np
 
-from ...config.arrays import to_db
-from ...config.states.sources import StatesSpec, load_states
-from ..estimation.log_fit import LogFit, fit_log
-from ..estimation.log_groups import FIXED
-from ..estimation.log_patterns import strongest, weakest
-from .fit_plot import check_plot_path, write_fit_plot
-from .logs import read_log, read_predictions
+from ..controller.estimation.log_fit import Log, LogFit
+from ..controller.estimation.log_groups import FIXED
+from ..controller.estimation.log_patterns import strongest, weakest
+from ..controller.files.notation import Notation
+
+_NOTATIONS = {"hex": "hexadecimal", "digits": "one digit each", "list": "state indices"}
 
 
-def fit_log_file(
-    path: str | Path,
-    *,
-    predict: str | Path | None = None,
-    states: StatesSpec | None = None,
-    plot: str | Path | None = None,
-    seed: int = 0,
-    force: bool = False,
+def fit_fields(
+    log: Log, fit: LogFit, notation: Notation, asked: np.ndarray | None, asked_in: str
 ) -> dict[str, Any]:
-    """Fit one link to a log, and return the fields of `fit --json`. docs/fit.md lists them."""
-    if plot is not None:
-        check_plot_path(Path(plot), force)
-    table = None if states is None else load_states(states)
-    log, notation = read_log(path, table)
-    asked = None if predict is None else read_predictions(predict, notation, log, table)
-    fit = fit_log(log, table, seed)
+    """The fields of `fit --json`, with levels for the patterns `asked` in the file `asked_in`."""
     best, null = fit.pattern(strongest(fit.model)), fit.pattern(weakest(fit.model))
     best_dbm, null_dbm = fit.predict_dbm(np.array([best, null])).tolist()
     warnings = list(fit.warnings)
     guessed = [] if asked is None else np.flatnonzero(fit.unsupported(asked)).tolist()
     if guessed:
         warnings.append(
-            f"{len(guessed)} of the patterns in {predict} (the first is number {guessed[0] + 1}) "
+            f"{len(guessed)} of the patterns in {asked_in} (the first is number {guessed[0] + 1}) "
             "split a group or move an element that the log never moves; their levels are guesses "
             "that give a group's elements equal shares, and an unmoved element none"
         )
-    if plot is not None:
-        write_fit_plot(Path(plot), log, fit, force)
     return {
         "status": "ok",
         "elements": log.states.shape[1],
@@ -61,9 +46,36 @@ def fit_log_file(
         "method": "coherent" if fit.coherent else "magnitudes",
         "group_members": fit.grouping.members(),
         "fixed_elements": np.flatnonzero(fit.grouping.group_of == FIXED).tolist(),
-        "plot": None if plot is None else str(plot),
+        "plot": None,
         "warnings": warnings,
     }
+
+
+def describe_fit(result: dict[str, Any]) -> str:
+    """Those fields for a terminal."""
+    rms_db = result["held_out_rms_db"]
+    fixed = f"; {len(result['fixed_elements'])} never switch" if result["fixed_elements"] else ""
+    floor_dbm = result["null_floor_dbm"]
+    limited = floor_dbm is not None and floor_dbm > result["null_dbm"]
+    caveat = f"; the fit's error makes about {floor_dbm:.0f} dBm likelier" if limited else ""
+    notation = _NOTATIONS[result["notation"]]
+    groups = f"{result['groups']} groups that the log can tell apart"
+    highest = f"the log's highest reading is {result['highest_measured_dbm']:.2f}"
+    lines = [
+        ("Log", f"{result['rows']} rows, {result['patterns']} different patterns ({notation})"),
+        ("Elements", f"{result['elements']}, in {groups}{fixed}"),
+        ("Held-out error", "not known" if rms_db is None else f"{rms_db:.2f} dB RMS"),
+        ("Best pattern", result["best_pattern"]),
+        ("", f"predicted {result['best_dbm']:.2f} dBm; {highest}"),
+        ("Null pattern", result["null_pattern"]),
+        ("", f"predicted {result['null_dbm']:.2f} dBm{caveat}"),
+    ]
+    if result["plot"]:
+        lines.append(("Figure", result["plot"]))
+    if result["predicted_dbm"]:
+        lines.append(("Predicted dBm", "in the order of --predict"))
+        lines += [("", f"{level:.2f}") for level in result["predicted_dbm"]]
+    return "\n".join(f"{label:<16}{text}" for label, text in lines)
 
 
 def _null_floor_dbm(fit: LogFit) -> float | None:
@@ -71,4 +83,5 @@ def _null_floor_dbm(fit: LogFit) -> float | None:
     if fit.held_out_dbm is None:
         return None
     miss = 10 ** (fit.held_out_dbm / 20) - 10 ** (fit.measured_dbm / 20)
-    return to_db(2 * float(np.mean(miss**2)))
+    power_mw = 2 * float(np.mean(miss**2))
+    return 10 * math.log10(power_mw) if power_mw else -math.inf

@@ -1,7 +1,7 @@
 """`starfd-ctl fit`: one link, from a log made with any instrument."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -13,11 +13,13 @@ _HELP = """Fit one link to a log of patterns and readings from any instrument.
 LOG is a CSV file with a column `pattern` (hex for 1-bit boards, else state indices) and either
 `power` in dBm or `re,im`. Without --states, the states are learned from the log.
 
+A column C goes by its name, or by its number from 1.
+
 \b
-Example:
-  starfd-ctl fit log.csv --predict codebook.csv --plot fit.png
+Examples:
+  starfd-ctl fit log.csv --predict others.csv --plot fit.png
+  starfd-ctl fit log.csv --codebook codebook.json --where freq_GHz=5.3
 """
-_NOTATIONS = {"hex": "hexadecimal", "digits": "one digit each", "list": "state indices"}
 
 
 def register(app: typer.Typer) -> None:
@@ -29,7 +31,23 @@ def _fit(
     predict: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Predict this file's `pattern` column.")
     ] = None,
+    codebook: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The patterns that the log's numbers mean (CSV, JSON)."),
+    ] = None,
+    pattern_column: Annotated[
+        str | None, typer.Option(metavar="C", help="The patterns' column, in either file.")
+    ] = None,
+    power_column: Annotated[
+        str | None, typer.Option(metavar="C", help="The readings' column, or C,C for re and im.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="C=VALUE", help="Fit only these rows; may repeat.")
+    ] = None,
     states: States = None,
+    frequency: Annotated[
+        str | None, typer.Option(metavar="HZ", help="Where to read --states, such as 5.5GHz.")
+    ] = None,
     plot: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Draw predicted against measured (.png, .pdf, .svg)."),
@@ -38,38 +56,24 @@ def _fit(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    from ...controller.files.fit_report import fit_log_file
+    from ...api.fit import fit_log_file
+    from ...controller.files.logs import Choices
+    from ...monitor.fit_report import describe_fit
 
-    result = fit_log_file(log, predict=predict, states=states, plot=plot, seed=seed, force=force)
+    result = fit_log_file(
+        log,
+        predict=predict,
+        codebook=codebook,
+        choices=Choices(pattern_column, power_column, where or ()),
+        states=states,
+        frequency=frequency,
+        plot=plot,
+        seed=seed,
+        force=force,
+    )
     for warning in result["warnings"]:
         tell(f"warning: {warning}")
     if as_json:
         show_json(result)
     else:
-        _describe(result)
-
-
-def _describe(result: dict[str, Any]) -> None:
-    rms_db = result["held_out_rms_db"]
-    fixed = f"; {len(result['fixed_elements'])} never switch" if result["fixed_elements"] else ""
-    floor_dbm = result["null_floor_dbm"]
-    limited = floor_dbm is not None and floor_dbm > result["null_dbm"]
-    caveat = f"; the fit's error makes about {floor_dbm:.0f} dBm likelier" if limited else ""
-    notation = _NOTATIONS[result["notation"]]
-    groups = f"{result['groups']} groups that the log can tell apart"
-    highest = f"the log's highest reading is {result['highest_measured_dbm']:.2f}"
-    lines = [
-        ("Log", f"{result['rows']} rows, {result['patterns']} different patterns ({notation})"),
-        ("Elements", f"{result['elements']}, in {groups}{fixed}"),
-        ("Held-out error", "not known" if rms_db is None else f"{rms_db:.2f} dB RMS"),
-        ("Best pattern", result["best_pattern"]),
-        ("", f"predicted {result['best_dbm']:.2f} dBm; {highest}"),
-        ("Null pattern", result["null_pattern"]),
-        ("", f"predicted {result['null_dbm']:.2f} dBm{caveat}"),
-    ]
-    if result["plot"]:
-        lines.append(("Figure", result["plot"]))
-    if result["predicted_dbm"]:
-        lines.append(("Predicted dBm", "in the order of --predict"))
-        lines += [("", f"{level:.2f}") for level in result["predicted_dbm"]]
-    show("\n".join(f"{label:<16}{text}" for label, text in lines))
+        show(describe_fit(result))

@@ -62,7 +62,9 @@ class Grid:
         if (place := self.find(choice)) is not None:
             return place
         numbers = f"a number from 1 to {len(self.titles)}"
-        known = f"one of {list_columns(self.titles)}, or {numbers}" if any(self.titles) else numbers
+        known = (
+            f"one of {list_columns(self.titles)}, or {numbers}" if self.sheet.header else numbers
+        )
         raise InputError(
             f"{self.path}: {option} {excerpt(choice)} names no single column; give {known}"
         )
@@ -81,6 +83,11 @@ class Grid:
 
     def take(self, rows: Sequence[int]) -> "Grid":
         return self if len(rows) == len(self) else replace(self, sheet=self.sheet.take(rows))
+
+    def with_column(self, title: str, cells: list[str]) -> "Grid":
+        """With one more column, which the file only implies."""
+        columns = self.sheet.columns | {str(len(self.titles)): cells}
+        return Grid(replace(self.sheet, columns=columns), [*self.titles, title])
 
     def pick(self, places: Mapping[str, int]) -> Sheet:
         """A sheet of the columns at `places`, each under its name there."""

@@ -84,8 +84,8 @@ def layout_by_shape(text: str, path: str) -> Layout | None:
     first = next((index for index, (_, cells) in enumerate(rows) if is_data(cells)), None)
     if first is None:
         return None
-    # A first row whose reading failed may hold nothing but its pattern.
-    while first and _is_short_row(rows[first - 1][1], rows[first][1]):
+    # The first rows may hold a failed reading, or a short pattern that is all letters.
+    while first and _is_alike(rows[first - 1][1], rows[first][1]):
         first -= 1
     width = max(len(cells) for _, cells in rows[first:] if is_data(cells))
     if header := _header_above(rows, first):
@@ -139,8 +139,14 @@ def _is_value(cell: str) -> bool:
     return bool(_VALUE.fullmatch(tidy(cell[:200]).lower()))
 
 
-def _is_short_row(cells: list[str], whole: list[str]) -> bool:
-    return len(cells[0]) == len(whole[0]) and _is_value(cells[0]) and len(cells) < len(whole)
+def _is_alike(cells: list[str], row: list[str]) -> bool:
+    """Whether some cell is written just as the one below it in `row`."""
+
+    def shape(cell: str) -> str:
+        return re.sub(r"[\da-f]", "0", tidy(cell[:200]).lower())
+
+    pairs = zip(map(shape, cells), map(shape, row), strict=False)
+    return any(above == below and "00" in below and _is_value(below) for above, below in pairs)
 
 
 def _are_units(cells: list[str]) -> bool:

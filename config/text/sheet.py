@@ -23,7 +23,8 @@ class Sheet:
     """The known columns of a file as text, and the line on which each row stands.
 
     `open_end` is the column in whose last cell the file ends, if no line break follows.
-    `labels` has what messages call a column, where that is not its name.
+    `labels` has what messages call a column, where that is not its name, and `row_word` what
+    `lines` counts.
     """
 
     path: str
@@ -32,13 +33,14 @@ class Sheet:
     lines: list[int]
     open_end: str | None = None
     labels: Mapping[str, str] = field(default_factory=dict)
+    row_word: str = "line"
 
     def __contains__(self, name: str) -> bool:
         return name in self.columns
 
     def error(self, row: int, name: str, cause: str) -> InputError:
-        label = self.labels.get(name, name)
-        return InputError(f"{self.path}, line {self.lines[row]}, column {label}: {cause}")
+        place = f"{self.row_word} {self.lines[row]}, column {self.labels.get(name, name)}"
+        return InputError(f"{self.path}, {place}: {cause}")
 
     def take(self, rows: Sequence[int]) -> "Sheet":
         """Only these rows, of which there is at least one."""

@@ -11,6 +11,7 @@ from ...config.limits import MAX_FIT_GROUPS, MAX_FIT_SIZE
 from ...config.states import StateTable
 from .log_groups import FIXED, Grouping, find_groups
 from .log_model import Cells, LinkModel, cells_to_try, fit_link
+from .log_steps import in_small_steps
 
 # Patterns per unknown channel. Powers alone fix a complex unknown only with about three.
 _LEAST = {True: 1, False: 3}
@@ -22,12 +23,16 @@ _DEEPEST = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """K patterns, `states` (K, M), and their `readings` in √mW, with phases if `coherent`."""
+    """K patterns, `states` (K, M), and their `readings` in √mW, with phases if `coherent`.
+
+    `warnings` tells of what was left out or merged when the file was read.
+    """
 
     name: str
     states: Ints
     readings: Complex
     coherent: bool
+    warnings: tuple[str, ...] = ()
 
     def known_states(self, table: StateTable | None) -> Ints:
         """The states that a fit can speak of: those of the table, or else those in the log."""
@@ -77,6 +82,12 @@ class LogFit:
         return _positions(self.known_states, patterns)
 
 
+def number_rows(states: Ints) -> Ints:
+    """For each row, the number of its pattern among the different ones, from 0."""
+    numbers: dict[bytes, int] = {}
+    return np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in states])
+
+
 def fit_log(log: Log, table: StateTable | None = None, seed: int = 0) -> LogFit:
     """Fit `log`. Without a `table`, the states' coefficients are learned from it too."""
     known = log.known_states(table)
@@ -84,32 +95,33 @@ def fit_log(log: Log, table: StateTable | None = None, seed: int = 0) -> LogFit:
     grouping = find_groups(states, binary=len(known) == 2)
     settings = np.ascontiguousarray(states[:, grouping.leaders])
     _check_size(log, settings)
-    numbers: dict[bytes, int] = {}
-    pattern_of = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in settings])
+    pattern_of = number_rows(settings)
+    patterns = int(pattern_of.max()) + 1
     cells = cells_to_try(known, table)
-    unknowns, hidden = _count_unknowns(settings, len(numbers), cells)
+    unknowns, hidden = _count_unknowns(settings, patterns, cells)
     # A tiny surface has fewer patterns than the rule would ask for.
     possible = len(known) ** len(grouping)
     least, ample = (
         {k: min(n * unknowns, possible) for k, n in per.items()} for per in (_LEAST, _AMPLE)
     )
-    if len(numbers) < least[log.coherent]:
+    if patterns < least[log.coherent]:
         raise InputError(
             f"{log.name}: too few patterns: at least {least[log.coherent]} different ones are "
             f"needed for the {len(grouping)} groups of elements that it switches, and it has "
-            f"{len(numbers)}; about {ample[log.coherent]} random ones give a good fit"
+            f"{patterns}; about {ample[log.coherent]} random ones give a good fit"
         )
 
+    greedy = 2 * patterns < possible and in_small_steps(settings, pattern_of)
     measured_dbm = _dbm(log.readings, 20 * np.log10(abs(log.readings).max()))
 
     def attempt(coherent: bool) -> LogFit:
         rng = np.random.default_rng(seed)
         model = fit_link(settings, log.readings, coherent, cells, rng)
         held_out_dbm, rms_db = None, None
-        if folds := _folds(len(numbers), unknowns, cells):
+        if folds := _folds(patterns, unknowns, cells):
             predicted = np.zeros(len(settings), complex)
             # Every reading of a pattern is held out together, or a repeat would give it away.
-            fold_of = rng.permutation(len(numbers))[pattern_of] % folds
+            fold_of = rng.permutation(patterns)[pattern_of] % folds
             for fold in range(folds):
                 held = fold_of == fold
                 blind = fit_link(settings[~held], log.readings[~held], coherent, cells, rng)
@@ -118,7 +130,9 @@ def fit_log(log: Log, table: StateTable | None = None, seed: int = 0) -> LogFit:
             weights = 1 / np.bincount(pattern_of)[pattern_of]
             rms_db = float(np.average((held_out_dbm - measured_dbm) ** 2, weights=weights) ** 0.5)
         warnings = (
-            *_doubts(len(numbers), ample[coherent], hidden),
+            *log.warnings,
+            *((_GREEDY,) if greedy else ()),
+            *_doubts(patterns, ample[coherent], hidden),
             *_verdict(rms_db, float(measured_dbm.std()), cells.learn),
             *(() if coherent == log.coherent else (_PHASES_IGNORED,)),
         )
@@ -129,19 +143,23 @@ def fit_log(log: Log, table: StateTable | None = None, seed: int = 0) -> LogFit:
             measured_dbm,
             held_out_dbm,
             rms_db,
-            len(numbers),
+            patterns,
             coherent,
             warnings,
         )
 
     fit = attempt(log.coherent)
     error_db = fit.held_out_rms_db or 0.0
-    if log.coherent and error_db > 0.5 and len(numbers) >= least[False]:
+    if log.coherent and error_db > 0.5 and patterns >= least[False]:
         other = attempt(False)
         return other if (other.held_out_rms_db or 0.0) < 0.7 * error_db else fit
     return fit
 
 
+_GREEDY = (
+    "nearly every pattern is a small step from the last, as in greedy searches, so the held-out "
+    "error says little about other patterns; add random ones"
+)
 _PHASES_IGNORED = (
     "the phases in re,im do not follow the patterns, so only the magnitudes were used; lock the "
     "source and the receiver to one reference to do with fewer patterns"

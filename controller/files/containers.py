@@ -77,8 +77,8 @@ def read_npz(data: bytes, path: str) -> Variables:
     return variables
 
 
-def read_json(text: str, path: str) -> Variables:
-    """A JSON object. A key given twice is refused, where the standard library keeps the last."""
+def parse_json(text: str, path: str) -> Any:
+    """A JSON value. A key given twice is refused, where the standard library keeps the last."""
 
     def unique(pairs: list[tuple[str, Any]]) -> Variables:
         found: Variables = {}
@@ -91,7 +91,7 @@ def read_json(text: str, path: str) -> Variables:
     if max(map(text.count, ",[{")) > MAX_JSON_VALUES:
         raise InputError(f"{path} holds more than the limit of {MAX_JSON_VALUES:,} values")
     try:
-        value = json.loads(text, object_pairs_hook=unique)
+        return json.loads(text, object_pairs_hook=unique)
     except json.JSONDecodeError as error:
         cut = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
         advice = (
@@ -105,6 +105,11 @@ def read_json(text: str, path: str) -> Variables:
         ) from error
     except (RecursionError, ValueError) as error:
         raise InputError(f"{path}: a value is nested too deeply or is too long") from error
+
+
+def read_json(text: str, path: str) -> Variables:
+    """A JSON object."""
+    value = parse_json(text, path)
     if isinstance(value, list) and len(value) == 1:
         value = value[0]
     if not isinstance(value, dict):

@@ -25,12 +25,16 @@ _FORMS = {"hex": "[0-9a-fA-F]+", "digits": "[0-9]+", "list": "[0-9]{1,4}(?: [0-9
 
 @dataclass(frozen=True)
 class Notation:
-    """`prefix` and `separator` are as the log has them, so that answers can be pasted back."""
+    """`prefix` and `separator` are as the log has them, so that answers can be pasted back.
+
+    `first_number` is where the log begins to count the rows of a codebook that has no numbers.
+    """
 
     kind: Literal["hex", "digits", "list"]
     prefix: str = ""
     separator: str = " "
     upper: bool = False
+    first_number: int | None = None
 
     def write(self, states: Ints) -> str:
         if self.kind == "hex":
@@ -38,6 +42,23 @@ class Notation:
             return self.prefix + (digits.upper() if self.upper else digits)
         gap = self.separator if self.kind == "list" else ""
         return self.prefix + gap.join(map(str, states.tolist()))
+
+
+def count_symbols(cell: str) -> int | None:
+    """The digits or the listed states in `cell`, or None if it is in no notation."""
+    cell = tidy(cell).strip(_EDGES)
+    text = _GAP.sub(" ", _HEX_MARK.sub("", _WHOLE.sub("", cell)))
+    if not re.fullmatch("[0-9a-fA-F ]+", text):
+        return None
+    return text.count(" ") + 1 if " " in text else len(text)
+
+
+def count_elements(cell: str, notation: Notation) -> int | None:
+    """The elements of the pattern in `cell`, or None if it is not one in this `notation`."""
+    try:
+        return len(_read(Sheet("", [], {"pattern": [cell]}, [0]), 0, notation))
+    except InputError:
+        return None
 
 
 def detect_notation(sheet: Sheet, states: int | None) -> Notation:

@@ -91,6 +91,24 @@ def test_readings_that_ignore_the_patterns_are_called_a_poor_fit(rng):
     assert "the fit is poor" in fit_log(log).warnings[0]
 
 
+def greedy_searches(link, rng, searches):
+    tried = []
+    for best in link.patterns(rng, searches):
+        tried.append(best)
+        for flip in np.eye(len(best), dtype=int):
+            tried.append(best ^ flip)
+            best = max(best, tried[-1], key=link.dbm)
+    return np.array(tried)
+
+
+def test_greedy_searches_alone_draw_a_warning(rng):
+    link = Link.draw(rng, 16)
+    searched = greedy_searches(link, rng, 8)
+    for patterns, warned in ((searched, True), ([*searched, *link.patterns(rng, 60)], False)):
+        fit = fit_log(powers(link, np.array(patterns), rng))
+        assert any("says little about other patterns" in text for text in fit.warnings) == warned
+
+
 @given(st.sampled_from([2, 3]), st.data())
 def test_groups_are_the_fewest_that_give_back_the_log(states, data):
     patterns = data.draw(arrays(int, (3, 8), elements=st.integers(0, states - 1)))
