@@ -90,7 +90,9 @@ def check_addresses(bench: Bench) -> None:
     stated = {f"radios.{role}.uri": radio.uri for role, radio in bench.radios.by_role().items()}
     stated["surface.port"] = bench.surface.port
     if blank := [key for key, text in stated.items() if text.startswith("<") or not text.strip()]:
-        raise InputError(f"Fill in {', '.join(blank)} in the bench file (docs/bring-up.md).")
+        raise InputError(
+            f"Fill in {', '.join(blank)} in the bench file; `starfd-ctl docs bring-up` says how."
+        )
     for uri in roles_by_uri(bench):
         if is_pluto(uri):
             check_uri(uri)

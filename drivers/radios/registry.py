@@ -54,7 +54,8 @@ class RadioSetup:
             raise InputError(
                 f"{self.name} has no nominal power scale, so no cap can be kept. Measure its "
                 "output for a full-scale tone, subtract the gain that it was set to, and state "
-                f"that as tx_full_scale_dbm under [radios.{self.roles[0]}]."
+                f"that as tx_full_scale_dbm under [radios.{self.roles[0]}]; "
+                "`starfd-ctl docs radios` says how."
             )
         return self.settings.tx_scale_dbm
 

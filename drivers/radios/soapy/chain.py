@@ -124,7 +124,7 @@ class Chain:
 
     def _stop_agc(self) -> None:
         if self._has_agc:
-            self.call("setGainMode", False)
+            self.optional(None, "setGainMode", False)
             if self.call("getGainMode"):
                 cause = "it keeps its automatic gain control on"
                 raise DeviceError(self.device.name, cause, "Use a radio whose gain can be set.")

@@ -1,6 +1,7 @@
 """One SoapySDR device: opening it, and calls to it that cannot hang the run."""
 
 import contextlib
+import math
 import queue
 import threading
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from .address import Address
 from .library import Library, SoapyError
 
 CHECK_CABLE = "Check its cable and power, and that `SoapySDRUtil --probe` opens it."
+WAIT_S = 0.1
 # Opening may load an FPGA, and a later call may recalibrate the radio.
 _OPENING_S, SLOW_CALL_S = 120.0, 3.0
 _SERIAL_KEYS = ("serial", "mboard_serial", "hw_serial", "boardSerialNumber")
@@ -90,8 +92,11 @@ class Device:
         if self._last is None or self._last.done():
             self._last = future
             self._jobs.put(job)
-            with contextlib.suppress(TimeoutError):
-                return future.result(_OPENING_S if self.starting else self.timeout_s + SLOW_CALL_S)
+            # In short waits, so that time spent suspended is not held against the radio.
+            limit_s = _OPENING_S if self.starting else self.timeout_s + SLOW_CALL_S
+            for _ in range(math.ceil(limit_s / WAIT_S)):
+                with contextlib.suppress(TimeoutError):
+                    return future.result(WAIT_S)
         raise DeviceError(self.name, "it does not answer", CHECK_CABLE)
 
     def _work(self) -> None:

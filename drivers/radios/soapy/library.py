@@ -17,10 +17,8 @@ from ....config.errors import DeviceError
 ABI = "0.8"
 TX, RX = 0, 1
 END_BURST, HAS_TIME, END_ABRUPT = 1 << 1, 1 << 2, 1 << 3
-TIMEOUT, STREAM_ERROR, CORRUPTION, OVERFLOW, NOT_SUPPORTED, TIME_ERROR, UNDERFLOW = range(
-    -1, -8, -1
-)
-_LOG_WARNING = 4
+TIMEOUT, STREAM_ERROR, CORRUPTION, OVERFLOW, NOT_SUPPORTED = -1, -2, -3, -4, -5
+WARNING = 4
 
 
 class SoapyError(Exception):
@@ -192,7 +190,7 @@ class Library:
         return value
 
     def _log(self, level: int, message: bytes | None) -> None:
-        if level <= _LOG_WARNING:
+        if level <= WARNING:
             self.complaints.append(_text(message).rstrip("."))
 
 

@@ -7,17 +7,17 @@ from time import perf_counter
 
 from ....config.arrays import Complex
 from ....config.errors import DeviceError
-from .device import CHECK_CABLE
+from .device import CHECK_CABLE, WAIT_S
 from .library import CORRUPTION, END_ABRUPT, HAS_TIME, OVERFLOW, TIMEOUT
 from .stream import Stream
 
 TRIES = 8
 SLOW_HOST = "Lower link.sample_rate_hz, give it a USB port of its own, and close other programs."
-_WAIT_S = 0.1
 # When the queue is empty, older samples may still be in one transfer and on the cable.
 _IN_FLIGHT_S = 3e-3
-# More than the usual modules queue. It ends the draining of one that never makes us wait.
-_DEEPEST_QUEUE = 2**22
+# More than the usual modules queue. One that gives this much without a pause makes its samples
+# on demand, as a simulator does, and from then on is drained of a few transfers only.
+_DEEPEST_QUEUE, _ON_DEMAND_TRANSFERS = 2**22, 32
 _WAITS = 4
 # In samples. A lost packet is far longer, and the rounding of a time stamp far shorter.
 _LEAST_GAP = 32
@@ -31,15 +31,16 @@ class Receiver:
         self._rate_hz = rate_hz
         self._report = report
         self._scratch = stream.empty(max(stream.mtu, 2**14))
-        self._progress_s = 0.0
+        self._failing_since_s: float | None = None
+        self._most_stale = _DEEPEST_QUEUE
 
     def capture(self, count: int) -> Complex:
         """`count` samples, as shares of full scale. A break starts the capture again."""
         raw = self.stream.empty(count)
+        self._failing_since_s = None
         self.stream.activate()
         try:
             for broken in range(TRIES):
-                self._progress_s = perf_counter()
                 self._drain()
                 if self._fill(raw.ctypes.data, count, raw.strides[0]):
                     if broken:
@@ -59,23 +60,25 @@ class Receiver:
         """Read until the queue is empty. Some modules never say so, and wait for more instead."""
         address, size = self._scratch.ctypes.data, len(self._scratch)
         drained = waits = 0
-        while drained < _DEEPEST_QUEUE and waits < _WAITS:
+        while drained < self._most_stale and waits < _WAITS:
             began_s = perf_counter()
             if (code := self._read(address, size, 0.0)) == TIMEOUT:
                 break
             if code > 0:
                 drained += code
                 waits += perf_counter() - began_s > max(code / self._rate_hz / 2, 2e-4)
+        if drained >= _DEEPEST_QUEUE:
+            self._most_stale = min(_ON_DEMAND_TRANSFERS * self.stream.mtu, _DEEPEST_QUEUE)
         left = self.stream.mtu + math.ceil(_IN_FLIGHT_S * self._rate_hz)
         while left > 0:
-            left -= max(self._read(address, min(left, size), _WAIT_S), 0)
+            left -= max(self._read(address, min(left, size), WAIT_S), 0)
 
     def _fill(self, address: int, count: int, sample_bytes: int) -> bool:
         """Whether `count` samples came without a break."""
         stream, got = self.stream, 0
         first: tuple[int, int] | None = None
         while got < count:
-            code = self._read(address + got * sample_bytes, count - got, _WAIT_S)
+            code = self._read(address + got * sample_bytes, count - got, WAIT_S)
             if code == TIMEOUT:
                 continue
             if code < 0 or stream.flags.value & END_ABRUPT:
@@ -91,11 +94,13 @@ class Receiver:
 
     def _read(self, address: int, count: int, timeout_s: float) -> int:
         """Raises once no sample has come for the radio's timeout."""
-        device, began_s = self.stream.device, perf_counter()
+        device = self.stream.device
         code = self.stream.read(address, count, timeout_s)
         if code > 0:
-            self._progress_s = perf_counter()
-        elif began_s - self._progress_s > device.timeout_s:
+            self._failing_since_s = None
+        elif self._failing_since_s is None:
+            self._failing_since_s = perf_counter()
+        elif perf_counter() - self._failing_since_s > device.timeout_s:
             cause = f"its receive stream failed ({device.library.explain(code)})"
             if code == TIMEOUT and not device.library.c.SoapySDRDevice_lastStatus():
                 cause = "it does not answer: no samples come"

@@ -11,11 +11,10 @@ import numpy as np
 
 from ....config.arrays import Complex
 from ....config.errors import DeviceError
-from .device import CHECK_CABLE
+from .device import CHECK_CABLE, WAIT_S
 from .library import END_BURST, NOT_SUPPORTED, TIMEOUT
 from .stream import Raw, Stream
 
-_WAIT_S = 0.1
 _STATUS_EVERY_S = 0.02
 _MOST_EVENTS = 64
 # What lies past the module's queue: a transfer, the cable, and the radio's own buffer.
@@ -115,15 +114,18 @@ class Sender:
         """Some modules play their queue out after a stop, and some keep it, so zeros go first."""
         if self._thread is None:
             return
+        device = self.stream.device
         try:
-            self.play(np.zeros(1, complex))
+            with contextlib.suppress(DeviceError):  # A stream that takes nothing is just stopped.
+                self.play(np.zeros(1, complex))
         finally:
             self._stopping = True
-            self._thread.join(self.stream.device.timeout_s + _WAIT_S)
             self._running.close()
-            if not self._thread.is_alive():
-                self._thread = None
-                self.stream.deactivate()
+        self._thread.join(device.timeout_s + 2 * WAIT_S)
+        if self._thread.is_alive():
+            raise DeviceError(device.name, "it does not answer", CHECK_CABLE)
+        self._thread = None
+        self.stream.deactivate()
 
     def _start(self) -> None:
         self.stream.activate()
@@ -140,11 +142,11 @@ class Sender:
         # Counted in waits, so that time spent suspended is not held against the radio.
         idle_waits, written = 0, self._written
         while not condition():
-            if self._arrived.wait(_WAIT_S):
+            if self._arrived.wait(WAIT_S):
                 self._arrived.clear()
                 continue
             idle_waits, written = (idle_waits + 1) * (written == self._written), self._written
-            if idle_waits * _WAIT_S >= device.timeout_s:
+            if idle_waits * WAIT_S >= device.timeout_s:
                 cause = "it does not answer: it takes no samples"
                 if self._failure:
                     cause = f"its transmit stream failed ({self._failure})"
@@ -159,7 +161,7 @@ class Sender:
             (tiled, period), asked = self._wanted, self._asked
             if tiled is not self._playing:
                 self._playing, address, place = tiled, tiled.ctypes.data, place % period
-            code = stream.write(address + place * tiled.strides[0], stream.mtu, _WAIT_S)
+            code = stream.write(address + place * tiled.strides[0], stream.mtu, WAIT_S)
             now_s = perf_counter()
             if code > 0:
                 place = (place + code) % period
@@ -177,7 +179,7 @@ class Sender:
                 self._breaks, self._failure = self._breaks + 1, library.explain(code)
                 sleep(1e-3)
         zeros = stream.empty(stream.mtu)
-        stream.write(zeros.ctypes.data, stream.mtu, _WAIT_S, END_BURST)
+        stream.write(zeros.ctypes.data, stream.mtu, WAIT_S, END_BURST)
 
     def _read_status(self) -> None:
         for _ in range(_MOST_EVENTS):

@@ -53,7 +53,7 @@ class Stream:
         self.mtu: int = device.optional(0, "getStreamMTU", self._handle) or _USUAL_MTU
         self.flags, self.time_ns = c_int(), c_longlong()
         self._buffer = c_void_p()
-        self._c = device.library.c
+        self._c, self._owner = device.library.c, device.handle
 
     def empty(self, count: int) -> Raw:
         return np.zeros((count, 2), self._type)
@@ -80,7 +80,7 @@ class Stream:
     def read(self, address: int, count: int, timeout_s: float) -> int:
         self._buffer.value, self.flags.value = address, 0
         code: int = self._c.SoapySDRDevice_readStream(
-            *(self.device.handle, self._handle, self._buffer, min(count, self.mtu)),
+            *(self._owner, self._handle, self._buffer, min(count, self.mtu)),
             *(self.flags, self.time_ns, int(timeout_s * 1e6)),
         )
         return code or TIMEOUT
@@ -88,7 +88,7 @@ class Stream:
     def write(self, address: int, count: int, timeout_s: float, flags: int = 0) -> int:
         self._buffer.value, self.flags.value = address, flags
         code: int = self._c.SoapySDRDevice_writeStream(
-            *(self.device.handle, self._handle, self._buffer, min(count, self.mtu)),
+            *(self._owner, self._handle, self._buffer, min(count, self.mtu)),
             *(self.flags, 0, int(timeout_s * 1e6)),
         )
         return code or TIMEOUT
@@ -97,7 +97,7 @@ class Stream:
         """The next event that waits, or `TIMEOUT`. A module that throws has none to give."""
         self.flags.value = 0
         code: int = self._c.SoapySDRDevice_readStreamStatus(
-            self.device.handle, self._handle, c_size_t(), self.flags, self.time_ns, 0
+            self._owner, self._handle, c_size_t(), self.flags, self.time_ns, 0
         )
         return NOT_SUPPORTED if self._c.SoapySDRDevice_lastStatus() else code
 
