@@ -1,17 +1,21 @@
 """The bench file's schema. docs/bench-file.md describes every key."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_serializer, model_validator
 
+from .errors import InputError
 from .limits import MAX_ELEMENTS, MAX_RATE
-from .radios import Radios
+from .meter import MeterSettings
+from .radios import Radios, RadioSettings
 from .section import Section
 from .simulator import SimSettings
 from .text.units import Dbm, Decibels, Hertz, Seconds
 
 BENCH_FORMAT = 1
 BUILT_IN = "sim:"
+# In place of a state table: the board's states are counted, and nothing else is known of them.
+UNKNOWN_STATES = "unknown"
 DEFAULT_TELEMETRY = "tcp://127.0.0.1:5556"
 
 Rate = Annotated[float, Field(ge=0, le=MAX_RATE)]
@@ -63,6 +67,24 @@ class TelemetrySettings(Section):
     endpoint: Literal["off"] | str = DEFAULT_TELEMETRY
 
 
+class _NoRadios(Radios):
+    """Those of a bench that has only a meter. Whatever asks for one is told so."""
+
+    def by_role(self) -> dict[str, RadioSettings]:
+        return {}
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in Radios.model_fields:
+            raise AttributeError(name)
+        raise InputError(
+            "This bench has a meter and no radios, so it serves `starfd-ctl focus` alone. For "
+            "full duplex, add [radios] to its file (`starfd-ctl init` writes them)."
+        )
+
+
+_NO_RADIOS = _NoRadios.model_construct()
+
+
 class Bench(Section):
     """A whole bench file. `simulated` marks virtual devices that are reached like real ones."""
 
@@ -70,7 +92,8 @@ class Bench(Section):
     name: str = "bench"
     simulated: bool = False
     link: LinkSettings = LinkSettings()
-    radios: Radios
+    radios: Radios = _NO_RADIOS
+    meter: MeterSettings = MeterSettings()
     surface: SurfaceSettings
     sounding: SoundingSettings = SoundingSettings()
     tracking: TrackingSettings = TrackingSettings()
@@ -86,15 +109,47 @@ class Bench(Section):
         return self.simulated or self.built_in
 
     @property
+    def has_radios(self) -> bool:
+        return bool(self.radios.by_role())
+
+    @property
+    def has_meter(self) -> bool:
+        return self.meter.resource is not None
+
+    @property
     def nominal_dbm(self) -> bool:
         """Whether any power rests on a data-sheet figure."""
+        if not self.has_radios:
+            return False
         bs, ul, dl = self.radios.bs, self.radios.ul, self.radios.dl
         sent, heard = (bs, ul), (bs, dl)
         return None in [r.tx_full_scale_dbm for r in sent] + [r.rx_full_scale_dbm for r in heard]
 
+    @field_validator("radios", mode="wrap")
+    @classmethod
+    def _none_if_empty(cls, given: Any, validate: Any) -> Any:
+        return _NO_RADIOS if given == {} else validate(given)
+
+    @model_serializer(mode="wrap")
+    def _without_absent_devices(self, dump: Any) -> Any:
+        present = {"radios": self.has_radios, "meter": self.has_meter}
+        return {key: value for key, value in dump(self).items() if present.get(key, True)}
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         radios = self.radios
+        if self.has_meter and self.built_in:
+            raise ValueError(
+                f'a meter cannot see a built-in surface ("{BUILT_IN}"); give surface.port a real '
+                "port, or let `starfd-ctl sim serve` serve a virtual board and analyser"
+            )
+        if not self.has_radios:
+            if self.has_meter:
+                return self
+            raise ValueError(
+                "radios is missing; add [radios], or a [meter] for `focus` (starfd-ctl init "
+                "writes a complete file to compare with)"
+            )
         if any(r.uri.startswith(BUILT_IN) != self.built_in for r in radios.by_role().values()):
             raise ValueError(
                 f'built-in devices ("{BUILT_IN}") and real ones cannot share a bench; '

@@ -8,7 +8,7 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
-from .bench import BENCH_FORMAT, BUILT_IN, Bench
+from .bench import BENCH_FORMAT, BUILT_IN, UNKNOWN_STATES, Bench
 from .bench_keys import Key, SettingError, normalise
 from .errors import InputError
 from .limits import MAX_BENCH_BYTES
@@ -41,6 +41,8 @@ def load_bench(source: str | Path = "desk", overrides: Mapping[str, Any] | None 
         raise InputError(f"{source}: {'.'.join(error.key)}: {error}") from error
     try:
         _merge(data, _checked_overrides(given))
+        if "meter" in data and not data.get("radios") and "surface" in data:
+            data["surface"].setdefault("states", UNKNOWN_STATES)
         if ("link", "frequency_hz") not in given:
             _tune_to_board(data, preset)
         return _validate(data)
@@ -99,7 +101,7 @@ def _checked_overrides(given: dict[Key, Any]) -> dict[str, Any]:
         table[key[-1]] = str(value) if isinstance(value, Path) else value
     data = normalise(nested)
     states = data.get("surface", {}).get("states")
-    if isinstance(states, str) and not preset_name(states):
+    if isinstance(states, str) and not _named_states(states):
         try:
             state_files(states)
         except InputError as error:
@@ -116,6 +118,10 @@ def _merge(data: dict[str, Any], changes: dict[str, Any]) -> None:
             data[key] = value
 
 
+def _named_states(states: Any) -> str | None:
+    return UNKNOWN_STATES if str(states).lower() == UNKNOWN_STATES else preset_name(states)
+
+
 def _anchor_states(data: dict[str, Any], folder: Path) -> None:
     def anchored(item: Any) -> Any:
         if not isinstance(item, str | Path):
@@ -129,13 +135,14 @@ def _anchor_states(data: dict[str, Any], folder: Path) -> None:
     if isinstance(states := surface.get("states"), list):
         surface["states"] = [anchored(item) for item in states]
     elif states is not None:
-        surface["states"] = preset_name(states) or anchored(states)
+        surface["states"] = _named_states(states) or anchored(states)
 
 
 def _tune_to_board(data: dict[str, Any], preset: bool) -> None:
-    """A simulated bench with no frequency of the user's follows a board that has only one band."""
+    """With no frequency of the user's and no real radio, follow a board that has only one band."""
     surface = data.get("surface", {})
-    if surface.get("states") == "opensourceris" and str(surface.get("port")).startswith(BUILT_IN):
+    harmless = str(surface.get("port")).startswith(BUILT_IN) or not data.get("radios")
+    if surface.get("states") == "opensourceris" and harmless:
         link = data.setdefault("link", {})
         if preset or "frequency_hz" not in link:
             link["frequency_hz"] = OPENSOURCERIS_HZ

@@ -6,6 +6,7 @@ from functools import reduce
 from pathlib import Path
 
 from starfd.api import load_bench
+from starfd.config.meter import MeterSettings
 from support.files import save
 
 PAGE = (Path(__file__).parents[2] / "docs" / "bench-file.md").read_text("utf-8")
@@ -21,6 +22,8 @@ def _flat(values, prefix=""):
 
 def test_the_example_loads_and_the_tables_give_every_key_with_its_default(folder):
     bench = load_bench(save("example.toml", re.search(r"```toml\n(.*?)```", PAGE, re.S)[1]))
+    meter = MeterSettings(resource="TCPIP::127.0.0.1::1::SOCKET", query="READ?")
+    bench = bench.model_copy(update={"meter": meter})
     documented = set()
     for part in PAGE[PAGE.index("## Top level") :].split("\n## "):
         for section in re.findall(r"`\[(.*?)\]`", part.partition("\n")[0]) or [""]:
