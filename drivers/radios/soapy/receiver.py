@@ -6,7 +6,7 @@ from collections.abc import Callable
 from time import perf_counter
 
 from ....config.arrays import Complex
-from ....config.errors import DeviceError
+from ....config.errors import DeviceError, UnsteadyError
 from .device import CHECK_CABLE, WAIT_S
 from .library import CORRUPTION, END_ABRUPT, HAS_TIME, OVERFLOW, TIMEOUT
 from .stream import Stream
@@ -48,7 +48,7 @@ class Receiver:
                     break
             else:
                 cause = f"an overflow broke each of {TRIES} tries at one capture"
-                raise DeviceError(self.stream.device.name, cause, SLOW_HOST)
+                raise UnsteadyError(self.stream.device.name, cause, SLOW_HOST)
         except BaseException:
             with contextlib.suppress(DeviceError):
                 self.stream.deactivate()
