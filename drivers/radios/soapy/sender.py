@@ -17,6 +17,8 @@ from .stream import Raw, Stream
 
 _STATUS_EVERY_S = 0.02
 _MOST_EVENTS = 64
+# These offer a stream's status, but the library beneath them tells of no underflow.
+_NEVER_REPORTING = ("bladerf",)
 # What lies past the module's queue: a transfer, the cable, and the radio's own buffer.
 _IN_FLIGHT_S = 0.01
 _DEEPEST_S = 2.0
@@ -80,7 +82,7 @@ class Sender:
         self._playing: Raw | None = None
         self._written = 0
         self._failure = ""
-        self._has_status = True
+        self._has_status = stream.device.driver not in _NEVER_REPORTING
         self._breaks = self._breaks_told = 0
         self._asked = False
         # What the caller is waiting for. The thread checks it after each write.

@@ -12,7 +12,7 @@ from starfd.config.arrays import from_db, to_db
 from starfd.config.errors import DeviceError, InputError
 from starfd.controller.signals.waveforms import PERIOD, tone, wideband
 from starfd.drivers.hardware import make_radio
-from starfd.drivers.radios.soapy import device
+from starfd.drivers.radios.soapy import device, sender
 from support.soapy.bench import with_soapy
 from support.soapy.radio import RX, TX, Traits
 
@@ -69,7 +69,7 @@ def test_it_sends_the_power_asked_for_and_captures_only_the_present(model):
         limits = radio.power_range
         assert to_db(limits.cap_mw) == pytest.approx(CAP_DBM)
         radio.set_rx_gain(27)
-        for frequency, power_dbm in ((5 / 32, -2.25), (7 / 32, CAP_DBM), (5 / 32, 0.5)):
+        for frequency, power_dbm in ((5 / 32, -3.5), (7 / 32, CAP_DBM), (5 / 32, 0.5)):
             radio.transmit(tone(frequency), from_db(power_dbm))
             assert to_db(truth.emission().power_mw) == pytest.approx(power_dbm, abs=0.03)
             gain = heard(radio, frequency, 3 * PERIOD) / from_db(power_dbm)
@@ -112,9 +112,11 @@ def test_an_underflow_is_told_once():
     assert faults == ["an underflow broke its signal; measuring again"] * 2
 
 
-def test_a_stalled_host_is_noticed_where_the_module_reports_no_underflow():
+@pytest.mark.parametrize("has_status", [False, True], ids=["no status", "an empty status"])
+def test_a_stalled_host_is_noticed_where_the_module_reports_no_underflow(monkeypatch, has_status):
+    monkeypatch.setattr(sender, "_NEVER_REPORTING", ["starfd_virtual"] * has_status)
     interval_s = sys.getswitchinterval()
-    with opened(Traits(has_status=False), faults=[]) as (radio, _, _):
+    with opened(Traits(has_status=has_status), faults=[]) as (radio, _, _):
         radio.transmit(tone(5 / 32), 1.0)
         assert sys.getswitchinterval() < 1e-3
         ctypes.PyDLL(None).usleep(100_000)  # This keeps every other thread waiting.
