@@ -19,8 +19,10 @@ from .rig import RECEIVERS, Rig
 
 # Two crystals of ±25 ppm, with a little to spare.
 SEARCH_PPM = 60
-# Noise this far below full scale spans 8 counts, so the ADC's own adds nothing to it.
+# Noise this far below full scale spans 8 counts of 12 bits, so the ADC's own adds nothing to it.
 _QUIET = 1 / 256
+# A coarser ADC needs the noise higher: at least this many of its counts.
+_QUIET_COUNTS = 6
 # Random patterns peak well above the few that levelling sees.
 _PILOT_PEAK = 0.25
 _SOFT_START_DB = 30
@@ -99,7 +101,9 @@ def _find_quiet_gain(rig: Rig, role: str) -> None:
         capture = rig.grab(role, 4 * PERIOD)
         spread = float(np.quantile(capture.samples.reshape(32, -1).std(axis=1), 0.25))
         before_db = rig.gains_db[role]
-        excess_db = 2 * to_db(max(spread / capture.full_scale / _QUIET, 0.03))
+        count = min(np.diff(np.unique(capture.samples.real)), default=0.0)
+        wanted = max(_QUIET * capture.full_scale, _QUIET_COUNTS * count * (not capture.clipped))
+        excess_db = 2 * to_db(max(spread / wanted, 0.03))
         if capture.clipped and (spread == 0 or excess_db > 30):
             if rig.at_least_gain(role):
                 raise rig.overload(role)

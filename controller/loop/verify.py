@@ -121,7 +121,7 @@ class Link:
         sent = dict(zip(("ul", "bs"), self._powers_mw, strict=True))
         if not sent[_SENDER[role]]:
             return _OFF
-        # One crystal sets a Pluto's carrier and its sample rate, so they err alike.
+        # In most radios one crystal sets the carrier and the sample rate, so they err alike.
         clock_ratio = 1 + (offset.tuned_hz + offset.residual_hz) / rig.bench.link.frequency_hz
         demodulate = functools.partial(
             receive,

@@ -23,12 +23,16 @@ _PERIOD = PERIOD // 2
 _EDGE = 128
 _LENGTH = CAPTURE // 2 - 2 * _EDGE
 _IN_BAND = abs(fft.fftfreq(_LENGTH)) < 0.25
+_DERIVATIVE = (2j * np.pi * fft.fftfreq(_LENGTH) * _IN_BAND).astype(np.complex64)
 _TAPS = 7
 _BLOCKS = 63
 # The BS's transmitter and receiver share a reference, so its own signal barely wanders.
 _OWN_BLOCKS = 7
 _SEARCH_BINS = 16
 _POINTS = 128
+# A sample clock is taken to be off only by this many standard deviations of the estimate.
+_SURE = 4.0
+_RETIMINGS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +96,7 @@ class _Source:
         rate, delay = self._acquire(seen * phasor(-2 * offset * time), reach)
         rate += 2 * offset
         margin = _TAPS // 2
-        known = _reference(role).at(np.arange(-margin, _LENGTH + margin) * clock_ratio - delay)
-        self._known = sliding_window_view(known, _LENGTH).copy()
-        gram = (self._known.conj() @ self._known.T).astype(complex)
-        self._inverse = np.linalg.inv(gram + 1e-5 * _LENGTH * np.eye(_TAPS))
+        self._place(np.arange(-margin, _LENGTH + margin) * clock_ratio - delay)
         turning = seen * phasor(-rate * time) * self._known[margin].conj()
         lines = abs(fft.fft(turning.reshape(_BLOCKS, -1).sum(axis=1), 1024))
         turns = (_vertex(lines, int(lines.argmax())) / 1024 + 0.5) % 1 - 0.5
@@ -104,6 +105,26 @@ class _Source:
         self._carrier = self._gain = phasor(rate * time)
         self._shape = self.model = np.zeros_like(seen)
         self.freedom = _TAPS + 2 * self._blocks
+
+    def _place(self, positions: Real) -> None:
+        self._positions = positions
+        self._known = sliding_window_view(_reference(self._role).at(positions), _LENGTH).copy()
+        gram = (self._known.conj() @ self._known.T).astype(complex)
+        self._inverse = np.linalg.inv(gram + 1e-5 * _LENGTH * np.eye(_TAPS))
+
+    def retime(self, seen: Complex) -> None:
+        """Follow a sample clock that is not what the carrier's offset implied."""
+        ramp = np.arange(len(self._positions), dtype=float) - len(self._positions) / 2
+        for _ in range(_RETIMINGS):
+            slope = fft.ifft(fft.fft(self._shape) * _DERIVATIVE) * self._gain * ramp[:_LENGTH]
+            left, weight = seen - self.model, float(np.vdot(slope, slope).real) + 1e-200
+            error = float(np.vdot(slope, left).real) / weight
+            if error**2 * weight < _SURE**2 * np.mean(abs(left) ** 2):
+                return
+            self._place(self._positions + error * ramp)
+            self._shape = self.model = np.zeros_like(seen)
+            self.refit(seen)
+            self.refit(seen)
 
     def _acquire(self, seen: Complex, reach: int) -> tuple[float, float]:
         """Frequency and delay, from three periods correlated at every half subcarrier."""
@@ -164,7 +185,7 @@ def receive(
 ) -> Reception:
     """Measure `role`'s symbols in `CAPTURE` samples.
 
-    `offset` is roughly the carrier's, and `clock_ratio` is the sender's sample rate over the
+    `offset` is roughly the carrier's, and `clock_ratio` roughly the sender's sample rate over the
     receiver's. With `cancel_own`, the BS's symbols are subtracted and are no part of the error.
     `locked` trusts `offset` to within a subcarrier, which saves most of the search.
     """
@@ -183,6 +204,8 @@ def receive(
             seen, role, offset, clock_ratio, 1 if locked else _SEARCH_BINS, _BLOCKS
         )
         wanted.refit(seen)
+        if turn == 1:
+            wanted.retime(seen)
     assert wanted is not None
     return _reception(seen, wanted, own.freedom if own else 0)
 

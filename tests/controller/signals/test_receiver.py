@@ -38,6 +38,14 @@ def test_sinr_is_measured_at_any_delay_offset_and_clock_error(snr_db, delay, off
     assert not reception.bursty
 
 
+@settings(max_examples=12)
+@given(st.floats(0, 35), st.floats(0, PERIOD), st.floats(-100, 100), st.booleans())
+def test_a_sample_clock_that_the_carrier_does_not_give_away_is_followed(snr_db, delay, ppm, leak):
+    samples = sent("ul", delay, 1e-4, 1 + ppm * 1e-6) + 3 * leak * sent("bs", 100.3)
+    samples += noise(np.random.default_rng(0), 10 ** -(snr_db / 10))
+    assert db(receive(samples, "ul", 0, 1, cancel_own=leak).sinr) == pytest.approx(snr_db, abs=0.4)
+
+
 @pytest.mark.parametrize("leak_db", [-20, 0, 25, 45])
 def test_the_bs_cancels_its_own_symbols_but_not_the_noise(leak_db):
     echo = sent("bs", 100.3) + 0.3 * sent("bs", 101.4)
