@@ -4,18 +4,22 @@ docs/telemetry.md describes each topic's fields.
 """
 
 import dataclasses
+import math
 import time
 import uuid
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+import numpy as np
+
 from ..config.arrays import Complex, to_db
 from ..config.states import StateTable
 from .estimation.evidence import Evidence, Readings
 from .model.channels import Calibration
-from .model.problem import Problem, Solution
+from .model.problem import Problem, Solution, Targets
 from .plain import plain
+from .search.refine import Round
 
 SCHEMA = 1
 
@@ -78,8 +82,7 @@ class Progress(Event):
 class Calibrated(Event):
     """New channels are in use. `evidence` is None when they came from a file.
 
-    The payload is the calibration's `quality`: `method`, `patterns`, `sounding_s`, `poor`,
-    `predicted_loss_db`, and `held_out_error_db` for each link by name.
+    The payload is the calibration's `quality`, and its levels.
     """
 
     topic = "calibration"
@@ -101,15 +104,65 @@ class Calibrated(Event):
 
 @dataclass(frozen=True, eq=False)
 class Solved(Event):
-    """`solve(problem, solution.solver, seed=seed)` gave `solution`, on the latest channels."""
+    """`solve(problem, solution.solver, seed=seed)` gave `solution`, on the latest channels.
+
+    If `refined`, the rounds since the last solution gave its states, and the problem's direct
+    paths are moved so that the model gives those states the gains that were measured.
+    """
 
     topic = "solution"
     problem: Problem
     solution: Solution
     seed: int
+    refined: bool = False
 
     def payload(self) -> dict[str, Any]:
-        return solution_fields(self.solution)
+        return solution_fields(self.solution) | {"refined": self.refined}
+
+
+@dataclass(frozen=True, eq=False)
+class Refined(Event):
+    """One round of refinement on the air, counted from 1 after each solve, towards `targets`.
+
+    `needed_dbm` is the total power that the pattern so far needs, as measured; NaN if none serves.
+    """
+
+    topic = "refinement"
+    number: int
+    round: Round
+    targets: Targets
+    needed_dbm: float
+
+    def payload(self) -> dict[str, Any]:
+        done = self.round
+        return {
+            "round": self.number,
+            "patterns": len(done.mixed) + len(done.checks),
+            "changed": int(np.count_nonzero(done.proposed != done.checks.states[0])),
+            "predicted_gain_db": done.predicted_gain_db,
+            "measured_gain_db": done.gain_db,
+            "kept": done.kept,
+            "needed_dbm": self.needed_dbm,
+            "states": done.states,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class LinkMissed(Event):
+    """A measurement of the link that missed a target, before anything was done about it."""
+
+    topic = "miss"
+    cycle: int
+    p_ul_dbm: float
+    p_dl_dbm: float
+    p_total_dbm: float
+    measured_rate_ul: float
+    measured_rate_dl: float
+    sinr_ul_db: float
+    sinr_dl_db: float
+    target_rate_ul: float
+    target_rate_dl: float
+    bench_time_s: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +170,9 @@ class LinkChecked(Event):
     """One cycle's verdict from the air. The constellations are equalised QPSK symbols.
 
     `availability` is the share of bench time since the link first came up in which both targets
-    held; sounding counts against it.
+    held; sounding counts against it. `mean_power_dbm` is over that time too, pilots included.
+    `misses` counts this cycle's measurements that missed, and `cycles_missed` the cycles so far
+    that had one. The energies are of the whole run.
     """
 
     topic = "link"
@@ -136,6 +191,11 @@ class LinkChecked(Event):
     availability: float
     constellation_ul: Complex
     constellation_dl: Complex
+    misses: int = 0
+    cycles_missed: int = 0
+    mean_power_dbm: float = math.nan
+    energy_mj: float = math.nan
+    pilot_energy_mj: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)

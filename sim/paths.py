@@ -7,8 +7,9 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from ..config.arrays import Complex, Ints, Real
+from ..config.arrays import Complex, Real
 from ..controller.model.channels import DOWNLINK, INTERFERENCE, REFLECTED, SELF, Channels
+from ..controller.signals.slots import Mask
 from .multiport import BACK, FRONT, Multiport
 
 UL, BS_IN, BS_OUT, DL = range(4)
@@ -51,14 +52,14 @@ class Fading:
     spread: Real
 
     def faded(
-        self, where: Ints | bool, kept: float, amplitude: float, rng: np.random.Generator
+        self, where: Mask | bool, kept: float, amplitude: float, rng: np.random.Generator
     ) -> "Fading":
         fresh = math.sqrt(1 - kept**2) * self.spread * complex_normal(rng, *self.gains.shape)
         gains = np.where(where, amplitude * (kept * self.gains + fresh), self.gains)
         return Fading(gains, np.where(where, amplitude * self.spread, self.spread))
 
 
-def _among(*rows: int) -> Ints:
+def _among(*rows: int) -> Mask:
     return np.isin(np.arange(4), rows)[:, None]
 
 

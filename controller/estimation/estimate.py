@@ -4,17 +4,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...config.arrays import Complex, Ints, Real, to_db
+from ...config.arrays import Complex, Ints, Real, from_db, to_db
 from ...config.states import StateTable
 from ..model.channels import DOWNLINK, REFLECTED, SELF, UPLINK, Calibration, Channels
+from ..model.quality import Quality
 from .cells import improve_coefficients, unresponsive
+from .diagnosis import Diagnosis, diagnose
 from .evidence import NO_FRAME, Evidence, Readings
 from .linear import fit_coherent, update_magnitudes
 from .magnitudes import fit_magnitudes, refine_magnitudes
-from .score import Score, score
+from .score import Score, by_link_db, score
 
 _LEARNING_STEPS = 10
-_POOR_LOSS_DB = 0.5
+# A fit is poor if its noise costs this much, or it misses this share of the surface's part.
+_POOR_LOSS_DB, _POOR_DB = 0.5, -6.5
+# An update has failed if its error, against a constant's, is this; or this far over the model's.
+_FAILED_DB, _OVER_MODEL_DB, _CONSTANT_DB = -8.0, 14.0, 1.0
+# Near the best pattern each weight is off by more than the model is on average. This factor is
+# what the benchmark `refinement` finds for tables with many states; two states lose less.
+_COST_OF_MODEL = 3.0
 _SIDES = (~REFLECTED, REFLECTED)
 
 
@@ -64,18 +72,7 @@ def estimate(evidence: Evidence, table: StateTable, previous: Calibration | None
     direct = fit.paths[:, 0] + means * cascade[:, list(dead)].sum(axis=1)
     cascade[:, list(dead)] = 0
 
-    power = np.sum(abs(fit.paths[:, 1:]) ** 2, axis=1) + 1e-60
-    loss_db = to_db(1 + float(max(fit.error[link] / power[link] for link in (UPLINK, DOWNLINK))))
-    quality = {
-        "method": evidence.method,
-        "patterns": len(readings),
-        "held_out_patterns": scored.count,
-        "held_out_error_db": scored.error_db,
-        "predicted_loss_db": round(loss_db, 4),
-        "model_holds": not scored.fails(),
-        "poor": scored.fails() or loss_db > _POOR_LOSS_DB,
-        "learned": evidence.learn_states or bool(previous and previous.quality.get("learned")),
-    }
+    quality = _quality(fit, scored, evidence, previous.fit if previous else Quality()).plain()
     members = [np.flatnonzero(evidence.group_of == g).tolist() for g in np.flatnonzero(sizes > 1)]
     channels = Channels(cascade, direct, 0.0, 0.0, evidence.noise_ul_mw, evidence.noise_dl_mw)
     if previous:
@@ -84,6 +81,39 @@ def estimate(evidence: Evidence, table: StateTable, previous: Calibration | None
     groups = tuple(map(tuple, members))
     calibration = Calibration(channels, fit.table, quality=quality, dead=dead, groups=groups)
     return with_residual(calibration, evidence)
+
+
+def loss_db(fit_error: float, model_error: float = 0.0) -> float:
+    """What errors of these shares of the surface's part add to the power that a link needs."""
+    return to_db(1 + fit_error + _COST_OF_MODEL * model_error)
+
+
+def _quality(fit: _Fit, scored: Score, evidence: Evidence, before: Quality) -> Quality:
+    power = np.sum(abs(fit.paths[:, 1:]) ** 2, axis=1) + 1e-60
+    # A table whose states do not differ on one side explains nothing of what varies there.
+    surface_power = np.maximum(power * fit.side_variance(), 2 * scored.miss) + 1e-60
+    found = diagnose(scored, surface_power, evidence)
+    fit_error = float(max(fit.error[link] / power[link] for link in (UPLINK, DOWNLINK)))
+    if evidence.method == "update":
+        # Its few unseen patterns can show a failure, but not judge a model that has not changed.
+        found = Diagnosis(np.array(before.model_errors), before.cause)
+        limit_db = to_db(before.model_error) + _OVER_MODEL_DB
+        poor = scored.fails(min(max(_FAILED_DB, limit_db), _CONSTANT_DB))
+    else:
+        poor = bool(np.mean((2 * scored.unexplained / surface_power)[:SELF]) > from_db(_POOR_DB))
+        poor = poor or found.cause == "slots" or loss_db(fit_error) > _POOR_LOSS_DB
+    model_error = float(found.model_error[:SELF].mean()) if found.cause else 0.0
+    return Quality(
+        method=evidence.method,
+        patterns=len(evidence.readings),
+        held_out_patterns=scored.count,
+        held_out_error_db=scored.error_db,
+        fit_error_db=by_link_db(fit.error / power),
+        predicted_loss_db=round(loss_db(fit_error, model_error), 4),
+        poor=poor,
+        learned=evidence.learn_states or before.learned,
+        **found.quality().plain(),
+    )
 
 
 def with_residual(calibration: Calibration, evidence: Evidence) -> Calibration:
@@ -125,7 +155,8 @@ def _from_magnitudes(
     own_error = seen.noise.mean(axis=0) * ratio / (1 - ratio)
     scored = score(fit.predict(unseen.states), unseen, abs(readings.values).var(axis=0), own_error)
     error = 2 * scored.miss * ratio / fit.side_variance() * len(seen) / len(readings)
-    return _shrunk(replace(_refit(fit, readings, coherent=False), error=error)), scored
+    fit = _shrunk(replace(_refit(fit, readings, coherent=False), error=error))
+    return fit, replace(scored, model_share=1 - ratio)
 
 
 def _from_sequences(readings: Readings, table: StateTable, learn: bool) -> tuple[_Fit, Score]:
@@ -147,7 +178,8 @@ def _from_sequences(readings: Readings, table: StateTable, learn: bool) -> tuple
     spare = len(seen) - groups - 1
     left = np.sum(abs(fit.predict(seen.states) - seen.values) ** 2, axis=0) / max(spare, 1)
     inflation = np.maximum(left / seen.noise.mean(axis=0), 1) if spare >= 8 else 1
-    return replace(fit, error=fit.error * inflation + off_table), scored
+    fit = replace(fit, error=fit.error * inflation + off_table)
+    return fit, replace(scored, model_share=rounds / (rounds + 1))
 
 
 def _from_probes(readings: Readings, table: StateTable, start: Complex) -> tuple[_Fit, Score]:

@@ -46,11 +46,12 @@ class Readings:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """One sounding, whole. Every field but `readings` is a plain number, string or array.
+    """One sounding, whole. Every field is a plain number, string or array, or holds only those.
 
     `leak_gain` and `residual_gain` hold the BS's own power gain before and after cancellation,
     for a few patterns. `group_of` (M,) gives elements that were switched together one number.
-    An "update" corrects the calibration before it and does not stand alone.
+    An "update" corrects the calibration before it and does not stand alone. `repeats` are
+    second readings of the rows `repeated`; they are not fitted, and only tell why a fit misses.
     """
 
     method: Method
@@ -62,3 +63,5 @@ class Evidence:
     group_of: Ints
     learn_states: bool
     seed: int
+    repeated: Ints | None = None
+    repeats: Readings | None = None

@@ -6,10 +6,9 @@ import numpy as np
 
 from ...config.arrays import Complex, Real, from_db
 from ..model.channels import SELF
+from ..model.quality import LINK_NAMES
 from .evidence import Readings
 
-LINK_NAMES = ("uplink", "downlink", "interference", "self_interference")
-POOR_DB = -8.0
 # A handful of noisy readings may miss by this much more than their variance says.
 _BAD_LUCK = 3.5
 
@@ -18,22 +17,32 @@ _BAD_LUCK = 3.5
 class Score:
     """Per link, in squared magnitudes: the mean `miss`, the part that is `expected` from noise,
     and the `variety` of the readings, which is what a constant would miss by. `count` is the
-    number of patterns."""
+    number of patterns. An error of the model also leads the fit astray, and so causes a larger
+    miss than itself; `model_share` is the ratio."""
 
     miss: Real
     expected: Real
     variety: Real
     count: int
+    model_share: float = 1.0
 
     @property
     def error_db(self) -> dict[str, float]:
-        ratios = 10 * np.log10(self.miss / self.variety + 1e-10)
-        return {name: round(float(r), 2) for name, r in zip(LINK_NAMES, ratios, strict=True)}
+        return by_link_db(self.miss / self.variety)
 
-    def fails(self, limit_db: float = POOR_DB) -> bool:
-        """Whether a link that sets a rate is missed by more than noise can explain."""
-        unexplained = self.miss - _BAD_LUCK * self.expected
-        return bool(np.any(unexplained[:SELF] > from_db(limit_db) * self.variety[:SELF]))
+    @property
+    def unexplained(self) -> Real:
+        """The part of the miss that not even bad luck with the noise explains."""
+        return self.miss - min(_BAD_LUCK, 1 + 7 / self.count**0.5) * self.expected
+
+    def fails(self, limit_db: float) -> bool:
+        """Whether a link that sets a rate is missed by more than this, against a constant."""
+        return bool(np.any(self.unexplained[:SELF] > from_db(limit_db) * self.variety[:SELF]))
+
+
+def by_link_db(shares: Real) -> dict[str, float]:
+    levels_db = 10 * np.log10(shares + 1e-10)
+    return {name: round(float(db), 2) for name, db in zip(LINK_NAMES, levels_db, strict=True)}
 
 
 def score(

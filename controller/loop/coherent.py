@@ -1,4 +1,4 @@
-"""Sounding with a sequence that the board plays while each receiver takes one long capture."""
+"""The probe that has the board play a sequence while each receiver takes one long capture."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,25 +6,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...config.arrays import Ints
-from ...config.states import StateTable
 from ..devices import Sequence
-from ..estimation.evidence import Readings
-from ..events import Sounded
+from ..estimation.evidence import NO_FRAME, Readings
 from ..model.channels import SELF
 from ..search.patterns import Patterns
+from ..search.probe import Effort
 from ..signals.slots import Slots, cut_slots, samples_needed
 from ..signals.waveforms import PILOT_TONE
 from .level import typical_snr
 from .pilots import HEARD, SENDER, Pilots
-from .rig import RECEIVERS
+from .rig import RECEIVERS, Rig
 
 _LEAD = 12
 _LEAST_ROWS = 16
 _LONGEST_CAPTURE = 2**21
 _LEAST_DWELL_SAMPLES = 600
 _LONGEST_DWELL_S = 5e-3
-# The SNR wanted of one slot, and the least with which slots can be found at all.
-_SLOT_SNR, _LEAST_SLOT_SNR = 100.0, 20.0
+# The least SNR of one slot with which slots can be found at all.
+_LEAST_SLOT_SNR = 20.0
+# A slot keeps about three quarters of its samples; a Hann window keeps two thirds.
+_SLOT_OVER_WINDOW = 1.125
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,23 +39,77 @@ class Timing:
     group: int
 
 
-def plan_timing(pilots: Pilots, patterns: Patterns, probes: Readings) -> Timing | str:
-    """A timing that suits the signal which `probes` found, or the reason why there is none."""
-    rig = pilots.rig
+@dataclass(frozen=True, eq=False)
+class Sequences:
+    """`pilots`, with a board that steps through mixtures of two patterns by itself."""
+
+    pilots: Pilots
+    timing: Timing
+
+    @property
+    def spent(self) -> Effort:
+        return self.pilots.spent
+
+    def read(self, patterns: Ints) -> Readings:
+        return self.pilots.read(patterns)
+
+    def mix(self, first: Ints, second: Ints) -> Readings:
+        """Switch the groups that differ, in as few and as short sequences as that takes."""
+        timing, differs = self.timing, first != second
+        index = _walsh_index(self.pilots, timing.group)
+        # Indices repeat modulo `rows`, so a large surface is switched one part at a time.
+        left_out = differs & (index % timing.rows == 0)
+        part_of = np.where(left_out | ~differs, -1, index // timing.rows)
+        plans = [(timing, part_of == part) for part in np.unique(part_of[part_of >= 0])]
+        if left_out.any():
+            # Those never switch. Under coarser groups each of them has an index of its own.
+            parts = int(index.max()) // timing.rows + 1
+            rows = max(_LEAST_ROWS, timing.rows // 8, 2 ** (parts + 1).bit_length())
+            plans.append((replace(timing, rows=rows, group=timing.group * timing.rows), left_out))
+        elif len(plans) == 1:
+            plans = [(replace(timing, rows=_rows_enough(timing, index[differs])), differs)]
+        plans = plans or [(replace(timing, rows=_LEAST_ROWS), differs)]
+        return Readings.join(
+            [self._keep(shape, first, np.where(part, second, first)) for shape, part in plans]
+        )
+
+    def sample(self, patterns: Patterns, rows: int) -> Readings:
+        """A few random mixtures, to be held out and judged by their sizes like single readings."""
+        first, second = patterns.random(2)
+        readings = self._keep(replace(self.timing, rows=min(rows, self.timing.rows)), first, second)
+        return replace(readings, frame=np.full(len(readings), NO_FRAME))
+
+    def _keep(self, timing: Timing, first: Ints, second: Ints) -> Readings:
+        readings = self.pilots.keep(lambda: _play(self.pilots, timing, first, second))
+        self.pilots.discarded += timing.rows - len(readings)
+        return readings
+
+
+def obstacle(rig: Rig) -> str | None:
+    """Why no sequence can serve this bench, however strong its signal."""
     if not rig.can_play:
         return "this board cannot play a sequence"
     if rig.bench.surface.groups:
         return "a sequence cannot follow surface.groups"
-    # A slot keeps about three quarters of its samples; a Hann window keeps two thirds.
-    snr_per_s = min(typical_snr(probes)) * 1.125 * rig.rate_hz / pilots.count
-    least_s = max(
-        rig.board.min_dwell_s or 0,
-        6 * rig.bench.surface.settle_s,
-        _LEAST_DWELL_SAMPLES / rig.rate_hz,
-    )
-    dwell_s = math.ceil(1e5 * max(least_s, min(_SLOT_SNR / snr_per_s, _LONGEST_DWELL_S))) / 1e5
-    if least_s > _LONGEST_DWELL_S:
+    if _least_dwell_s(rig) > _LONGEST_DWELL_S:
         return "the surface switches too slowly to keep the carrier's phase"
+    return None
+
+
+def reading_snr(pilots: Pilots, slot_snr: float) -> float:
+    """The SNR of one reading by `pilots` at which the shortest slot has `slot_snr`."""
+    samples = _SLOT_OVER_WINDOW * _least_dwell_s(pilots.rig) * pilots.rig.rate_hz
+    return slot_snr * pilots.count / samples
+
+
+def plan(pilots: Pilots, patterns: Patterns, probes: Readings, slot_snr: float) -> Sequences | str:
+    """Sequences that suit the signal which `probes` found, or the reason why there are none."""
+    rig = pilots.rig
+    if reason := obstacle(rig):
+        return reason
+    snr_per_s = min(typical_snr(probes)) * _SLOT_OVER_WINDOW * rig.rate_hz / pilots.count
+    dwell_s = max(_least_dwell_s(rig), min(slot_snr / snr_per_s, _LONGEST_DWELL_S))
+    dwell_s = math.ceil(1e5 * dwell_s - 1e-6) / 1e5
     if dwell_s * snr_per_s < _LEAST_SLOT_SNR:
         return "the pilots are too weak to find a sequence's slots"
     run = 4 if dwell_s <= 0.8e-3 else 2 if dwell_s <= 2e-3 else 1
@@ -64,43 +119,26 @@ def plan_timing(pilots: Pilots, patterns: Patterns, probes: Readings) -> Timing 
     ):
         rows //= 2
     size = abs(probes.values[:, :SELF])
-    weakest = np.min(size / size.mean(axis=0), axis=1)
-    return Timing(probes.states[weakest.argmax()], dwell_s, rows, run, patterns.size)
+    weakest = np.min(size / (size.mean(axis=0) + 1e-60), axis=1)
+    reference = probes.states[weakest.argmax()]
+    return Sequences(pilots, Timing(reference, dwell_s, rows, run, patterns.size))
 
 
-def sound_once(pilots: Pilots, patterns: Patterns, timing: Timing, *, varied: bool) -> Readings:
-    """Switch every group between two states, in as many sequences as that takes."""
-    pair = _state_pairs(pilots.rig.wiring.table, patterns, varied)
-    first, second = patterns.spread(pair[0]), patterns.spread(pair[1])
-    index = _walsh_index(pilots, timing.group)
-    # Indices repeat modulo `rows`, so a large surface is switched one part at a time.
-    left_out = index % timing.rows == 0
-    part_of = np.where(left_out, -1, index // timing.rows)
-    plans = [(timing, part_of == part) for part in np.unique(part_of[~left_out])]
-    if left_out.any():
-        # Those never switch. Under coarser groups each of them has an index of its own.
-        rows = max(_LEAST_ROWS, timing.rows // 8, 2 ** (len(plans) + 1).bit_length())
-        plans.append((replace(timing, rows=rows, group=timing.group * timing.rows), left_out))
-    return Readings.join(
-        [_play(pilots, plan, first, np.where(part, second, first)) for plan, part in plans]
-    )
+def _least_dwell_s(rig: Rig) -> float:
+    settling_s = 6 * rig.bench.surface.settle_s
+    return max(rig.board.min_dwell_s or 0, settling_s, _LEAST_DWELL_SAMPLES / rig.rate_hz)
+
+
+def _rows_enough(timing: Timing, indices: Ints) -> int:
+    """Half the rows, if those still give each of `indices` a Walsh function of its own."""
+    half, indices = timing.rows // 2, np.unique(indices)
+    distinct = len({0, *(indices % half).tolist()}) > len(indices)
+    # With nearly every function in use, nothing would be left over to average the noise.
+    return half if distinct and half >= max(_LEAST_ROWS, 1.5 * len(indices)) else timing.rows
 
 
 def _walsh_index(pilots: Pilots, group: int) -> Ints:
     return np.argsort(pilots.rig.wiring.order) // group + 1
-
-
-def _state_pairs(table: StateTable, patterns: Patterns, varied: bool) -> Ints:
-    """Two states for each group that differ well on both sides; fairly well, if `varied`."""
-    first = patterns.rng.integers(len(table), size=(patterns.groups, 1))
-    # Drawing a few dozen candidates keeps this cheap for a table of thousands.
-    others = patterns.rng.integers(len(table), size=(patterns.groups, 48))
-    firsts = np.broadcast_to(first, others.shape) if varied else np.roll(others, 1, axis=1)
-    contrast = np.minimum(*(abs(side[firsts] - side[others]) for side in (table.t, table.r)))
-    contrast += 1e-3 * sum(abs(side[firsts] - side[others]) for side in (table.t, table.r))
-    good = contrast >= (0.5 if varied else 0.9) * contrast.max(axis=1, keepdims=True)
-    chosen = np.arange(patterns.groups), good.argmax(axis=1)
-    return np.array([firsts[chosen], others[chosen]])
 
 
 def _play(pilots: Pilots, timing: Timing, first: Ints, second: Ints) -> Readings:
@@ -129,8 +167,4 @@ def _play(pilots: Pilots, timing: Timing, first: Ints, second: Ints) -> Readings
             noise[:, link] = slots.variance / pilots.amplitude(link) ** 2
     odd = np.bitwise_count(np.arange(timing.rows)[:, None] & _walsh_index(pilots, timing.group)) & 1
     readings = Readings(np.where(odd, second, first), values, noise, np.zeros(timing.rows, int))
-    clean = np.flatnonzero((heard[0].clean & heard[1].clean)[~is_reference])
-    pilots.discarded += timing.rows - len(clean)
-    readings = readings.take(clean)
-    rig.emit(Sounded(readings))
-    return readings
+    return readings.take(np.flatnonzero((heard[0].clean & heard[1].clean)[~is_reference]))

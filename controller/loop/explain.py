@@ -1,9 +1,11 @@
 """What a run tells its user about a link or a fit, and what to do when it falls short."""
 
+import math
+
 from ...config.arrays import to_db
-from ..model.channels import Calibration
 from ..model.link import describe, shortfalls
 from ..model.problem import PowerRange, Targets
+from ..model.quality import Quality
 from .verify import LinkCheck
 
 
@@ -26,16 +28,36 @@ def link_verdict(check: LinkCheck, targets: Targets, ranges: dict[str, PowerRang
     return " ".join([*misses, describe(limits) if limits else unsteady])
 
 
-def poor_fit(calibration: Calibration) -> str:
-    quality = calibration.quality
-    errors = quality["held_out_error_db"]
-    remedy = (
-        "The pilots are weak: raise the caps or sounding.budget_s."
-        if quality["model_holds"]
-        else "Check the state table and the wiring, keep the room still, or try --learn-states."
-    )
-    return (
-        f"The fit is poor: its error on unseen patterns is {errors['uplink']:.1f} dB on the uplink "
-        f"and {errors['downlink']:.1f} dB on the downlink, where 0 dB is no better than a "
-        f"constant. {remedy}"
+def fit_warning(fit: Quality) -> str | None:
+    """What a user should know of a fit, and what to do about it."""
+    missed = f"it misses {to_db(fit.model_error):.0f} dB of the surface's part of unseen patterns"
+    remedies = {
+        None: "The pilots are weak: raise the caps or sounding.budget_s.",
+        "drift": "The same patterns read differently a moment later: keep the room still.",
+        "slots": "A sequence's slots were lost: check surface.settle_s, or use --sounding auto.",
+        "model": "The readings repeat, so the model is wrong: check the state table, or try "
+        "--learn-states.",
+    }
+    if fit.poor:
+        errors = [fit.held_out_error_db.get(link, math.nan) for link in ("uplink", "downlink")]
+        return (
+            f"The fit is poor: its error on unseen patterns is {errors[0]:.1f} dB on the uplink "
+            f"and {errors[1]:.1f} dB on the downlink, where 0 dB is no better than a constant. "
+            f"{remedies[fit.cause]}"
+        )
+    if fit.cause == "drift":
+        return f"The room moved during the sounding. {remedies['drift']}"
+    if fit.cause == "model":
+        return f"The linear model does not hold, as when cells couple: {missed}."
+    return None
+
+
+def offline_warning(fit: Quality) -> str | None:
+    """What a solution that rests on this fit alone is worth."""
+    warning = fit_warning(fit)
+    if warning is None and fit.model_holds is False:
+        warning = "The fit failed its check on unseen patterns."
+    return warning and (
+        f"{warning} Powers, bounds and verdicts from this file hold for its channels, and may not "
+        "on the air; optimize --live refines and checks them there."
     )

@@ -34,17 +34,27 @@ _SEARCH_PATTERNS = 16
 class Levels:
     """The pilots to sound with, and each receiver's noise in the signal's band.
 
-    `held_back_db` is how far below the caps the pilots must stay, lest a receiver clip.
+    `held_back_db` is how far below the caps the pilots must stay, lest a receiver clip, and
+    `loudest_mw` the most that each may be.
     """
 
     pilots: Pilots
     noise_mw: dict[str, float]
     held_back_db: float
+    loudest_mw: dict[str, float]
 
 
 def level(rig: Rig, patterns: Patterns) -> Levels:
     """Leaves the oscillators tuned together, and the pilots on."""
     rig.step = "level"
+    pilots, noise_mw, held_back_db = rig.unspoilt(lambda: _find_levels(rig, patterns))
+    pilots.start()
+    _balance(pilots, pilots.read(patterns.random(4)), noise_mw["bs"])
+    rig.emit(Progress("level", 3, 3))
+    return Levels(pilots, noise_mw, held_back_db, dict(pilots.powers_mw))
+
+
+def _find_levels(rig: Rig, patterns: Patterns) -> tuple[Pilots, dict[str, float], float]:
     rig.emit(Progress("level", 0, 3))
     rig.silence()
     for role in RECEIVERS:
@@ -55,10 +65,7 @@ def level(rig: Rig, patterns: Patterns) -> Levels:
     rig.emit(Progress("level", 2, 3))
     for receiver, sender in (("bs", "ul"), ("dl", "bs")):
         _tune(rig, receiver, sender, pilots.powers_mw[sender], _search_patterns(patterns))
-    pilots.start()
-    _balance(pilots, pilots.read(patterns.random(4)), noise_mw["bs"])
-    rig.emit(Progress("level", 3, 3))
-    return Levels(pilots, noise_mw, held_back_db)
+    return pilots, noise_mw, held_back_db
 
 
 def measure_noise(rig: Rig, role: str) -> float:
@@ -92,6 +99,12 @@ def typical_snr(readings: Readings) -> tuple[float, float]:
     power = np.minimum(np.mean(size**2, axis=0) - noise, 4.66 * size.var(axis=0, ddof=1))
     snr = np.maximum(power / noise, 0.01)
     return float(snr[UPLINK]), float(snr[DOWNLINK])
+
+
+def noise_in_band(pilots: Pilots, probes: Readings) -> float:
+    """What the BS heard in the signal's band during `probes`, in mW, its own noise included."""
+    # A Hann window's bin is 1.5 bins wide, and the signal's band is a quarter of all bins.
+    return float(np.median(probes.noise[:, UPLINK])) * pilots.powers_mw["ul"] * pilots.count / 6
 
 
 def _find_quiet_gain(rig: Rig, role: str) -> None:
@@ -199,9 +212,7 @@ def _unheard(rig: Rig, receiver: str, power_mw: float) -> None:
 def _balance(pilots: Pilots, probes: Readings, noise_mw: float) -> None:
     """Turn the BS's pilot down if its noise drowns the uplink and the downlink can spare it."""
     uplink, downlink = typical_snr(probes)
-    # A Hann window's bin is 1.5 bins wide, and the signal's band is a quarter of all bins.
-    heard_mw = np.median(probes.noise[:, UPLINK]) * pilots.powers_mw["ul"] * pilots.count / 6
-    drop_db = min(to_db(downlink / uplink) / 2, to_db(float(heard_mw) / noise_mw))
+    drop_db = min(to_db(downlink / uplink) / 2, to_db(noise_in_band(pilots, probes) / noise_mw))
     if uplink < 1000 and drop_db > 3:
         lower_mw = pilots.powers_mw["bs"] * from_db(-drop_db)
         pilots.powers_mw["bs"] = pilots.rig.ranges["bs"].round_up(lower_mw)

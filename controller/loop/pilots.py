@@ -1,7 +1,9 @@
-"""Reading all four links from two pilot tones, one pattern at a time."""
+"""The probe that reads all four links from two pilot tones, one pattern at a time."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from ...config.arrays import Ints
 from ..estimation.evidence import NO_FRAME, Readings
 from ..events import Sounded
 from ..model.channels import DOWNLINK, INTERFERENCE, SELF, UPLINK
+from ..search.probe import Effort
 from ..signals.tones import Tone, read_tones
 from ..signals.waveforms import PERIOD, PILOT_TONE, tone
 from .rig import RECEIVERS, Rig
@@ -16,22 +19,33 @@ from .rig import RECEIVERS, Rig
 # For each receiver, the link that it is there to hear, and then the other one.
 HEARD = {"bs": (UPLINK, SELF), "dl": (DOWNLINK, INTERFERENCE)}
 SENDER = {UPLINK: "ul", DOWNLINK: "bs", INTERFERENCE: "ul", SELF: "bs"}
+# Readings between two checks of the radios' settings, and so the most that a killed run loses.
+BATCH = 16
 _SPOILT = 4.0
 _RETAKES = 3
 
 
 @dataclass
 class Pilots:
-    """The levels at which a bench is sounded. `count` is the samples in one capture."""
+    """Each reading has a phase of its own, so only its size counts.
+
+    `count` is the samples in one capture. `taken` counts readings, and `discarded` spoilt ones.
+    """
 
     rig: Rig
     powers_mw: dict[str, float]
     gains_db: dict[str, float] = field(default_factory=dict)
     count: int = PERIOD
+    taken: int = 0
     discarded: int = 0
     _usual_noise: dict[str, float] = field(default_factory=dict)
 
+    @property
+    def spent(self) -> Effort:
+        return Effort(self.taken, self.rig.clock.monotonic())
+
     def start(self) -> None:
+        self.rig.energy.carrying = False
         for role, gain_db in self.gains_db.items():
             self.rig.set_gain(role, gain_db)
         for role, power_mw in self.powers_mw.items():
@@ -47,6 +61,17 @@ class Pilots:
 
     def read(self, patterns: Ints) -> Readings:
         """Show each of `patterns` in turn and read the links."""
+        batches = np.split(patterns, range(BATCH, len(patterns), BATCH))
+        return Readings.join([self.keep(partial(self._read, batch)) for batch in batches])
+
+    def keep(self, take: Callable[[], Readings]) -> Readings:
+        """Count and record what `take` reads, once nothing has spoilt it."""
+        readings = self.rig.unspoilt(take)
+        self.taken += len(readings)
+        self.rig.emit(Sounded(readings))
+        return readings
+
+    def _read(self, patterns: Ints) -> Readings:
         values, noise = np.empty((len(patterns), 4), complex), np.empty((len(patterns), 4))
         for row, states in enumerate(patterns):
             heard = self.rig.measure(states, lambda: [self._listen(role) for role in RECEIVERS])
@@ -54,9 +79,7 @@ class Pilots:
                 for link, pilot in zip(HEARD[role], tones, strict=True):
                     values[row, link] = pilot.amplitude / self.amplitude(link)
                     noise[row, link] = pilot.variance / self.amplitude(link) ** 2
-        readings = Readings(patterns, values, noise, np.full(len(patterns), NO_FRAME))
-        self.rig.emit(Sounded(readings))
-        return readings
+        return Readings(patterns, values, noise, np.full(len(patterns), NO_FRAME))
 
     def _listen(self, role: str) -> list[Tone]:
         """Both pilots at one receiver. A capture much noisier than usual is taken again."""

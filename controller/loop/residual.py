@@ -2,28 +2,28 @@
 
 import numpy as np
 
-from ...config.arrays import Real
-from ..estimation.evidence import Readings
-from ..model.channels import SELF
+from ...config.arrays import Ints, Real
+from ..model.channels import SELF, Calibration
+from ..search.patterns import Patterns
 from ..signals.receiver import CAPTURE, Reception, cancel
 from ..signals.waveforms import wideband
 from .level import Levels, measure_noise
 
-_EXTREMES = 4
+_EXTREMES = 3
+_CANDIDATES = 96
 _TAKES = 4
+# Levelling left this much room in amplitude above the leak of a random pattern.
+_HEADROOM = 2.0
 
 
-def measure_residual(levels: Levels, readings: Readings) -> tuple[Real, Real]:
+def measure_residual(levels: Levels, patterns: Patterns, known: Calibration) -> tuple[Real, Real]:
     """The BS's own power gain before and after cancellation, at its weakest and strongest leaks.
 
     Leaves both transmitters off.
     """
     rig, power_mw = levels.pilots.rig, levels.pilots.powers_mw["bs"]
     rig.step = "self-interference"
-    rig.silence()
-    noise_mw = levels.noise_mw["bs"]
-    if rig.gains_db["bs"] < rig.quiet_gains_db["bs"]:
-        noise_mw = measure_noise(rig, "bs")
+    extremes = _extremes(patterns, known)
 
     def listen() -> Reception:
         for _ in range(_TAKES):
@@ -32,11 +32,33 @@ def measure_residual(levels: Levels, readings: Readings) -> tuple[Real, Real]:
                 break
         return reception
 
-    rig.send("bs", wideband("bs"), power_mw)
-    ranked = readings.states[np.argsort(abs(readings.values[:, SELF]))]
-    extremes = [*ranked[:_EXTREMES], *ranked[-_EXTREMES:]]
-    heard = [rig.measure(states, listen) for states in extremes]
-    rig.silence()
+    def measure() -> tuple[float, list[Reception]]:
+        rig.silence()
+        noise_mw = levels.noise_mw["bs"]
+        if rig.gains_db["bs"] < rig.quiet_gains_db["bs"]:
+            noise_mw = measure_noise(rig, "bs")
+        rig.send("bs", wideband("bs"), power_mw)
+        heard = [rig.measure(states, listen) for states in extremes]
+        rig.silence()
+        return noise_mw, heard
+
+    noise_mw, heard = rig.unspoilt(measure)
     leak = np.array([reception.signal_mw for reception in heard])
     residual = np.array([reception.error_mw - noise_mw for reception in heard])
     return leak / power_mw, residual / power_mw
+
+
+def _extremes(patterns: Patterns, known: Calibration) -> Ints:
+    """Patterns that steer the leak down and up, as the best pattern may, short of clipping."""
+    assert known.table is not None
+    table, channels = known.table, known.channels
+    weights = channels.cascade[SELF] * np.exp(-1j * np.angle(channels.direct[SELF]))
+    pull = np.outer(weights[patterns.leaders], table.r).real
+    steered = np.resize([pull.argmin(axis=1), pull.argmax(axis=1)], (_CANDIDATES, patterns.groups))
+    share = np.linspace(0, 1, _CANDIDATES)[:, None] ** 2
+    random = patterns.random(_CANDIDATES)
+    chosen = patterns.rng.random(steered.shape) < share
+    states = patterns.spread(np.where(chosen, steered, random[:, patterns.leaders]))
+    usual, leak = (abs(channels.amplitudes(table.t[s], table.r[s])[SELF]) for s in (random, states))
+    ranked = np.argsort(leak)[: max(np.sum(leak <= _HEADROOM * usual.max()), 2 * _EXTREMES)]
+    return states[np.append(ranked[:_EXTREMES], ranked[-_EXTREMES:])]

@@ -1,17 +1,22 @@
 """Starting from a saved calibration: does it belong to this bench, and is it still true?"""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...config.errors import InputError
+from ..estimation.diagnosis import diagnose
 from ..estimation.score import score
-from ..model.channels import Calibration
+from ..model.channels import SELF, Calibration
 from ..search.patterns import Patterns
-from .pilots import Pilots
+from ..search.probe import Probe
 from .rig import Rig
 
 _PROBES = 16
 # A miss this large, against the variety of the readings, costs about a quarter of a decibel.
 _STALE_DB = -9.0
+# A poorer fit may grow this much worse by chance, but must stay better than a constant.
+_WORSE_DB, _CONSTANT_DB = 4.0, -2.0
 
 
 def refuse_if_foreign(saved: Calibration, rig: Rig) -> None:
@@ -31,15 +36,22 @@ def refuse_if_foreign(saved: Calibration, rig: Rig) -> None:
     raise InputError(f"The channel file was made {found}. Calibrate again, or omit --channels.")
 
 
-def is_stale(saved: Calibration, pilots: Pilots, patterns: Patterns) -> bool:
-    """Whether it mispredicts a few fresh patterns by clearly more than it did when it was made."""
+def confirmed(saved: Calibration, probe: Probe, patterns: Patterns) -> Calibration | None:
+    """`saved`, with what a few fresh patterns say of its model; None if it is stale.
+
+    It is stale if it mispredicts them by clearly more than it did when it was made.
+    """
     assert saved.table is not None
-    table, channels = saved.table, saved.channels
-    fresh, many = pilots.read(patterns.random(_PROBES)), patterns.random(256)
-    variety = abs(channels.amplitudes(table.t[many], table.r[many])).var(axis=1)
+    table, channels, then = saved.table, saved.channels, saved.fit
+    fresh, many = probe.read(patterns.random(_PROBES)), patterns.random(256)
+    fields = channels.amplitudes(table.t[many], table.r[many])
     predicted = channels.amplitudes(table.t[fresh.states], table.r[fresh.states]).T
-    scored = score(predicted, fresh, variety + fresh.noise.mean(axis=0) / 2)
-    then = saved.quality.get("held_out_error_db")
-    figures = [then.get(link) for link in ("uplink", "downlink")] if isinstance(then, dict) else []
-    then_db = max((f for f in figures if isinstance(f, int | float)), default=-np.inf)
-    return scored.fails(min(max(_STALE_DB, then_db + 4), -3))
+    scored = score(predicted, fresh, abs(fields).var(axis=1) + fresh.noise.mean(axis=0) / 2)
+    then_db = max(list(then.held_out_error_db.values())[:SELF], default=-np.inf)
+    if scored.fails(min(max(_STALE_DB, then_db + _WORSE_DB), _CONSTANT_DB)):
+        return None
+    if then.cause is not None:
+        return saved
+    # A file without the leak by way of the surface predicts none, which says nothing of the model.
+    scored = replace(scored, miss=scored.miss * (np.arange(4) < SELF))
+    return saved.with_fit(diagnose(scored, fields.var(axis=1)).quality())

@@ -1,228 +1,214 @@
-"""Sounding: choose a method and a size of group, then measure until the fit is good enough."""
+"""Sounding: read patterns with the best probe that the bench has, until the fit is good enough."""
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...config.arrays import to_db
 from ...config.errors import InputError
-from ..estimation.estimate import estimate, with_residual
-from ..estimation.evidence import Evidence, Method, Readings
+from ..estimation.estimate import estimate, loss_db, with_residual
+from ..estimation.evidence import NO_FRAME, Evidence, Method, Readings
+from ..estimation.tables import is_suspect
 from ..events import Notice, Progress
 from ..model.channels import Calibration
+from ..model.quality import Quality
 from ..search.patterns import Patterns
+from ..search.probe import Probe
 from ..signals.waveforms import PERIOD
-from .coherent import Timing, plan_timing, sound_once
+from . import sizing
+from .coherent import Sequences
 from .level import Levels, typical_snr
+from .loudness import BRISK_SNR, CAREFUL_SNR, adjust, best_probe, sequences_for
+from .pilots import BATCH
 from .residual import measure_residual
 
 Sounding = tuple[Calibration, Evidence]
 
 _PROBES, _UPDATE_PROBES = 8, 2
-_BATCH = 16
-_MOST_GROUPS = 2048
-# Of one reading. The last is of the shortest capture, and the others of the longest.
-_WANTED_SNR, _WEAK_SNR, _LEAST_SNR, _DOUBTFUL_SNR = 200.0, 16.0, 4.0, 2.0
-_LONGEST_COUNT = 16 * PERIOD
+# For a fit that misses: more unseen patterns, and second readings of single ones and of slots.
+_SAMPLE_ROWS, _REPEATS = 32, 4
 # Patterns per unknown channel, for magnitudes; rounds of the whole surface, for sequences.
 _LEAST_PATTERNS, _LEARNING_PATTERNS, _MOST_PATTERNS = 6, 12, 24
 _UPDATE_PATTERNS = 2.0, 3.0, 4.0
-_LEARNING_ROUNDS, _MOST_ROUNDS = 6, 32
+_LEARNING_ROUNDS, _SUSPECT_ROUNDS, _MOST_ROUNDS = 6, 4, 32
+# More rounds that leave this share of the error are chasing a room that moves.
 _LEAST_PROGRESS = 0.88
 _LOSS_WORTH_NO_OUTAGE_DB = 0.2
 
 
+@dataclass(frozen=True, eq=False)
 class Sounder:
     """One sounding. `previous` is the calibration in use, whose knowledge of the cells is kept."""
 
-    def __init__(self, levels: Levels, patterns: Patterns, previous: Calibration | None) -> None:
-        self._levels, self._pilots, self._rig = levels, levels.pilots, levels.pilots.rig
-        self._patterns = patterns
-        self._previous = previous
-        self._settings = self._rig.bench.sounding
-        self._max_loss_db = self._settings.max_loss_db
-        self._learn = self._settings.learn_states and not (
-            previous and previous.quality.get("learned")
-        )
-        self._start_s = self._rig.clock.monotonic()
-        self._pilots.discarded = 0
-        self._rig.step = "sound"
+    levels: Levels
+    patterns: Patterns
+    previous: Calibration | None
+    start_s: float
+    max_loss_db: float
+    learn: bool
+
+    @classmethod
+    def begin(cls, levels: Levels, patterns: Patterns, previous: Calibration | None) -> "Sounder":
+        rig, settings = levels.pilots.rig, levels.pilots.rig.bench.sounding
+        rig.step, levels.pilots.discarded = "sound", 0
+        learn = settings.learn_states and not (previous and previous.fit.learned)
+        return cls(levels, patterns, previous, rig.clock.monotonic(), settings.max_loss_db, learn)
 
     def afresh(self) -> Sounding:
         """Sound from nothing. Leaves both transmitters off."""
-        self._pilots.count = PERIOD
-        self._regroup(math.ceil(self._rig.wiring.elements / _MOST_GROUPS), "the surface is large")
-        probes = self._probe()
+        pilots, rig = self.levels.pilots, self.levels.pilots.rig
+        pilots.count = PERIOD
+        size = math.ceil(self.patterns.elements / sizing.MOST_GROUPS)
+        patterns = sizing.regrouped(rig, self.patterns, size, "the surface is large")
+        probes = pilots.read(patterns.random(_PROBES))
         pattern_s = self._spent_s() / len(probes)
-        if min(typical_snr(probes)) < _DOUBTFUL_SNR:
-            probes = self._group_if_it_helps()
-        return self._whole(self._by_sequences(probes) or self._by_magnitudes(probes, pattern_s))
+        if min(typical_snr(probes)) < sizing.DOUBTFUL_SNR:
+            patterns, probes = sizing.grouped_if_it_helps(pilots, patterns)
+        sounder = replace(self, patterns=patterns)
+        signal = adjust(self.levels, probes, CAREFUL_SNR)
+        sounding = sounder._by_sequences(probes, signal)
+        return self._whole(sounding or sounder._by_magnitudes(signal, pattern_s))
 
     def quickly(self) -> Sounding | None:
         """Sound from nothing at the levels of `previous`, if sequences served it and still can."""
-        if not (self._previous and self._previous.quality.get("coherent")):
+        if not (self.previous and self.previous.fit.coherent):
             return None
-        self._max_loss_db = max(self._max_loss_db, _LOSS_WORTH_NO_OUTAGE_DB)
-        self._pilots.start()
-        sounding = self._probe_and_play()
+        self.levels.pilots.start()
+        hurried = replace(self, max_loss_db=max(self.max_loss_db, _LOSS_WORTH_NO_OUTAGE_DB))
+        sounding = hurried._probe_and_play(BRISK_SNR)
         return None if sounding is None else self._whole(sounding)
 
     def update(self) -> Sounding:
         """Correct `previous` for drift, in as little time as will do."""
-        assert self._previous is not None
-        self._pilots.start()
-        probes = self._pilots.read(self._patterns.random(_UPDATE_PROBES))
-        timing = plan_timing(self._pilots, self._patterns, self._expected(self._previous, probes))
-        parts = [probes]
-        if self._previous.quality.get("coherent") and isinstance(timing, Timing):
-            parts.append(sound_once(self._pilots, self._patterns, timing, varied=False))
-            return self._timed(self._fit("update", parts))
+        assert self.previous is not None
+        self.levels.pilots.start()
+        parts = [self.levels.pilots.read(self.patterns.random(_UPDATE_PROBES))]
+        probe = best_probe(self.levels, self.patterns, self.previous, parts[0])
+        if isinstance(probe, Sequences):
+            return self._fit("update", [*parts, self._mix(probe, varied=False)])
         for each in _UPDATE_PATTERNS:
             done = sum(map(len, parts))
-            parts.append(
-                self._read(math.ceil(each * (self._patterns.groups + 1)) + 14 - done, done)
-            )
+            # Twelve more, to be held out, and two to spare.
+            parts.append(self._read(math.ceil(each * (self.patterns.groups + 1)) + 14 - done, done))
             sounding = self._fit("update", parts)
-            if sounding[0].quality["model_holds"]:
+            if not sounding[0].fit.poor:
                 break
-        return self._timed(sounding)
+        return sounding
 
-    @property
-    def patterns(self) -> Patterns:
-        """The grouping that was used."""
-        return self._patterns
-
-    def _by_sequences(self, probes: Readings) -> Sounding | None:
-        method = self._settings.method
-        if method == "magnitudes":
+    def _by_sequences(self, probes: Readings, signal: Readings) -> Sounding | None:
+        rig = self.levels.pilots.rig
+        if (method := rig.bench.sounding.method) == "magnitudes":
             return None
-        timing = plan_timing(self._pilots, self._patterns, probes)
-        if isinstance(timing, str):
+        probe = sequences_for(self.levels, self.patterns, signal, CAREFUL_SNR)
+        if isinstance(probe, str):
             if method == "coherent":
-                raise InputError(f'Coherent sounding is not possible: {timing}. Use method "auto".')
-            if self._rig.can_play:
-                self._rig.emit(Notice(f"Sounding by magnitudes, because {timing}."))
+                raise InputError(f'Coherent sounding is not possible: {probe}. Use method "auto".')
+            if rig.can_play:
+                rig.emit(Notice(f"Sounding by magnitudes, because {probe}."))
             return None
-        sounding = self._play(probes, timing)
-        if not sounding[0].quality["model_holds"]:
+        sounding = self._play(probe, probes)
+        if sounding[0].fit.poor and sounding[0].fit.cause in ("slots", "drift"):
             # One faded reference or one footstep can spoil a sequence, and another costs little.
-            sounding = self._probe_and_play() or sounding
-        if method == "coherent" or sounding[0].quality["model_holds"]:
+            sounding = self._probe_and_play(CAREFUL_SNR) or sounding
+        if method == "coherent" or sounding[0].fit.cause != "slots":
             return sounding
-        self._rig.emit(
-            Notice("Coherent sounding failed its check on unseen patterns; sounding by magnitudes.")
-        )
+        why = "a sequence's slots do not read as the same patterns do alone"
+        rig.emit(Notice(f"Coherent sounding failed its check on unseen patterns: {why}."))
         return None
 
-    def _probe_and_play(self) -> Sounding | None:
-        probes = self._probe()
-        timing = plan_timing(self._pilots, self._patterns, probes)
-        return None if isinstance(timing, str) else self._play(probes, timing)
+    def _probe_and_play(self, slot_snr: float) -> Sounding | None:
+        probes = self.levels.pilots.read(self.patterns.random(_PROBES))
+        signal = adjust(self.levels, probes, slot_snr)
+        probe = sequences_for(self.levels, self.patterns, signal, slot_snr)
+        return None if isinstance(probe, str) else self._play(probe, probes)
 
-    def _play(self, probes: Readings, timing: Timing) -> Sounding:
-        def rounds(count: int, done: int) -> Readings:
+    def _play(self, probe: Sequences, probes: Readings) -> Sounding:
+        rig = self.levels.pilots.rig
+
+        def rounds(count: int, done: int, *, varied: bool = self.learn) -> Readings:
             parts = []
             for index in range(count):
-                self._rig.emit(Progress("sound", done + index, done + count))
-                parts.append(sound_once(self._pilots, self._patterns, timing, varied=self._learn))
-            self._rig.emit(Progress("sound", done + count, done + count))
+                rig.emit(Progress("sound", done + index, done + count))
+                parts.append(self._mix(probe, varied=varied))
+            rig.emit(Progress("sound", done + count, done + count))
             return Readings.join(parts)
 
-        states_per_group = len(self._rig.wiring.table) / self._patterns.groups
-        least = _LEARNING_ROUNDS + math.ceil(4 * states_per_group) if self._learn else 1
-        return self._until_good("coherent", [probes], rounds, least, max(_MOST_ROUNDS, least))
+        states_per_group = self.patterns.states / self.patterns.groups
+        least = _LEARNING_ROUNDS + math.ceil(4 * states_per_group) if self.learn else 1
+        sounding = self._fit("coherent", [probes, rounds(least, 0)])
+        if self._surprises(sounding[0].fit):
+            unseen = probe.sample(self.patterns, _SAMPLE_ROWS)
+            sounding = self._examined(probe, self._extended(sounding, unseen))
+        if is_suspect(sounding[0].fit) and not (self.previous or self.learn):
+            # Another table shows only over many pairs of states.
+            sounding = self._extended(sounding, rounds(_SUSPECT_ROUNDS, least, varied=True))
+            least += _SUSPECT_ROUNDS
+        return self._until_good(sounding, rounds, least, max(_MOST_ROUNDS, least))
 
-    def _by_magnitudes(self, probes: Readings, pattern_s: float) -> Sounding:
-        each = _LEARNING_PATTERNS if self._learn else _LEAST_PATTERNS
-        left_s = max(self._settings.budget_s - self._spent_s(), 0)
-        affordable = max(left_s / pattern_s / each - 4, 1)
-        if self._patterns.groups > affordable:
-            size = math.ceil(self._rig.wiring.elements / affordable)
-            self._regroup(size, "sounding.budget_s is too short for so many elements")
-        unknowns = self._patterns.groups + 1
-        least = each * unknowns + 16 + self._learn * 8 * len(self._rig.wiring.table)
-        snr = min(typical_snr(probes)) * PERIOD / self._pilots.count
-        # Each sample costs its own time and half as much again on USB, at two receivers.
-        in_budget = (left_s / least - pattern_s) * self._rig.rate_hz / 3 + PERIOD
-        wanted = min(PERIOD * _WANTED_SNR / snr, in_budget / 2, _LONGEST_COUNT)
-        self._pilots.count = PERIOD * 2 ** round(math.log2(max(wanted / PERIOD, 1)))
-        return self._until_good("magnitudes", [], self._read, least, _MOST_PATTERNS * unknowns)
+    def _by_magnitudes(self, signal: Readings, pattern_s: float) -> Sounding:
+        pilots, rig = self.levels.pilots, self.levels.pilots.rig
+        each = _LEARNING_PATTERNS if self.learn else _LEAST_PATTERNS
+        left_s = max(rig.bench.sounding.budget_s - self._spent_s(), 0)
+        patterns = sizing.grouped_to_afford(rig, self.patterns, left_s / pattern_s / each - 4)
+        sounder, unknowns = replace(self, patterns=patterns), patterns.groups + 1
+        least = each * unknowns + BATCH + self.learn * 8 * patterns.states
+        pilots.count = sizing.capture_length(pilots, signal, left_s / least - pattern_s)
+        sounding = sounder._fit("magnitudes", [sounder._read(least, 0)])
+        if self._surprises(sounding[0].fit):
+            sounding = sounder._examined(pilots, sounding)
+        return sounder._until_good(sounding, sounder._read, least, _MOST_PATTERNS * unknowns)
+
+    def _surprises(self, fit: Quality) -> bool:
+        """Whether a fit misses by more than this surface is already known to make it."""
+        known = self.previous.fit if self.previous else Quality()
+        usual = known.cause == "model" and fit.model_error < 3 * known.model_error
+        return not (fit.model_holds or usual)
+
+    def _examined(self, probe: Probe, sounding: Sounding) -> Sounding:
+        """Read a few patterns again, which tells drift and lost slots from a wrong model."""
+        readings = sounding[1].readings
+        slots = self.patterns.rng.permutation(np.flatnonzero(readings.frame != NO_FRAME))
+        rows = np.append(np.arange(_REPEATS * (1 if len(slots) else 4)), slots[:_REPEATS])
+        repeats = probe.read(readings.states[rows])
+        return self._estimate(replace(sounding[1], repeated=rows, repeats=repeats))
 
     def _until_good(
-        self,
-        method: Method,
-        parts: list[Readings],
-        more: Callable[[int, int], Readings],
-        least: int,
-        most: int,
+        self, sounding: Sounding, more: Callable[[int, int], Readings], done: int, most: int
     ) -> Sounding:
-        """Call `more(count, done)` until the predicted loss is small or the budget is spent."""
-        done, count, began_s, last_excess = 0, least, self._spent_s(), math.inf
-        while True:
-            parts.append(more(count, done))
-            done += count
-            sounding = self._fit(method, parts)
-            quality = sounding[0].quality
-            if method == "coherent" and not quality["model_holds"]:
-                return sounding
-            excess = quality["predicted_loss_db"] / self._max_loss_db
-            if excess <= 1 and quality["model_holds"]:
-                return sounding
-            # More rounds that barely help are chasing a room that moves.
-            if method == "coherent" and excess > last_excess * _LEAST_PROGRESS:
-                return sounding
-            last_excess = excess
-            each_s = (self._spent_s() - began_s) / done
-            in_budget = int((self._settings.budget_s - self._spent_s()) / each_s)
+        """Call `more(count, done)` until it would gain little, or the budget is spent."""
+        budget_s, last_excess = self.levels.pilots.rig.bench.sounding.budget_s, math.inf
+        each_s = self._spent_s() / done
+        while (fit := sounding[0].fit).cause != "slots":
+            # No sounding removes the model's error, so the fit need only be well within it.
+            wanted_db = max(self.max_loss_db, bool(fit.cause) * loss_db(fit.model_error / 2))
+            excess = loss_db(max(fit.fit_errors[:2])) / wanted_db
+            # Phase retrieval can end in a wrong valley, which looks like a wrong model.
+            doubtful = not fit.coherent and is_suspect(fit) and last_excess == math.inf
+            stalled = (fit.coherent or fit.cause) and excess > last_excess * _LEAST_PROGRESS
+            in_budget = int((budget_s - self._spent_s()) / each_s)
             count = min(math.ceil(done * min(max(excess - 1, 0.5), 1)), most - done, in_budget)
-            if count < 1:
-                return sounding
+            if (excess <= 1 and not doubtful) or stalled or count < 1:
+                break
+            before_s = self._spent_s()
+            sounding = self._extended(sounding, more(count, done))
+            done, last_excess, each_s = done + count, excess, (self._spent_s() - before_s) / count
+        return sounding
+
+    def _mix(self, probe: Sequences, *, varied: bool) -> Readings:
+        table = self.levels.pilots.rig.wiring.table
+        return probe.mix(*self.patterns.contrasting(table, varied=varied))
 
     def _read(self, count: int, done: int) -> Readings:
-        parts = []
-        for start in range(0, count, _BATCH):
-            self._rig.emit(Progress("sound", done + start, done + count))
-            parts.append(self._pilots.read(self._patterns.random(min(_BATCH, count - start))))
-        self._rig.emit(Progress("sound", done + count, done + count))
+        pilots, parts = self.levels.pilots, []
+        for start in range(0, count, BATCH):
+            pilots.rig.emit(Progress("sound", done + start, done + count))
+            parts.append(pilots.read(self.patterns.random(min(BATCH, count - start))))
+        pilots.rig.emit(Progress("sound", done + count, done + count))
         return Readings.join(parts)
 
-    def _probe(self) -> Readings:
-        return self._pilots.read(self._patterns.random(_PROBES))
-
-    def _expected(self, known: Calibration, probes: Readings) -> Readings:
-        """What many probes would read if `known` held. They cost no time on the air."""
-        assert known.table is not None
-        states = self._patterns.random(4 * _PROBES)
-        values = known.channels.amplitudes(known.table.t[states], known.table.r[states]).T
-        like_first = probes.take(np.zeros(len(states), int))
-        return replace(like_first, states=states, values=values)
-
-    def _regroup(self, size: int, reason: str) -> None:
-        if size > self._patterns.size:
-            self._patterns = self._patterns.grouped(size)
-            self._rig.emit(Notice(f"Switching elements in groups of {size}, because {reason}."))
-
-    def _group_if_it_helps(self) -> Readings:
-        """Groups raise a weak signal only where neighbours add in phase, so try them and see."""
-        self._pilots.count = _LONGEST_COUNT
-        size = self._patterns.size
-        probes = self._pilots.read(self._patterns.random(3 * _PROBES))
-        first = snr = min(typical_snr(probes))
-        while snr < _WEAK_SNR and 4 * size <= self._rig.wiring.elements:
-            tried = self._pilots.read(self._patterns.grouped(4 * size).random(3 * _PROBES))
-            gain = min(typical_snr(tried)) / snr
-            # What a group of four gains short of fourfold, the best pattern loses for good.
-            if gain < (2 if snr < _LEAST_SNR else 2.5):
-                break
-            size, probes, snr = 4 * size, tried, gain * snr
-        self._regroup(size, f"the signal is weak and that gains {to_db(snr / first):.0f} dB")
-        return probes
-
     def _fit(self, method: Method, parts: list[Readings]) -> Sounding:
-        noise, none = self._levels.noise_mw, np.empty(0)
-        seed = int(self._patterns.rng.integers(2**31))
+        noise, none = self.levels.noise_mw, np.empty(0)
         evidence = Evidence(
             method=method,
             readings=Readings.join(parts),
@@ -230,27 +216,34 @@ class Sounder:
             residual_gain=none,
             noise_ul_mw=noise["bs"],
             noise_dl_mw=noise["dl"],
-            group_of=self._patterns.group_of,
-            learn_states=self._learn and method != "update",
-            seed=seed,
+            group_of=self.patterns.group_of,
+            learn_states=self.learn and method != "update",
+            seed=int(self.patterns.rng.integers(2**31)),
         )
-        return estimate(evidence, self._rig.wiring.table, self._previous), evidence
+        return self._estimate(evidence)
+
+    def _extended(self, sounding: Sounding, more: Readings) -> Sounding:
+        evidence = sounding[1]
+        return self._estimate(replace(evidence, readings=Readings.join([evidence.readings, more])))
+
+    def _estimate(self, evidence: Evidence) -> Sounding:
+        pilots = self.levels.pilots
+        calibration = estimate(evidence, pilots.rig.wiring.table, self.previous)
+        facts = Quality(
+            coherent=bool(evidence.readings.frame.max() > NO_FRAME),
+            sounding_s=round(self._spent_s(), 4),
+            group_size=self.patterns.size,
+            discarded=pilots.discarded,
+        )
+        return calibration.with_fit(facts), evidence
 
     def _whole(self, sounding: Sounding) -> Sounding:
-        calibration, evidence = self._timed(sounding)
-        leak, residual = measure_residual(self._levels, evidence.readings)
+        calibration, evidence = sounding
+        calibration = calibration.with_fit(Quality(sounding_s=round(self._spent_s(), 4)))
+        patterns = self.patterns.grouped(calibration.fit.group_size)
+        leak, residual = measure_residual(self.levels, patterns, calibration)
         evidence = replace(evidence, leak_gain=leak, residual_gain=residual)
         return with_residual(calibration, evidence), evidence
 
-    def _timed(self, sounding: Sounding) -> Sounding:
-        calibration, evidence = sounding
-        facts = {
-            "coherent": bool(evidence.readings.frame.max() >= 0),
-            "sounding_s": round(self._spent_s(), 4),
-            "group_size": self._patterns.size,
-            "discarded": self._pilots.discarded,
-        }
-        return replace(calibration, quality=calibration.quality | facts), evidence
-
     def _spent_s(self) -> float:
-        return self._rig.clock.monotonic() - self._start_s
+        return self.levels.pilots.spent.seconds - self.start_s

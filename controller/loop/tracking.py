@@ -1,10 +1,9 @@
-"""When trimming no longer serves, and how long the link has held."""
+"""When trimming no longer serves."""
 
 import math
 from typing import Literal
 
 from ...config.arrays import to_db
-from ..devices import Clock
 
 Action = Literal["trim", "update", "sound", "level"]
 
@@ -20,18 +19,15 @@ _OLD_AGE = 1.4
 class Tracker:
     """Decides after each cycle's first measurement how far back in the loop to go."""
 
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
+    def __init__(self) -> None:
         self._chosen_mw = self._last_mw = math.inf
         self._patience = self._waited = 0
         self._over_promise_db = 0.0
         self._misled = False
-        self._start_s = self._mark_s = math.nan
-        self._up_s = 0.0
         self._usual_life: float | None = None
 
     def restart(self, needed_mw: float, promised_mw: float, met: bool) -> None:
-        """A new pattern is on the air. The time since the last check was outage."""
+        """A new pattern is on the air."""
         # A jump during a sounding shows only here. A model that always errs alike is no jump.
         over_db = to_db(needed_mw) - to_db(promised_mw)
         self._misled = met and over_db - self._over_promise_db > BROKEN_PROMISE_DB
@@ -40,9 +36,6 @@ class Tracker:
         # If even fresh channels do not serve, look again less and less often.
         self._patience = 0 if met else min(2 * self._patience + 2, _LONGEST_WAIT)
         self._waited = 0
-        self._mark_s = self._clock.monotonic()
-        if math.isnan(self._start_s):
-            self._start_s = self._mark_s
 
     def decide(self, needed_mw: float, servable: bool) -> Action:
         jumped, self._last_mw = self._misled or self.jumped(needed_mw), needed_mw
@@ -61,17 +54,3 @@ class Tracker:
     def jumped(self, needed_mw: float) -> bool:
         """Whether this is far from the need at the last decision."""
         return abs(to_db(needed_mw) - to_db(self._last_mw)) > _JUMP_DB
-
-    def account(self, met: bool) -> None:
-        """Credit the time since the last check, if the targets held at this one."""
-        now_s = self._clock.monotonic()
-        self._up_s += met * (now_s - self._mark_s)
-        self._mark_s = now_s
-
-    @property
-    def elapsed_s(self) -> float:
-        """Bench time from the link's first check to its latest."""
-        return self._mark_s - self._start_s
-
-    def availability(self, met: bool) -> float:
-        return self._up_s / self.elapsed_s if self.elapsed_s else float(met)

@@ -1,7 +1,9 @@
 """The link on the air: both ends send known symbols, and the powers are trimmed to the targets."""
 
 import functools
+import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +19,8 @@ from .rig import RECEIVERS, Rig
 
 _SENDER = {"bs": "ul", "dl": "bs"}
 _SYMBOL_PEAK = 0.6
+# The powers may move this far before the receivers' gains are set anew.
+_RANGE_DB = 2
 _TRIMS = 8
 _TAKES = 4
 _LOCK_SINR = 0.03
@@ -52,12 +56,21 @@ class LinkCheck:
 
 
 class Link:
-    """One pattern, on the air. The constructor applies the pattern and then the powers."""
+    """One pattern, on the air. The constructor applies the pattern and then the powers.
+
+    `witness` is given every measurement, those in mid-trim too.
+    """
 
     def __init__(
-        self, rig: Rig, channels: Channels, states: Ints, powers_mw: tuple[float, float]
+        self,
+        rig: Rig,
+        channels: Channels,
+        states: Ints,
+        powers_mw: tuple[float, float],
+        witness: Callable[[LinkCheck], None],
     ) -> None:
         self._rig = rig
+        self._witness = witness
         self._noise_mw = channels.noise_ul_mw, channels.noise_dl_mw
         self._states = states
         self._ranged_at = (math.nan, math.nan)
@@ -68,16 +81,14 @@ class Link:
         self._send(powers_mw)
 
     def measure(self) -> LinkCheck:
-        rig = self._rig
-        if rig.gains_db != self._gains_db:  # Clipping lowered a gain; it may have passed.
-            self._range()
-        uplink, downlink = rig.undisturbed(
-            lambda: [self._listen(role) for role in RECEIVERS], lambda: rig.show(self._states)
-        )
+        tries = itertools.count()
+        uplink, downlink = self._rig.unspoilt(lambda: self._receive(again=bool(next(tries))))
         p_ul, p_dl = self._powers_mw
         a, s, noise_ul = _split(uplink, p_ul, p_dl, self._noise_mw[0])
         b, c, noise_dl = _split(downlink, p_dl, p_ul, self._noise_mw[1])
-        return LinkCheck(p_ul, p_dl, uplink, downlink, LinkGains(a, b, c, s, noise_ul, noise_dl))
+        check = LinkCheck(p_ul, p_dl, uplink, downlink, LinkGains(a, b, c, s, noise_ul, noise_dl))
+        self._witness(check)
+        return check
 
     def trim(self, check: LinkCheck, targets: Targets) -> LinkCheck:
         """Move the powers until they are the least that keep the margin. Returns the last check."""
@@ -106,8 +117,17 @@ class Link:
         self._powers_mw = powers_mw
         for role, power_mw in zip(("ul", "bs"), powers_mw, strict=True):
             self._rig.send(role, wideband(role), power_mw)
-        if not abs(to_db(sum(powers_mw)) - to_db(sum(self._ranged_at))) < 2:
+        self._rig.energy.carrying = True
+
+    def _receive(self, *, again: bool) -> list[Reception]:
+        rig = self._rig
+        moved = not abs(to_db(sum(self._powers_mw)) - to_db(sum(self._ranged_at))) < _RANGE_DB
+        # Clipping may have lowered a gain, and whatever spoilt the last try may have misled one.
+        if again or moved or rig.gains_db != self._gains_db:
             self._range()
+        return rig.undisturbed(
+            lambda: [self._listen(role) for role in RECEIVERS], lambda: rig.show(self._states)
+        )
 
     def _range(self) -> None:
         """Each receiver as sensitive as this signal lets it be."""

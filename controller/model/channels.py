@@ -4,13 +4,15 @@ Link k has the amplitude `y_k = d_k + Σ h_k,m q_m` with no conjugate, where q i
 coefficient for the links into the BS and the transmit coefficient for those into the DL user.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...config.arrays import Complex
 from ...config.states import StateTable
+from .quality import Quality
 
 UPLINK, DOWNLINK, INTERFERENCE, SELF = range(4)
 REFLECTED = np.array([True, False, False, True])
@@ -48,7 +50,8 @@ class Calibration:
 
     `stuck` maps an element to the state that it never leaves. `dead` lists elements that no link
     sees. `groups` lists elements that were sounded together and must be switched together.
-    `surface` identifies the board, and `quality` holds the fit's scores as plain JSON values.
+    `surface` identifies the board. `quality` holds the fit's scores as plain JSON values, and `fit`
+    the same as a typed value.
     """
 
     channels: Channels
@@ -61,3 +64,11 @@ class Calibration:
     stuck: dict[int, int] = field(default_factory=dict)
     dead: tuple[int, ...] = ()
     groups: tuple[tuple[int, ...], ...] = ()
+
+    @cached_property
+    def fit(self) -> Quality:
+        return Quality.of(self.quality)
+
+    def with_fit(self, fit: Quality) -> "Calibration":
+        """With the fields that `fit` sets, and its own for the rest."""
+        return replace(self, quality=self.quality | fit.plain())

@@ -14,9 +14,10 @@ from scipy.io import loadmat, savemat
 
 from ...config.states import StateTable
 from ..estimation.evidence import Evidence, Readings
-from ..events import Calibrated, Event, Opened, Solved
+from ..events import Calibrated, Event, Opened, Refined, Solved
 from ..model.channels import Calibration, Channels
 from ..model.problem import PowerRange, Problem, Shortfall, Solution, Targets
+from ..search.refine import Round
 from .layout import VERSION
 
 # Reading builds these and nothing else, whatever the file says.
@@ -24,7 +25,7 @@ _CLASSES = {
     kind.__name__: kind
     for kind in (
         *(Opened, Calibrated, Solved, StateTable, Evidence, Readings, Calibration, Channels),
-        *(Problem, Targets, PowerRange, Solution, Shortfall),
+        *(Problem, Targets, PowerRange, Solution, Shortfall, Refined, Round),
     )
 }
 

@@ -13,7 +13,7 @@ IQ = "iq"
 PARTS = (MANIFEST, BENCH, EVENTS, PATTERNS, EXACT, CHANNELS, IQ)
 
 # The topics whose events are also kept whole, to the bit.
-EXACT_TOPICS = ("devices", "calibration", "solution")
+EXACT_TOPICS = ("devices", "calibration", "solution", "refinement")
 
 
 def exact_name(topic: str, seq: int) -> str:

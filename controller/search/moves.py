@@ -1,6 +1,9 @@
 """Which changes to a pattern are worth reading, and which are worth making."""
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy.special import ndtr
 
 from ...config.arrays import Ints, Real
 from ..estimation.local import Local
@@ -12,11 +15,8 @@ _OPTIONS = 3
 _SPARE = 32
 _BEAM_WORK, _LEAST_BEAM, _MOST_BEAM = 2**12, 16, 256
 _PIECE = 2**16
-HOPE = 1.5
-
-
-def expected_cost(local: Local, cost: Cost) -> float:
-    return float(cost(abs(local.value) ** 2 + local.value_variance))
+# The filter ignores how the groups' errors go together, and so is surer than it should be.
+_HOPE = 1.5
 
 
 def slopes(local: Local, cost: Cost) -> Real:
@@ -26,54 +26,48 @@ def slopes(local: Local, cost: Cost) -> Real:
     return np.asarray((costs[:-1] - costs[-1]) / (1e-6 * gains))
 
 
-def _ranked(local: Local, cost: Cost, groups: Ints, hope: float, count: int) -> tuple[Ints, Real]:
-    """Each group's `count` best other states and their worth in dB, to first order.
+def _ranked(
+    local: Local, cost: Cost, groups: Ints, merit: Callable[[Real, Real], Real], count: int
+) -> tuple[Ints, Real]:
+    """Each group's `count` best other states, and their merit.
 
-    `hope` is the number of standard deviations by which each is taken to be better than known.
+    That is a function of what the change saves to first order, in dB, and of its variance.
     """
     prices = 2 * slopes(local, cost) * local.value.conj()
     states = np.arange(len(local.features))
-    best, worth = [], []
+    best, merits = [], []
     for part in np.array_split(groups, len(groups) * len(states) // _PIECE + 1):
         change, variance = local.changes(part, np.tile(states, (len(part), 1)))
-        gain = -np.tensordot(prices, change, 1).real
-        gain += hope * np.sqrt(np.maximum(np.tensordot(abs(prices) ** 2 / 2, variance, 1), 0))
-        gain[np.arange(len(part)), local.centre[part]] = -np.inf
-        best.append(np.argsort(-gain, axis=1, kind="stable")[:, : min(count, len(states) - 1)])
-        worth.append(np.take_along_axis(gain, best[-1], axis=1))
-    return np.concatenate(best), np.concatenate(worth)
+        saving = -np.tensordot(prices, change, 1).real
+        each = merit(saving, np.tensordot(abs(prices) ** 2 / 2, variance, 1))
+        each[np.arange(len(part)), local.centre[part]] = -np.inf
+        best.append(np.argsort(-each, axis=1, kind="stable")[:, : min(count, len(states) - 1)])
+        merits.append(np.take_along_axis(each, best[-1], axis=1))
+    return np.concatenate(best), np.concatenate(merits)
 
 
-def worth_reading(local: Local, cost: Cost, patterns: Patterns, most: int, apart=True) -> Ints:
-    """`centre`, with at most `most` groups in the state that might gain most.
+def _expected_improvement(saving: Real, variance: Real) -> Real:
+    spread = _HOPE * np.sqrt(np.maximum(variance, 1e-30))
+    z = saving / spread
+    return np.asarray(saving * ndtr(z) + spread * np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
 
-    No two of them touch, since neighbours that switch together blur each other's effect.
+
+def worth_reading(
+    local: Local, cost: Cost, patterns: Patterns, reach: float, most: int, *, apart: bool
+) -> Ints:
+    """`centre`, with the groups that might gain most changed: at most `most`, and `reach` far.
+
+    With `apart` no two of them touch, since neighbours that switch together blur each other.
     """
-    from scipy.special import ndtr
-
     groups = patterns.free
-    prices = 2 * slopes(local, cost) * local.value.conj()
-    states = np.arange(len(local.features))
-    change, variance = local.changes(groups, np.tile(states, (len(groups), 1)))
-    gain = -np.tensordot(prices, change, 1).real
-    sd = np.sqrt(np.maximum(np.tensordot(abs(prices) ** 2 / 2, variance, 1), 1e-30)) * HOPE
-    z = -abs(gain) / sd
-    if MODE == 0:
-        score = sd * (z * ndtr(z) + np.exp(-z * z / 2) / 2.5066) + np.maximum(gain, 0)
-    else:
-        score = gain + sd
-    score[np.arange(len(groups)), local.centre[groups]] = -np.inf
-    second, blocked = local.centre.copy(), set()
-    for index in np.argsort(-score.max(axis=1)):
-        group = int(groups[index])
-        if group not in blocked and most:
-            second[group], most = score[index].argmax(), most - 1
-            if apart:
-                blocked |= patterns.neighbours[group]
+    states, merit = _ranked(local, cost, groups, _expected_improvement, 1)
+    distances = local.distances(groups, states)[:, 0]
+    second, blocked = local.centre.copy(), set[int]()
+    for index in np.argsort(-merit[:, 0], kind="stable"):
+        if (group := int(groups[index])) not in blocked and most > 0 and reach > 0:
+            second[group], most, reach = states[index, 0], most - 1, reach - distances[index]
+            blocked |= patterns.neighbours[group] if apart else set()
     return second
-
-
-MODE = 0
 
 
 def best_move(local: Local, cost: Cost, groups: Ints) -> Ints:
@@ -82,7 +76,7 @@ def best_move(local: Local, cost: Cost, groups: Ints) -> Ints:
     Clear cases are settled first. Until the end the cost counts mostly to first order, so that a
     good change is not dropped for breaking a null which a later one would mend.
     """
-    options, worth = _ranked(local, cost, groups, 0.0, _OPTIONS)
+    options, worth = _ranked(local, cost, groups, lambda saving, _: saving, _OPTIONS)
     order = np.argsort(-worth[:, 0], kind="stable")[: np.count_nonzero(worth[:, 0] > 0) + _SPARE]
     order = order[np.argsort(-abs(worth[order, 0]), kind="stable")]
     groups = groups[order]

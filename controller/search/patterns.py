@@ -8,6 +8,7 @@ import numpy as np
 
 from ...config.arrays import Ints
 from ...config.bench import SurfaceSettings
+from ...config.states import StateTable
 from ..wiring import Wiring
 
 
@@ -79,3 +80,15 @@ class Patterns:
 
     def random(self, count: int) -> Ints:
         return self.spread(self.rng.integers(self.states, size=(count, self.groups)))
+
+    def contrasting(self, table: StateTable, *, varied: bool) -> tuple[Ints, Ints]:
+        """Two patterns that differ well on both sides of each group; fairly well, if `varied`."""
+        first = self.rng.integers(len(table), size=(self.groups, 1))
+        # Drawing a few dozen candidates keeps this cheap for a table of thousands.
+        others = self.rng.integers(len(table), size=(self.groups, 48))
+        firsts = np.broadcast_to(first, others.shape) if varied else np.roll(others, 1, axis=1)
+        steps = [abs(side[firsts] - side[others]) for side in (table.t, table.r)]
+        contrast = np.minimum(*steps) + 1e-3 * sum(steps)
+        good = contrast >= (0.5 if varied else 0.9) * contrast.max(axis=1, keepdims=True)
+        chosen = np.arange(self.groups), good.argmax(axis=1)
+        return self.spread(firsts[chosen]), self.spread(others[chosen])

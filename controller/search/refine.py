@@ -13,11 +13,14 @@ from .moves import best_move, slopes, worth_reading
 from .patterns import Patterns
 from .probe import Cost, Effort, Mixer, Probe
 
-# The share of the groups that a round switches: at first, after each failed round, and at least.
-_FIRST_SHARE, _SHRINK, _LEAST_SHARE = 0.5, 0.85, 0.12
+# How far a round's second pattern may lie from the first, where unrelated ones lie 1 apart.
+_REACH, _LEAST_REACH, _SHRINK = 0.8, 0.2, 0.85
+# In the first rounds neighbours switch together. That blurs what each does near this one pattern,
+# and so lets the search pass by the nearest local optimum.
+_OPEN_ROUNDS = 8
 # It stops when this many rounds together have gained less than this.
 _PATIENCE, _WORTH_DB = 5, 0.02
-MOST_ROUNDS = 40
+MOST_ROUNDS = 22
 # One by one, each switched group needs two readings: its effect on a null is a complex number.
 _READINGS_PER_GROUP = 2
 # A move is compared with the pattern before it at most once for this many mixtures read.
@@ -48,22 +51,28 @@ class Round:
 
 
 def refine(
-    probe: Probe, patterns: Patterns, cost: Cost, local: Local, budget: Effort
+    probe: Probe,
+    patterns: Patterns,
+    cost: Cost,
+    local: Local,
+    budget: Effort,
+    rounds: int = MOST_ROUNDS,
 ) -> Iterator[Round]:
     """Rounds from `local.centre`, until they no longer pay or the next would pass `budget`."""
-    start, share = probe.spent, _FIRST_SHARE
+    start, reach = probe.spent, _REACH
     recent: deque[float] = deque(maxlen=_PATIENCE)
     last = Effort(0, 0)
-    for _ in range(MOST_ROUNDS if len(patterns.free) and patterns.states > 1 else 0):
+    for number in range(rounds if len(patterns.free) and patterns.states > 1 else 0):
         before = probe.spent
         left = budget - (before - start)
-        most = max(round(share * len(patterns.free)), 1)
+        most = len(patterns.free)
         if not isinstance(probe, Mixer):
             most = min(most, _affordable_groups(left.readings))
             last = replace(last, readings=0)
         if not (most and left.covers(last)):
             return
-        second = patterns.spread(worth_reading(local, cost, patterns, most))
+        apart = number >= _OPEN_ROUNDS or patterns.states == 2
+        second = patterns.spread(worth_reading(local, cost, patterns, reach, most, apart=apart))
         mixed = _mixtures(probe, patterns, patterns.spread(local.centre), second)
         local, proposed = propose(local, cost, patterns, second, mixed)
         pairs = min(len(mixed) // _MIXTURES_PER_CHECK, (left.readings - len(mixed)) // 2)
@@ -76,7 +85,7 @@ def refine(
         recent.append(done.kept * done.predicted_gain_db)
         if len(recent) == _PATIENCE and sum(recent) < _WORTH_DB:
             return
-        share = share if done.kept else max(share * _SHRINK, _LEAST_SHARE)
+        reach = reach if done.kept else max(reach * _SHRINK, _LEAST_REACH)
 
 
 def propose(

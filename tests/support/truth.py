@@ -9,17 +9,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from starfd.api import Calibration, Problem, Targets, Testbed, load_bench, solve
+from starfd.api import Calibration, Problem, Targets, Testbed, load_bench, load_states, solve
 from starfd.api.setup import set_up
 from starfd.controller.events import EventStream
 from starfd.controller.guard import Guard
 from starfd.controller.loop.lifecycle import opened
 from starfd.controller.loop.testbed import Outcome
 from starfd.sim.bench import SimulatedBench
+from starfd.sim.paths import Rays
 from starfd.sim.scenario import draw_channels
+from support.multiport import Truth
 
 # Radios that really reach +7 dBm. With a nominal scale a Pluto's FIR filter takes 6 dB off.
 STATED_SCALE = {f"radios.{role}.tx_full_scale_dbm": 7.0 for role in ("bs", "ul")}
+# The desk as a line of cells that obey the linear model.
+UNCOUPLED = {"sim.coupling_db": None, "sim.echoes": 0}
+# Sweeps, and the heat to start from in dB. The short cold one finds the nearest local optimum.
+QUICK_ANNEALING = ((10, 0.002), (30, 0.02))
 
 
 def db(ratio):
@@ -63,7 +69,13 @@ class Trial:
     def of(self, topic):
         return [event for event in self.events if event.topic == topic]
 
+    @property
+    def multiport(self):
+        return isinstance(self.sim.air.scene().paths, Rays)
+
     def amplitudes(self, states):
+        if self.multiport:
+            return Truth.of(self.sim).amplitudes(states)
         q_t, q_r = self.sim.air.cells.coefficients(states)
         channels = self.channels
         return channels.direct + np.sum(channels.cascade * [q_r, q_t, q_t, q_r], axis=1)
@@ -91,8 +103,21 @@ class Trial:
         states = self.testbed.outcome.solution.states if states is None else states
         return float(least_total(self.channels, self.amplitudes(states), self.targets))
 
-    def perfect_mw(self):
+    def perfect_mw(self, schedule=QUICK_ANNEALING):
         """What an all-knowing controller needs: it knows the channels and every single cell."""
+        states, linear_mw = self._best_if_linear()
+        if not self.multiport:
+            return linear_mw
+        truth, c, targets = Truth.of(self.sim), self.channels, self.targets
+        aim = [targets.sinr_ul, targets.sinr_dl, c.noise_ul_mw, c.noise_dl_mw, c.si_gain]
+        aim += [c.si_share, math.inf, math.inf, 0]
+        found = [
+            truth.anneal(states, aim, sweeps=sweeps, hot_db=heat, cold_db=heat / 100, seed=seed)
+            for seed, (sweeps, heat) in enumerate(schedule)
+        ]
+        return min(float(least_total(c, truth.amplitudes(best), targets)) for best in found)
+
+    def _best_if_linear(self):
         cells, channels = self.sim.air.cells, self.channels
         working = np.ones(channels.elements, bool)
         working[[*cells.stuck, *cells.dead]] = False
@@ -114,7 +139,7 @@ class Trial:
             )
             element, state = np.unravel_index(totals.argmin(), totals.shape)
             if totals[element, state] >= totals[0, states[0]] * (1 - 1e-9):
-                return float(totals.min())
+                return states, float(totals.min())
             states[element] = state
 
     def loss_db(self):
@@ -123,10 +148,17 @@ class Trial:
 
 
 @contextlib.contextmanager
-def trial(overrides=None, seed=0, channels=None, config="desk", sinks=()):
-    """An open simulated bench, with no record and no telemetry."""
-    setup = set_up(load_bench(config, overrides), channels and Calibration(channels))
-    sim, events = setup.simulate(seed), []
+def trial(overrides=None, seed=0, channels=None, config="desk", sinks=(), *, board=None):
+    """An open simulated bench, with no record and no telemetry.
+
+    `board` names the table that the surface really has, if it is not the bench file's.
+    """
+    bench = load_bench(config, overrides)
+    if (overrides or {}).get("sim.coupling_db", 0) is None:  # No override can unset a key.
+        bench = bench.model_copy(update={"sim": bench.sim.model_copy(update={"coupling_db": None})})
+    setup = set_up(bench, channels and Calibration(channels))
+    real = replace(setup, table=load_states(board)) if board else setup
+    sim, events = real.simulate(seed), []
 
     def keep(stamped):
         if stamped.event.topic:

@@ -1,0 +1,78 @@
+"""Pilots no louder than their readings need, and the probe that suits them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...config.arrays import to_db
+from ..estimation.evidence import Readings
+from ..model.channels import SELF, UPLINK, Calibration
+from ..search.patterns import Patterns
+from ..search.probe import Probe
+from .coherent import Sequences, obstacle, plan, reading_snr
+from .level import Levels, noise_in_band, typical_snr
+from .pilots import SENDER
+
+# The SNR of one slot. At the first, noise costs a sounding 0.01 dB, and at the second 0.04 dB.
+CAREFUL_SNR, BRISK_SNR = 200.0, 50.0
+# A slot is lengthened only if the pilots cannot give it this much.
+_LONGER_BELOW_SNR = 100.0
+# Of one reading by magnitudes, whose fit takes six for each element.
+_MAGNITUDES_SNR = 1000.0
+# Changing a pilot takes time, and the SNR of a few probes is not known any better than this.
+_WORTH_CHANGING_DB = 1.5
+_EXPECTED_PATTERNS = 32
+
+
+def adjust(levels: Levels, probes: Readings, slot_snr: float, least_ul_mw: float = 0) -> Readings:
+    """Set each pilot for `slot_snr`. Returns `probes` with the noise that they would now have.
+
+    `least_ul_mw` keeps the UL user's pilot loud enough to show what interferes with the link.
+    """
+    pilots, rig = levels.pilots, levels.pilots.rig
+    by_magnitudes = obstacle(rig) or rig.bench.sounding.method == "magnitudes"
+    wanted = _MAGNITUDES_SNR if by_magnitudes else max(reading_snr(pilots, slot_snr), slot_snr)
+    before = dict(pilots.powers_mw)
+
+    def settle(role: str, power_mw: float) -> None:
+        power_mw = min(rig.ranges[role].round_up(power_mw), levels.loudest_mw[role])
+        if abs(to_db(power_mw / before[role])) > _WORTH_CHANGING_DB:
+            pilots.powers_mw[role] = power_mw
+
+    uplink, downlink = typical_snr(probes)
+    heard_mw = noise_in_band(pilots, probes)
+    settle("bs", before["bs"] * wanted / downlink)
+    # What the BS hears above its receiver's own noise is that of its transmitter.
+    own = max(1 - levels.noise_mw["bs"] / heard_mw, 0.0)
+    noise_ratio = 1 - own + own * pilots.powers_mw["bs"] / before["bs"]
+    # The link gains on a random pattern by about a third of the elements, and a reading on the
+    # link by the share of the band that it listens to. Twice the link's power shows enough.
+    link_snr = 2**rig.bench.link.rate_ul * pilots.count / rig.wiring.elements
+    settle("ul", max(before["ul"] * max(wanted, link_snr) / uplink * noise_ratio, least_ul_mw))
+    if pilots.powers_mw != before:
+        pilots.start()
+    ratios = np.array([before[SENDER[link]] / pilots.powers_mw[SENDER[link]] for link in range(4)])
+    ratios[[UPLINK, SELF]] *= noise_ratio
+    return replace(probes, noise=probes.noise * ratios)
+
+
+def best_probe(
+    levels: Levels, patterns: Patterns, known: Calibration, heard: Readings, least_ul_mw: float = 0
+) -> Probe:
+    """The quickest probe for channels that are roughly `known`, with the noise just `heard`."""
+    assert known.table is not None
+    states = patterns.random(_EXPECTED_PATTERNS)
+    values = known.channels.amplitudes(known.table.t[states], known.table.r[states]).T
+    quietest = heard.take(np.full(len(states), heard.noise[:, :2].prod(axis=1).argmin()))
+    signal = adjust(levels, replace(quietest, states=states, values=values), BRISK_SNR, least_ul_mw)
+    probe = sequences_for(levels, patterns, signal, BRISK_SNR)
+    # A file from elsewhere names no method, and so nothing speaks against sequences.
+    failed_before = known.fit.method is not None and not known.fit.coherent
+    unwanted = failed_before or levels.pilots.rig.bench.sounding.method == "magnitudes"
+    return levels.pilots if unwanted or isinstance(probe, str) else probe
+
+
+def sequences_for(
+    levels: Levels, patterns: Patterns, probes: Readings, slot_snr: float
+) -> Sequences | str:
+    return plan(levels.pilots, patterns, probes, min(slot_snr / 1.5, _LONGER_BELOW_SNR))

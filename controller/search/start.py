@@ -1,0 +1,75 @@
+"""From a fit of the whole surface to the start of a refinement, and from its end to a solution."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...config.arrays import Complex, Ints, Real
+from ...config.states import StateTable
+from ..estimation.local import Local
+from ..model.channels import REFLECTED, SELF
+from ..model.problem import Problem
+from ..model.quality import Quality
+from .patterns import Patterns
+
+# Of the surface's part. No cell is nearer to its table, whatever a few unseen patterns say.
+_LEAST_ERROR = 0.003
+# How far each weight wanders, as a share of the model's error: those of t, r and the far side's r.
+# A wave reaches the far side's r on its way to the DL user, and hardly on its way to the BS.
+_WANDER = np.where(REFLECTED[:, None], [1.0, 1.0, 0.1], [1.0, 0.5, 0.5])
+_ONE_SIDED_WANDER = 2.0
+# In a table this small, each state also has a weight of its own, for what no feature explains.
+_FEW_STATES, _OWN_SIZE, _OWN_WANDER = 8, 0.1, 0.05
+
+
+def patterns_for(problem: Problem, columns: int, rng: np.random.Generator) -> Patterns:
+    assert problem.table is not None
+    order, stuck = np.arange(problem.channels.elements), tuple(problem.stuck.items())
+    return Patterns(len(problem.table), order, columns, rng, problem.groups, stuck)
+
+
+def local_model(problem: Problem, fit: Quality, patterns: Patterns, states: Ints) -> Local:
+    """The problem's channels as a first guess at the links around `states`."""
+    assert problem.table is not None
+    channels, (features, side, wander) = problem.channels, _features(problem.table)
+    paths = np.zeros((patterns.groups, 4), complex)
+    np.add.at(paths, patterns.group_of, channels.cascade.T)
+    each = np.mean(abs(paths) ** 2, axis=0)[:, None]
+    # One link's own figure rests on few patterns, and coupling treats all links alike.
+    model_error = np.maximum(fit.model_errors, max(fit.model_error, _LEAST_ERROR))[:, None]
+    return Local.around(
+        states[patterns.leaders],
+        features,
+        (channels.direct, np.asarray(paths.T[..., None] * side[:, None], complex)),
+        doubt=each * model_error * wander,
+        noise=each * np.array(fit.fit_errors)[:, None] * side,
+    )
+
+
+def _features(table: StateTable) -> tuple[Complex, Real, Real]:
+    """The features (S, F), which of them each link's linear model has (4, F), and their wander."""
+    if table.reflect_only:
+        features, side = table.r[:, None], np.ones((4, 1))
+        wander = _ONE_SIDED_WANDER * side
+    else:
+        far_side = -table.r.conj() * np.exp(2j * np.angle(table.t))
+        features, wander = np.column_stack([table.t, table.r, far_side]), _WANDER
+        side = np.eye(3)[REFLECTED.astype(int)]
+    if not 2 < len(table) <= _FEW_STATES:
+        return features, side, wander
+    own = np.ones((4, len(table)))
+    return (
+        np.hstack([features, _OWN_SIZE * np.eye(len(table))]),
+        np.hstack([side, 0 * own]),
+        np.hstack([wander, _OWN_WANDER / _OWN_SIZE**2 * own]),
+    )
+
+
+def anchored(problem: Problem, states: Ints, gains: Real) -> Problem:
+    """With direct paths that make the model give `states` the power `gains` that were measured."""
+    assert problem.table is not None
+    channels = problem.channels
+    fields = channels.amplitudes(problem.table.t[states], problem.table.r[states])
+    shift = (np.sqrt(gains) - abs(fields)) * np.exp(1j * np.angle(fields))
+    shift[SELF] *= bool(channels.si_share)
+    return replace(problem, channels=replace(channels, direct=channels.direct + shift))
