@@ -24,6 +24,7 @@ def replay_fields(result: Replay) -> dict[str, Any]:
         "recorded": solution_fields(result.recorded.solution) if result.recorded else None,
         "fits": [asdict(fit) | {"same": fit.same} for fit in result.fits],
         "solves": [asdict(solve) | {"same": solve.same} for solve in result.solves],
+        "rounds": [asdict(one) for one in result.rounds],
     }
 
 
@@ -32,7 +33,8 @@ def replay_summary(result: Replay) -> Group:
     if not (result.recorded and result.replayed):
         return Group(heading, _verdict(result))
     unit = "nominal dBm" if result.nominal_dbm else "dBm"
-    table = Table("last solution, by the model", box=box.SIMPLE_HEAD)
+    source = "as refined on the air" if result.recorded.refined else "by the model"
+    table = Table(f"last solution, {source}", box=box.SIMPLE_HEAD)
     table.add_column("recorded", justify="right")
     table.add_column("replayed", justify="right")
     before, after = _column(result.recorded, unit), _column(result.replayed, unit)
@@ -84,6 +86,9 @@ def _verdict(result: Replay) -> str:
     elif solves:
         count = f"{sum(solve.same for solve in solves)} of {len(solves)}"
         said.append(f"Solves that give the same states and the same powers: {count}.")
+    if rounds := result.rounds:
+        count = f"{sum(one.same for one in rounds)} of {len(rounds)}"
+        said.append(f"Rounds of refinement that give the same move and verdict: {count}.")
     if result.status == "differs":
         said.append(f"The replay DIFFERS from the record. {_suspect(result.versions)}")
     if result.replayed and result.replayed.solution.status != "ok":

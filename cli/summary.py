@@ -8,21 +8,29 @@ from rich.table import Table
 
 from ..config.arrays import to_db
 from ..config.bench import Bench
-from ..controller.events import solution_fields
-from ..controller.loop.testbed import Outcome
+from ..controller.events import LinkChecked, solution_fields
+from ..controller.loop.outcome import Outcome, Refinement
 from ..controller.model.channels import Calibration
 from ..controller.model.problem import Solution, Targets
 from .output import show
 
 _POWERS = ("p_ul_dbm", "p_dl_dbm", "p_total_dbm")
-_MEASURED = ("measured_rate_ul", "measured_rate_dl", "availability")
+_MEASURED = (
+    "measured_rate_ul",
+    "measured_rate_dl",
+    "availability",
+    "cycles_missed",
+    "mean_power_dbm",
+    "energy_mj",
+    "pilot_energy_mj",
+)
 _SOLVED = ("rate_ul", "rate_dl", "q_t", "q_r", "states", "lower_bound_dbm", "solve_s")
 
 
 def live_fields(outcome: Outcome, bench: Bench) -> dict[str, Any]:
     """Every key of `optimize --live --json`; null for what the run did not reach."""
     fields: dict[str, Any] = dict.fromkeys(_POWERS + _SOLVED + _MEASURED)
-    fields |= {"solver": bench.link.solver, "history_dbm": []}
+    fields |= {"solver": bench.link.solver, "history_dbm": [], "refinement": outcome.refinement}
     if outcome.solution:
         fields |= solution_fields(outcome.solution)
     fields["model_p_total_dbm"] = fields["p_total_dbm"]
@@ -82,25 +90,40 @@ def show_bench(bench: Bench, calibration: Calibration | None) -> None:
     if calibration and calibration.table:
         surface = f", {calibration.channels.elements} elements of {len(calibration.table)} states"
     show(f'{kind} "{bench.name}" at {bench.link.frequency_hz / 1e6:g} MHz{surface}')
-    if calibration and "sounding_s" in calibration.quality:
-        fit = calibration.quality
-        errors = fit["held_out_error_db"]
-        show(
-            f"Fit ({fit['method']}, {fit['patterns']} patterns): error on "
-            f"{fit.get('held_out_patterns', 'the')} unseen patterns "
-            f"{errors['uplink']:.0f} dB up, {errors['downlink']:.0f} dB down"
-            f"{' (POOR)' if fit['poor'] else ''}"
-        )
+    if calibration and (fit := calibration.fit).sounding_s is not None:
+        verdict = "the linear model holds"
+        if not fit.model_holds:
+            verdict = f"the linear model is off by {to_db(fit.model_error):.0f} dB"
+        if fit.cause in ("drift", "slots"):
+            verdict = "the readings did not repeat"
+        poor = " (POOR)" if fit.poor else ""
+        show(f"Fit ({fit.method}, {fit.patterns} patterns): on unseen ones {verdict}{poor}")
+
+
+def _refinement_line(done: Refinement) -> str:
+    saved = f"saved {done.gain_db:.2f} dB" if math.isfinite(done.gain_db) else "began unservable"
+    return f"Refined on the air ({done.rounds} rounds, {done.patterns} patterns): {saved}"
+
+
+def _energy_line(link: LinkChecked) -> str:
+    return (
+        f"Both targets held for {link.availability:.1%} of the time, and were missed in "
+        f"{link.cycles_missed} of {link.cycle} cycles. Mean power with pilots: "
+        f"{link.mean_power_dbm:.2f} dBm. The whole run sent {link.energy_mj:.3g} mJ, "
+        f"{link.pilot_energy_mj / (link.energy_mj or 1):.0%} of it as pilots."
+    )
 
 
 def show_live(outcome: Outcome, bench: Bench) -> None:
     show_bench(bench, outcome.calibration)
+    if outcome.refinement:
+        show(_refinement_line(outcome.refinement))
     if link := outcome.link:
         targets = link.target_rate_ul, link.target_rate_dl
         rates = link.measured_rate_ul, link.measured_rate_dl
         show(_links("measured", targets, rates, [getattr(link, key) for key in _POWERS]))
         if link.cycle > 1:
-            show(f"Both targets held for {link.availability:.1%} of {link.cycle} cycles' time.")
+            show(_energy_line(link))
     if outcome.message:
         show(outcome.message)
     if outcome.solution and outcome.solution.hint:

@@ -299,4 +299,5 @@ def solution_fields(solution: Solution) -> dict[str, Any]:
         "proven": solution.proven,
         "shortfalls": solution.shortfalls,
         "hint": solution.hint,
+        "gap_db": solution.gap_db,
     }

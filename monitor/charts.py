@@ -61,11 +61,13 @@ class Plot:
 
 
 def rate_plot(run: RunState, link: Direction) -> Plot:
-    pairs = [(s.cycle, getattr(s, f"rate_{link.key}")) for s in run.history]
+    pairs = [(s.cycle, rate) for s in run.history for rate in s.rates(link.key)]
     x = _cycles(run)
     y = Axis.around("rate (bit/s/Hz)", [link.target, *(rate for _, rate in pairs)], 0.5)
     layers = [_refits(run, x, y), *_series(link.key, pairs, x, y)]
     if link.target is not None:
+        misses = [(cycle, rate) for cycle, rate in pairs if rate is not None and rate < link.target]
+        layers.append(Layer("dots miss", _dots(thinned(misses), x, y)))
         layers.append(Layer("target", _line([(x.low, link.target), (x.high, link.target)], x, y)))
     return Plot(f"{link.name} rate against its target", x, y, layers)
 
@@ -76,6 +78,16 @@ def power_plot(run: RunState) -> Plot:
     x, y = _cycles(run), Axis.around(f"power ({run.power_unit})", powers, 3.0)
     lines = [layer for key, pairs in series.items() for layer in _series(key, pairs, x, y)]
     return Plot("Transmit powers", x, y, [_refits(run, x, y), *lines])
+
+
+def refinement_plot(run: RunState) -> Plot:
+    """The power that the pattern so far needs, with a dot for each move that the air confirmed."""
+    pairs = [(one.round, one.needed_dbm) for one in run.rounds]
+    x = Axis("round", 0.5, max(number for number, _ in pairs) + 0.5, whole=True, steps=7)
+    y = Axis.around(f"needed ({run.power_unit})", (power for _, power in pairs), 0.5)
+    kept = [pair for pair, one in zip(pairs, run.rounds, strict=True) if one.kept]
+    layers = [Layer("line ul", _line(pairs, x, y)), Layer("dots ul", _dots(kept, x, y))]
+    return Plot("Refinement on the air", x, y, layers)
 
 
 def constellation(link: Direction) -> Plot:

@@ -69,6 +69,9 @@ class Calibration(Body):
     predicted_loss_db: Number | None = None
     held_out_patterns: Count | None = None
     held_out_error_db: dict[str, Number | None] = {}
+    model_holds: bool | None = None
+    cause: str | None = None
+    model_error_db: dict[str, Number | None] = {}
     noise_ul_dbm: Number | None = None
     noise_dl_dbm: Number | None = None
     stuck: list[Any] = []
@@ -100,11 +103,21 @@ class Solution(Body):
     q_r: Points = []
     states: list[int] | None = None
     shortfalls: list[Shortfall] = []
+    refined: bool = False
 
 
-class Link(Body):
+class Refinement(Body):
+    round: Count = 0
+    patterns: Count | None = None
+    changed: Count = 0
+    predicted_gain_db: Number | None = None
+    measured_gain_db: Number | None = None
+    kept: bool = False
+    needed_dbm: Number | None = None
+
+
+class Measurement(Body):
     cycle: Count | None = None
-    met: bool | None = None
     p_ul_dbm: Number | None = None
     p_dl_dbm: Number | None = None
     p_total_dbm: Number | None = None
@@ -114,7 +127,19 @@ class Link(Body):
     sinr_dl_db: Number | None = None
     target_rate_ul: Number | None = None
     target_rate_dl: Number | None = None
+
+
+class Miss(Measurement):
+    pass
+
+
+class Link(Measurement):
+    met: bool | None = None
     availability: Number | None = None
+    cycles_missed: Count | None = None
+    mean_power_dbm: Number | None = None
+    energy_mj: Number | None = None
+    pilot_energy_mj: Number | None = None
     constellation_ul: Points = []
     constellation_dl: Points = []
 
@@ -146,6 +171,8 @@ _BODIES: dict[str, type[Body]] = {
     "progress": Progress,
     "calibration": Calibration,
     "solution": Solution,
+    "refinement": Refinement,
+    "miss": Miss,
     "link": Link,
     "fault": Fault,
     "notice": Notice,

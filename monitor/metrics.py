@@ -74,11 +74,13 @@ def _run(run: RunState) -> Iterator[Metric]:
     if link := run.latest(m.Link):
         yield _gauge("targets_met", "1 if both targets held in the last cycle.", link.met)
         yield _gauge("availability_ratio", "Share of bench time on target.", link.availability)
+        yield _gauge("mean_power_dbm", "Mean power, pilots included.", link.mean_power_dbm)
     if (progress := run.latest(m.Progress)) and progress.total:
         yield _gauge("progress_ratio", "Share done of the step.", progress.done / progress.total)
     if calibration := run.latest(m.Calibration):
         errors = calibration.held_out_error_db
         yield _gauges("held_out_error_db", "The fit's error on unseen patterns.", "path", errors)
-    for name, topic in (("cycles", "link"), ("calibrations", "calibration"), ("faults", "fault")):
-        meaning = f"{name.capitalize()} in this run."
+    counted = {"cycles": "link", "calibrations": "calibration", "faults": "fault"}
+    for name, topic in (counted | {"misses": "miss", "refinement_rounds": "refinement"}).items():
+        meaning = f"{name.capitalize().replace('_', ' ')} in this run."
         yield CounterMetricFamily(f"starfd_{name}", meaning, run.counts[topic])

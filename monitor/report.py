@@ -77,7 +77,7 @@ def _verdict(run: RunState, stop: m.Stop | None) -> Verdict:
         said.append(f"There are no channels, as {NOTHING_TO_FIT}")
     # The headline speaks only of the last cycle, or of none if the run was cut short.
     if len(run.history) > (1 if stop and stop.status in ("ok", "unmet") else 0):
-        held = sum(bool(sample.met) for sample in run.history)
+        held = sum(sample.held for sample in run.history)
         said.append(f"Both targets held in {held} of {counted(len(run.history), 'cycle')}")
     return verdict._replace(detail=" ".join(f"{s[:1].upper()}{s[1:]}." for s in said))
 
@@ -86,7 +86,9 @@ def _spreads(run: RunState) -> list[Spread]:
     spreads = []
     for field, unit in (("rate", "bit/s/Hz"), ("power", run.power_unit)):
         for link in run.directions():
-            values = [getattr(sample, f"{field}_{link.key}") for sample in run.history]
+            values = [getattr(sample, f"power_{link.key}") for sample in run.history]
+            if field == "rate":
+                values = [rate for sample in run.history for rate in sample.rates(link.key)]
             if known := [value for value in values if value is not None]:
                 name = f"{link.name} {field} ({unit})"
                 spreads.append(Spread(name, min(known), statistics.median(known), max(known)))

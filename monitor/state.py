@@ -6,10 +6,15 @@ from typing import NamedTuple, TypeVar
 from . import messages as m
 
 _B = TypeVar("_B", bound=m.Body)
+# More than one cycle or one refinement has. They bound what a foreign publisher can make us keep.
+_MOST_MISSES, _MOST_ROUNDS = 64, 200
 
 
 class Sample(NamedTuple):
-    """One cycle. `refitted` marks the first on new channels, other than the run's first."""
+    """One cycle. `refitted` marks the first on new channels, other than the run's first.
+
+    `misses` are the measurements in it that missed a target, before any repair.
+    """
 
     cycle: int
     rate_ul: float | None
@@ -18,6 +23,16 @@ class Sample(NamedTuple):
     power_dl: float | None
     met: bool | None
     refitted: bool
+    misses: tuple[m.Miss, ...] = ()
+
+    @property
+    def held(self) -> bool:
+        return bool(self.met) and not self.misses
+
+    def rates(self, key: str) -> list[float | None]:
+        """Every measured rate of one link that is known, the last one last."""
+        missed = [getattr(miss, f"measured_rate_{key}") for miss in self.misses]
+        return [*missed, getattr(self, f"rate_{key}")]
 
 
 class Direction(NamedTuple):
@@ -37,13 +52,18 @@ class Direction(NamedTuple):
 
 
 class RunState:
-    """Keeps the last `keep` cycles, faults and notices, or all of them if that is None."""
+    """Keeps the last `keep` cycles, faults and notices, or all of them if that is None.
+
+    `rounds` are those of the latest refinement.
+    """
 
     def __init__(self, run_id: str = "", keep: int | None = None) -> None:
         self.run_id = run_id
         self.history: collections.deque[Sample] = collections.deque(maxlen=keep)
         self.log: list[m.Fault | m.Notice] = []
         self.counts: collections.Counter[str] = collections.Counter()
+        self.rounds: list[m.Refinement] = []
+        self._misses: collections.deque[m.Miss] = collections.deque(maxlen=_MOST_MISSES)
         self._latest: dict[type[m.Body], m.Body] = {}
         self._keep = keep
 
@@ -68,6 +88,12 @@ class RunState:
             self.counts[message.topic] += 1
         if isinstance(body, m.Link):
             self.history.append(self._sample(body, before))
+            self._misses.clear()
+        elif isinstance(body, m.Miss):
+            self._misses.append(body)
+        elif isinstance(body, m.Refinement):
+            earlier = [one for one in self.rounds[-_MOST_ROUNDS:] if one.round < body.round]
+            self.rounds = [*earlier, body]
         if newest:
             self._latest[type(body)] = body
         return True
@@ -115,4 +141,5 @@ class RunState:
             *(link.measured_rate_ul, link.measured_rate_dl, link.p_ul_dbm, link.p_dl_dbm),
             link.met,
             refitted=bool(before and calibration and calibration.seq > before.seq),
+            misses=tuple(miss for miss in self._misses if miss.cycle == link.cycle),
         )

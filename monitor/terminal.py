@@ -38,6 +38,10 @@ def dashboard(watcher: Watcher, endpoint: str) -> Panel:
         parts.append(_text(f"Calibration: {wording.calibration_text(calibration)}"))
     if solution := run.latest(m.Solution):
         parts.append(_text(f"Solution: {wording.solution_text(solution, run.power_unit)}"))
+    if run.rounds:
+        parts.append(_text(f"Refinement: {wording.round_text(run.rounds[-1], run.power_unit)}"))
+    if (link := run.latest(m.Link)) and link.cycles_missed:
+        parts.append(_text(f"Missed a target in {wording.counted(link.cycles_missed, 'cycle')}"))
     # The oldest come last, where a short terminal cuts the view off.
     for entry in reversed(run.log[-_LOG_LINES:]):
         line = f"{wording.utc(entry.time)} {wording.log_kind(entry)}: {wording.log_text(entry)}"
@@ -70,12 +74,15 @@ def _describe(body: m.Body, unit: str) -> str:
             return wording.calibration_text(body)
         case m.Solution():
             return wording.solution_text(body, unit)
-        case m.Link():
+        case m.Refinement():
+            return wording.round_text(body, unit)
+        case m.Link() | m.Miss():
+            below = isinstance(body, m.Miss) or body.met is False
             up, down = body.measured_rate_ul, body.measured_rate_dl
             return (
                 f"uplink {figure(up)} bit/s/Hz ({power_text(body.p_ul_dbm, up, unit)}), "
                 f"downlink {figure(down)} bit/s/Hz ({power_text(body.p_dl_dbm, down, unit)})"
-                f"{', BELOW TARGET' if body.met is False else ''}"
+                f"{', BELOW TARGET' if below else ''}"
             )
         case m.Fault() | m.Notice():
             return wording.log_text(body)
@@ -105,9 +112,9 @@ def _links(run: RunState, stale: bool) -> Table:
 
 
 def _trend(run: RunState, link: Direction) -> str:
-    """The last rates as bars: half high at the target, and a step for each 0.1 bit/s/Hz."""
+    """Each cycle's least rate as a bar: half high at the target, and a step for each 0.1 bit/s/Hz."""
     middle = link.target or link.rate or 0.0
-    rates = [getattr(sample, f"rate_{link.key}") or 0.0 for sample in run.history]
+    rates = [min(rate or 0.0 for rate in sample.rates(link.key)) for sample in run.history]
     heights = (
         len(_BARS) // 2 + math.floor((rate - middle) / 0.1) for rate in rates[-_TREND_CYCLES:]
     )

@@ -1,5 +1,6 @@
 """The words and figures that the terminal, the page and the report share."""
 
+import math
 from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
@@ -9,7 +10,7 @@ from .watcher import Watcher
 
 Tone = Literal["good", "bad", "warn", "idle"]
 
-_STEPS = {"level": "Levelling", "sound": "Sounding", "solve": "Solving"}
+_STEPS = {"level": "Levelling", "sound": "Sounding", "solve": "Solving", "refine": "Refining"}
 _METHODS = {
     "coherent": "sounded coherently",
     "magnitudes": "sounded by magnitudes",
@@ -116,6 +117,12 @@ def calibration_text(calibration: m.Calibration) -> str:
         parts.append(f"{calibration.patterns} patterns")
     if calibration.sounding_s is not None:
         parts.append(figure(calibration.sounding_s, 2, "s of bench time"))
+    errors = [db for db in list(calibration.model_error_db.values())[:3] if db is not None]
+    if calibration.cause == "model" and errors:
+        mean = sum(10 ** (min(db, 0) / 10) for db in errors) / len(errors)
+        parts.append(f"linear model off by {10 * math.log10(mean + 1e-10):.0f} dB")
+    elif calibration.cause:
+        parts.append("readings did not repeat")
     if calibration.predicted_loss_db is not None:
         parts.append(f"predicted loss {figure(calibration.predicted_loss_db, 2, 'dB')}")
     return ", ".join(parts) + (", POOR FIT" if calibration.poor else "")
@@ -124,4 +131,15 @@ def calibration_text(calibration: m.Calibration) -> str:
 def solution_text(solution: m.Solution, unit: str) -> str:
     if solution.status != "ok":
         return f"{solution.status}, from {solution.solver}. {solution.message}"
-    return f"{figure(solution.p_total_dbm, 2, unit)} in all by the model, from {solution.solver}"
+    source = "as refined on the air" if solution.refined else "by the model"
+    return f"{figure(solution.p_total_dbm, 2, unit)} in all {source}, from {solution.solver}"
+
+
+def move_text(one: m.Refinement) -> str:
+    if not one.changed:
+        return "no move found"
+    return f"{'kept' if one.kept else 'refused'} a move of {counted(one.changed, 'element')}"
+
+
+def round_text(one: m.Refinement, unit: str) -> str:
+    return f"round {one.round}, {move_text(one)}; needs {figure(one.needed_dbm, 2, unit)}"

@@ -171,12 +171,13 @@ class Air:
             return amplitudes(showing.states)
         before, slots = np.split(amplitudes(np.vstack([showing.before, showing.states])), [1])
         age = elapsed + (start_s - showing.since_s)
-        slot = np.floor(age / showing.dwell_s).astype(int)
+        slot = (age / showing.dwell_s).astype(int)
         if len(slots) > 1:
             age -= slot * showing.dwell_s
-        now = slots[slot % len(slots)]
-        last = np.where(slot == 0, before, slots[(slot - 1) % len(slots)])
-        return np.asarray(now + (last - now) * np.exp(-age / constant_s).astype(np.float32))
+        gain, moving = slots.take(slot, mode="wrap"), np.flatnonzero(age < 20 * constant_s)
+        last = np.where(slot[moving] == 0, before, slots.take(slot[moving] - 1, mode="wrap"))
+        gain[moving] += (last - gain[moving]) * np.exp(-age[moving] / constant_s).astype("f4")
+        return np.asarray(gain)
 
     def _phase_noise(self, count: int, rate_hz: float) -> Real:
         """The random walk of two oscillators' phase, in cycles."""

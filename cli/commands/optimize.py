@@ -43,6 +43,9 @@ def optimize(
     noise_dbm: options.NoiseDbm = None,
     sounding: options.Sounding = None,
     learn_states: options.LearnStates = False,
+    no_refine: Annotated[
+        bool, typer.Option("--no-refine", help="Live: use the solver's pattern as it is.")
+    ] = False,
     sim_channels: options.SimChannels = None,
     telemetry: options.Telemetry = None,
     wait_for_subscriber: options.Wait = 0.0,
@@ -64,7 +67,7 @@ def optimize(
     from ..session import build_bench, read_optional
     from ..summary import live_fields, show_live
 
-    overrides = options.bench_overrides(context)
+    overrides = options.bench_overrides(context) | ({"sounding.refine": False} if no_refine else {})
     if not live:
         if channels is None:
             raise InputError("Give --live to run a bench, or --channels FILE to solve offline.")
@@ -118,6 +121,7 @@ def _offline(
     from ...api.offline import pose
     from ...config.loading import load_bench
     from ...controller.events import solution_fields
+    from ...controller.loop.explain import offline_warning
     from ...controller.solvers.solve import slow_warning, solve
     from ..summary import show_solution
 
@@ -125,9 +129,11 @@ def _offline(
     problem = pose(saved, bench, set(overrides), configured=config is not None)
     if warning := slow_warning(bench.link.solver, saved.channels.elements):
         tell(f"note: {warning}")
+    if doubt := offline_warning(saved.fit):
+        tell(f"warning: {doubt}")
     solution = solve(problem, bench.link.solver, scheme, seed)
     if json:
-        show_json(solution_fields(solution))
+        show_json(solution_fields(solution) | {"warning": doubt})
     else:
         surface = f"{len(problem.table)} states" if problem.table else "ideal surface"
         show_solution(solution, problem.targets, surface)

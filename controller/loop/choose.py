@@ -22,6 +22,8 @@ from ..solvers.verdict import Setting, judge
 from .outcome import Refinement
 from .rig import Rig
 
+# For exact and for ao-sca. Each is many times what it needs at its usual sizes.
+SOLVE_BUDGET_S = 10.0, 300.0
 # Where the model holds, refining is worth its time only if the fit's doubt may cost this much.
 _WORTH_REFINING_DB = 0.15
 # Standard deviations by which a bound allows for the fit's error.
@@ -47,19 +49,22 @@ class Choice:
     refinement: Refinement | None = None
 
 
-def pose(rig: Rig, known: Calibration, targets: Targets) -> Problem:
+def pose(rig: Rig, known: Calibration, targets: Targets, solver: str) -> Problem:
     ul, dl = rig.ranges["ul"], rig.ranges["bs"]
-    return Problem(known.channels, targets, known.table, ul, dl, known.stuck, known.groups)
+    problem = Problem(known.channels, targets, known.table, ul, dl, known.stuck, known.groups)
+    return replace(problem, budget_s=SOLVE_BUDGET_S[solver == "ao-sca"])
 
 
 def solved(rig: Rig, known: Calibration, targets: Targets, solver: str, seed: int) -> Choice:
     """The solver's pattern for the fit, with less margin if the caps leave no room for all."""
     rig.emit(Progress("solve", 0, 1))
     for asked in dict.fromkeys([targets, replace(targets, margin_db=0.0)]):
-        problem = pose(rig, known, asked)
+        problem = pose(rig, known, asked, solver)
         if (solution := solve(problem, solver, seed=seed)).status == "ok":
             break
     rig.emit(Progress("solve", 1, 1))
+    if solution.solve_s >= problem.budget_s:
+        rig.emit(Notice(f"{solver} ran out of time after {problem.budget_s:g} s; using its best."))
     choice = believed(problem, solution, known.fit, rig.wiring.columns)
     rig.emit(Solved(problem, choice.solution, seed))
     return choice
@@ -137,7 +142,9 @@ def _judged(problem: Problem, first: Solution, states: Ints, bound_mw: float | N
     judged = judge(
         problem, scale(problem)[0], Setting(q_t, q_r, states, bound_mw, first.history_mw)
     )
-    return replace(judged, solver=first.solver, solve_s=first.solve_s, hint=first.hint)
+    return replace(
+        judged, solver=first.solver, solve_s=first.solve_s, hint=first.hint, targets=problem.targets
+    )
 
 
 def _unproven(solution: Solution, where: str) -> Solution:

@@ -64,7 +64,8 @@ class Problem:
     """Least total power for `targets`. No `table` means the ideal surface.
 
     A link whose target is zero stays off. `stuck` maps an element to its fixed state, and each
-    of `groups` lists elements that always share one setting.
+    of `groups` lists elements that always share one setting. After `budget_s` seconds a search
+    ends with the best that it has, and with the bound that it has proven by then.
     """
 
     channels: Channels
@@ -74,6 +75,7 @@ class Problem:
     dl: PowerRange = PowerRange()
     stuck: dict[int, int] = field(default_factory=dict)
     groups: tuple[tuple[int, ...], ...] = ()
+    budget_s: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,8 @@ class Solution:
 
     When `status` is "infeasible" the setting is the nearest miss, the powers and rates are NaN,
     `shortfalls` and `message` say why, and `proven` says whether no setting at all can serve.
-    Half duplex has a second pattern, `ul_states`, for the uplink's slot.
+    Half duplex has a second pattern, `ul_states`, for the uplink's slot. `targets` are those that
+    it was solved for. For a user's solver, `gap_db` is how much more power it needs than `exact`.
     """
 
     status: Literal["ok", "infeasible"]
@@ -114,6 +117,8 @@ class Solution:
     shortfalls: tuple[Shortfall, ...] = ()
     hint: str | None = None
     ul_states: Ints | None = None
+    targets: Targets | None = None
+    gap_db: float | None = None
 
     @property
     def p_total_dbm(self) -> float:

@@ -1,4 +1,4 @@
-"""A run's fits and solves again, from its record alone."""
+"""A run's fits, solves and rounds of refinement again, from its record alone."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -11,12 +11,13 @@ from pydantic import ValidationError
 from ...config.bench import LinkSettings
 from ...config.errors import InputError
 from ..estimation.estimate import estimate
-from ..events import Calibrated, Opened, Solved
+from ..events import Calibrated, Opened, Refined, Solved
 from ..model.channels import Calibration, Channels
 from ..model.problem import Problem, Solution, Targets
 from ..solvers.solve import preload, slow_warning, solve
-from .layout import BENCH, EVENTS, channels_name
+from .layout import BENCH, EVENTS, EXACT_TOPICS, channels_name
 from .reader import NOTHING_TO_FIT, Recorded
+from .rounds import Reround, Rounds
 
 # Another computer's linear algebra may round differently, by far less than these.
 SAME_POWER_DB = 1e-6
@@ -67,10 +68,11 @@ class Replay:
     recorded: Solved | None
     replayed: Solved | None
     altered: bool
+    rounds: list[Reround]
 
     @property
     def same(self) -> bool:
-        return all(fit.same for fit in self.fits) and all(one.same for one in self.solves)
+        return all(step.same for steps in (self.fits, self.solves, self.rounds) for step in steps)
 
     @property
     def status(self) -> Literal["ok", "differs", "infeasible"]:
@@ -91,6 +93,7 @@ def replay(
     """Fit every sounding and solve every problem again.
 
     `targets` may hold another `rate_ul`, `rate_dl` or `margin_db`. What is None stays as recorded.
+    A solve that is asked another question is not refined, since no air is there to answer.
     """
     changes = _checked_targets(targets or {})
     if solver is not None:
@@ -100,7 +103,8 @@ def replay(
         warn(f"Solving {problems} problems with {solver}; --last solves only the last.")
     fits: list[Refit] = []
     solves: list[Resolve] = []
-    opened = calibration = recorded = replayed = None
+    rerounds: list[Reround] = []
+    opened = calibration = recorded = replayed = rounds = None
     altered = False
     for topic, seq in steps:
         if topic == "devices":
@@ -113,7 +117,13 @@ def replay(
             calibration = estimate(evidence, opened.states, calibration)
             difference = _difference(event.calibration.channels, calibration.channels)
             fits.append(Refit(seq, evidence.method, len(evidence.readings), difference))
-        elif topic == "solution" and calibration:
+        elif topic == "refinement" and replayed:
+            rerounds += [rounds.take(seq, record.event(Refined, seq))] if rounds else []
+        elif topic == "refined" and replayed:
+            if rounds and (concluded := rounds.conclude()):
+                recorded, replayed = record.event(Solved, seq), concluded
+                solves.append(_compared(seq, recorded.solution, replayed.solution))
+        elif topic == "solution" and calibration and opened:
             recorded = record.event(Solved, seq)
             name = solver or recorded.solution.solver
             if not solves and (warning := slow_warning(name, calibration.channels.elements)):
@@ -124,7 +134,12 @@ def replay(
                 if replayed.solution.status == "ok":
                     break
             assert replayed is not None
-            altered |= name != recorded.solution.solver or asked != recorded.problem.targets
+            other = name != recorded.solution.solver or asked != recorded.problem.targets
+            altered |= other
+            if not other and recorded.solution.solve_s >= recorded.problem.budget_s:
+                warn(f"The solve numbered {seq} ran out of time, so its pattern is taken as it is.")
+                replayed = replace(recorded, problem=problem)
+            rounds = None if other else Rounds(replayed, calibration.fit, opened.columns)
             solves.append(_compared(seq, recorded.solution, replayed.solution))
         else:
             raise record.damaged(EVENTS, f"events are missing before the {topic} numbered {seq}")
@@ -141,7 +156,9 @@ def replay(
         )
     simulated, nominal_dbm = bool(start.get("simulated")), bool(start.get("nominal_dbm"))
     versions = dict(start.get("versions") or {})
-    return Replay(versions, simulated, nominal_dbm, fits, solves, recorded, replayed, altered)
+    return Replay(
+        versions, simulated, nominal_dbm, fits, solves, recorded, replayed, altered, rerounds
+    )
 
 
 def _checked_targets(given: Mapping[str, float | str | None]) -> dict[str, float]:
@@ -162,11 +179,13 @@ def _outline(record: Recorded, last_only: bool) -> tuple[dict[str, Any], list[tu
     for message in record.messages():
         if message["topic"] == "run.start":
             start = message
-        elif message["topic"] in ("devices", "calibration", "solution"):
-            steps.append((message["topic"], message["seq"]))
-    skipped = {step for step in steps if step[0] == "solution"} if last_only else set()
-    skipped.discard(max(skipped, default=None))
-    return start, [step for step in steps if step not in skipped]
+        elif message["topic"] in EXACT_TOPICS:
+            steps.append(
+                ("refined" if message.get("refined") else message["topic"], message["seq"])
+            )
+    last = max((seq for topic, seq in steps if topic == "solution"), default=0) * last_only
+    fitted = ("devices", "calibration")
+    return start, [(topic, seq) for topic, seq in steps if topic in fitted or seq >= last]
 
 
 def _targets_to_try(

@@ -78,17 +78,21 @@ def _operating_point(scaled: Scaled, found: Found) -> tuple[Real, Real]:
     return np.array([p_ul, p_dl]), np.linalg.solve(loop, own)
 
 
-def alternate(scaled: Scaled, rng: np.random.Generator) -> tuple[Found, tuple[float, ...]]:
+def alternate(
+    scaled: Scaled, rng: np.random.Generator, engine: type[Programs] = Programs
+) -> tuple[Found, tuple[float, ...]]:
     """The setting reached, and the total power in mW at the start and after each round.
 
     A round is kept only if it lowers the power. Rounds before the first that serves are left out.
     """
     if not scaled.units:
         return _found(scaled, scaled.h[0], scaled.h[0]), ()
-    best, programs = oitm(scaled, rng), Programs(scaled)
+    best, programs = oitm(scaled, rng), engine(scaled)
     history = [best.cost]
     caps = np.array([scaled.ul.cap_mw, scaled.dl.cap_mw])
     for _ in range(MAX_ROUNDS):
+        if not scaled.left_s:
+            break
         powers, worth = _operating_point(scaled, best)
         if (start := programs.relaxed(powers, worth, caps)) is None:
             break

@@ -146,7 +146,7 @@ def relax(scaled: Scaled, gap_db: float, max_probes: int, enough_mw: float = 0.0
     if low > high:
         return Relaxed(best.t, best.r, best.prices, cost, cost if cost < MISS else math.inf)
     cells, probes, splits = _Cells(dual, low, high, best.cut), 1, 0
-    while cells.keep_below(min(cost, MISS) * (1 - gap)) and cost >= enough_mw:
+    while cells.keep_below(min(cost, MISS) * (1 - gap)) and cost >= enough_mw and scaled.left_s:
         k = int(cells.promise.argmin())
         if cells.promise[k] < min(cost, MISS) * (1 - gap / 2) and probes < max_probes:
             # The settings within the caps may be a mere sliver, which a rough probe would miss.

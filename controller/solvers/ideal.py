@@ -48,7 +48,7 @@ def _realise(scaled: Scaled, relaxed: Relaxed, pins: int = _MAX_PINS) -> Found:
 def _nearest_miss(scaled: Scaled, best: Found) -> Found:
     """The setting that reaches the largest common share of both targets, by bisection."""
     low, high = MISS / best.cost, 1.0
-    while high > low * from_db(_MISS_GAP_DB):
+    while high > low * from_db(_MISS_GAP_DB) and scaled.left_s:
         # Failed searches already end near the answer, so the steps lean towards it.
         share = low * max((high / low) ** 0.25, from_db(_MISS_GAP_DB))
         eased = scaled.eased(share)

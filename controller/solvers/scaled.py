@@ -6,6 +6,7 @@ A unit is one element, or one group of them. With `S = si + |y4|²` the targets 
 """
 
 import math
+import time
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -45,6 +46,12 @@ class Scaled:
     si: float
     ul: PowerRange
     dl: PowerRange
+    deadline_s: float = math.inf
+
+    @property
+    def left_s(self) -> float:
+        """The time that a search may still take."""
+        return max(self.deadline_s - time.perf_counter(), 0.0)
 
     @property
     def units(self) -> int:
@@ -175,4 +182,4 @@ def scale(problem: Problem) -> tuple[Scaled, Ints]:
             "amplitude gains, noise is in dBm, and a link that is not wanted has a rate of 0"
         )
     ul, dl = (PowerRange(r.floor_mw, min(r.cap_mw, CEILING_MW)) for r in (problem.ul, problem.dl))
-    return Scaled(h, d, si, ul, dl), unit_of
+    return Scaled(h, d, si, ul, dl, time.perf_counter() + problem.budget_s), unit_of

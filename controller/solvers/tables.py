@@ -72,12 +72,15 @@ def _search(choices: Choices, start: Found, prices: Complex, stages: int, seed: 
         polished = [
             Neighbourhood(choices, offers.prices[k], offers.hoped[k]).polish(stage.keep, rng)
             for k in range(min(stage.polished, len(offers.cost)))
+            if not k or choices.scaled.left_s
         ]
         before, best = best, min(best, *polished, key=lambda found: found.cost)
         guide = offers.prices[0], offers.hoped[0]
         gap_db = to_db(best.cost / offers.promise[0])
         agreeing = sum(found.cost < best.cost * from_db(_CLOSE_DB / 2) for found in polished)
         agreed = 2 * agreeing >= len(polished)
+        if not choices.scaled.left_s:
+            break
         confirmed = number > 0 and before.cost < best.cost * from_db(_CLOSE_DB / 2)
         if gap_db < (_FAR_DB if agreed or confirmed else _CLOSE_DB) or (agreed and confirmed):
             break

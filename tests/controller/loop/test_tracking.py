@@ -5,7 +5,6 @@ import pytest
 
 from starfd.api import InputError, load_states
 from starfd.controller.loop.tracking import Tracker
-from starfd.sim.clock import VirtualClock
 from support.truth import STATED_SCALE, assert_good, db, desk_channels, trial
 
 SMALL = {"surface.elements": 24}
@@ -105,7 +104,7 @@ def test_a_foreign_calibration_is_refused_before_anything_is_sent(saved, change,
 
 
 def test_a_room_that_goes_still_is_updated_less_and_less_often():
-    tracker, updated = Tracker(VirtualClock()), []
+    tracker, updated = Tracker(), []
     tracker.restart(1.0, 1.0, True)
     for cycle in range(1, 300):
         needed_mw = 1.5 if cycle == 20 else 1.0
