@@ -112,7 +112,7 @@ def _links(run: RunState, stale: bool) -> Table:
 
 
 def _trend(run: RunState, link: Direction) -> str:
-    """Each cycle's least rate as a bar: half high at the target, and a step for each 0.1 bit/s/Hz."""
+    """Each cycle's least rate as a bar: half high at the target, a step for each 0.1 bit/s/Hz."""
     middle = link.target or link.rate or 0.0
     rates = [min(rate or 0.0 for rate in sample.rates(link.key)) for sample in run.history]
     heights = (

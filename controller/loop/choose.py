@@ -7,7 +7,7 @@ import numpy as np
 
 from ...config.arrays import Ints, Real, from_db, to_db
 from ..estimation.local import Local
-from ..events import Progress, Refined, Solved
+from ..events import Notice, Progress, Refined, Solved
 from ..model.channels import Calibration
 from ..model.link import describe, least_powers, link_gains
 from ..model.problem import PowerRange, Problem, Solution, Targets

@@ -11,7 +11,7 @@ from ..model.problem import Solution
 
 @dataclass(frozen=True)
 class Refinement:
-    """What the air made of the solver's pattern. `gain_db` is NaN if that pattern could not serve."""
+    """What the air made of the solver's pattern. `gain_db` is NaN if that could not serve."""
 
     rounds: int
     kept: int

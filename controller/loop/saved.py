@@ -46,7 +46,8 @@ def confirmed(saved: Calibration, probe: Probe, patterns: Patterns) -> Calibrati
     fresh, many = probe.read(patterns.random(_PROBES)), patterns.random(256)
     fields = channels.amplitudes(table.t[many], table.r[many])
     predicted = channels.amplitudes(table.t[fresh.states], table.r[fresh.states]).T
-    scored = score(predicted, fresh, abs(fields).var(axis=1) + fresh.noise.mean(axis=0) / 2)
+    variety = abs(fields).var(axis=1) + fresh.noise.mean(axis=0) / 2
+    scored = score(predicted, fresh, variety, then.fit_errors * fields.var(axis=1))
     then_db = max(list(then.held_out_error_db.values())[:SELF], default=-np.inf)
     if scored.fails(min(max(_STALE_DB, then_db + _WORSE_DB), _CONSTANT_DB)):
         return None

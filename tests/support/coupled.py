@@ -31,9 +31,9 @@ def annealing(states, elements):
     return tuple((2000, hot * heat) for hot in (0.03, 0.1, 0.3, 1))
 
 
-def judged(options, seed):
+def judged(options, seed, config="desk"):
     """One whole run. `loss_db` is NaN if not even the oracle finds a pattern that serves."""
-    with trial(TRUE_SCALE | options, seed) as run:
+    with trial(TRUE_SCALE | options, seed, config=config) as run:
         outcome = run.testbed.run()
         seconds, holds = run.sim.clock.monotonic(), run.holds()
         table = outcome.calibration.table

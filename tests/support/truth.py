@@ -6,6 +6,7 @@ The formulas here are written out afresh, and share nothing with the controller'
 import contextlib
 import math
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -22,8 +23,7 @@ from support.multiport import Truth
 
 # Radios that really reach +7 dBm. With a nominal scale a Pluto's FIR filter takes 6 dB off.
 STATED_SCALE = {f"radios.{role}.tx_full_scale_dbm": 7.0 for role in ("bs", "ul")}
-# The desk as a line of cells that obey the linear model.
-UNCOUPLED = {"sim.coupling_db": None, "sim.echoes": 0}
+LINEAR_DESK = str(Path(__file__).parents[1] / "fixtures" / "linear-desk.toml")
 # Sweeps, and the heat to start from in dB. The short cold one finds the nearest local optimum.
 QUICK_ANNEALING = ((10, 0.002), (30, 0.02))
 
@@ -148,15 +148,12 @@ class Trial:
 
 
 @contextlib.contextmanager
-def trial(overrides=None, seed=0, channels=None, config="desk", sinks=(), *, board=None):
-    """An open simulated bench, with no record and no telemetry.
+def trial(overrides=None, seed=0, channels=None, config=LINEAR_DESK, sinks=(), *, board=None):
+    """An open simulated bench, with no record and no telemetry. For coupled cells, give "desk".
 
     `board` names the table that the surface really has, if it is not the bench file's.
     """
-    bench = load_bench(config, overrides)
-    if (overrides or {}).get("sim.coupling_db", 0) is None:  # No override can unset a key.
-        bench = bench.model_copy(update={"sim": bench.sim.model_copy(update={"coupling_db": None})})
-    setup = set_up(bench, channels and Calibration(channels))
+    setup = set_up(load_bench(config, overrides), channels and Calibration(channels))
     real = replace(setup, table=load_states(board)) if board else setup
     sim, events = real.simulate(seed), []
 

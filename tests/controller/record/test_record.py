@@ -25,10 +25,10 @@ from starfd.controller.record import writer
 from starfd.controller.record.exact import pack, unpack
 from starfd.controller.record.reader import Recorded
 from starfd.controller.record.writer import Record, RecordError
-from support.truth import trial
+from support.truth import LINEAR_DESK, trial
 from support.watching import FIXTURE
 
-BENCH = load_bench("desk", {"telemetry.endpoint": "off", "surface.elements": 16})
+BENCH = load_bench(LINEAR_DESK, {"telemetry.endpoint": "off", "surface.elements": 16})
 
 
 def assert_identical(a, b):

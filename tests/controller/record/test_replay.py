@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -10,12 +11,13 @@ from starfd.controller.record.exact import pack, unpack
 from starfd.controller.record.reader import Recorded
 from starfd.controller.record.replay import replay
 from support.killing import check_killed, kill_run
+from support.truth import LINEAR_DESK
 from support.watching import FIXTURE
 
 
-def small_bench(folder, changes=None):
+def small_bench(folder, changes=None, config=LINEAR_DESK):
     small = {"telemetry.endpoint": "off", "surface.elements": 16}
-    return open_bench(load_bench("desk", small | (changes or {})), run_dir=folder)
+    return open_bench(load_bench(config, small | (changes or {})), run_dir=folder)
 
 
 def record_run(folder, changes=None, saved=None):
@@ -44,6 +46,36 @@ def replayed_exactly(folder, solution):
 )
 def test_a_replay_gives_the_same_states_and_powers(tmp_path, changes):
     replayed_exactly(tmp_path, record_run(tmp_path, changes).solution)
+
+
+@pytest.fixture(scope="module")
+def refined(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("refined")
+    with small_bench(folder, {"surface.states": "coupled-2bit"}, "desk") as testbed:
+        return folder, testbed.run()
+
+
+def test_every_round_of_a_refinement_replays(refined):
+    folder, outcome = refined
+    result = replayed_exactly(folder, outcome.solution)
+    assert [one.round for one in result.rounds] == list(range(1, outcome.refinement.rounds + 1))
+    assert sum(one.kept for one in result.rounds) == outcome.refinement.kept > 0
+    assert replay(Recorded(folder), last_only=True).rounds == result.rounds
+
+
+def test_a_round_is_really_fitted_again_from_its_readings(refined, tmp_path):
+    folder = shutil.copytree(refined[0], tmp_path / "copy")
+    path = min(folder.glob("exact/*-refinement.mat"))
+    event = unpack(path.read_bytes())
+    event.round.mixed.values[:] = event.round.mixed.values[::-1]
+    path.write_bytes(pack(event))
+    result = replay(Recorded(folder))
+    assert (result.status, result.rounds[0].same) == ("differs", False)
+
+
+def test_another_question_is_answered_without_the_refinement(refined):
+    result = replay(Recorded(refined[0]), targets={"rate_dl": 2})
+    assert (result.status, result.rounds, result.recorded.refined) == ("ok", [], False)
 
 
 def test_updates_for_drift_replay_one_upon_another(tmp_path):
