@@ -23,6 +23,11 @@ _BENCH_KEYS = {
 def bench_overrides(context: Context) -> dict[str, Any]:
     """The bench keys that a command's options set. A flag that was not given sets none."""
     values = {key: context.params.get(name) for name, key in _BENCH_KEYS.items()}
+    if values["link.solver"]:
+        from ..controller.solvers.user import names_code
+
+        if names_code(values["link.solver"]):  # A bench never holds the name of code.
+            del values["link.solver"]
     return {key: value for key, value in values.items() if value is not None and value is not False}
 
 
@@ -48,7 +53,12 @@ States = Annotated[
     str | None, Option("--states", metavar="FILE|PRESET|ideal", help="The elements' state table.")
 ]
 Solver = Annotated[
-    str | None, Option("--solver", metavar="exact|ao-sca", help="The solver (default exact).")
+    str | None,
+    Option(
+        "--solver",
+        metavar="exact|ao-sca|FILE.py:NAME",
+        help="The solver (default exact), or your own function; MODULE:NAME works too.",
+    ),
 ]
 MaxUl = Annotated[
     str | None, Option("--max-ul-dbm", metavar="P", help="Cap on the UL user's power.")

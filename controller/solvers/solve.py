@@ -16,23 +16,39 @@ from .checks import checked
 from .ideal import best_ideal
 from .scaled import LEAST_AMPLITUDE, MISS, Found, Scaled, scale
 from .tables import best_pattern
-from .verdict import Setting, devoted, judge, lone_bound, powers_for, spread
+from .user import Function, NamedSolver, ask, name_of
+from .verdict import Setting, devoted, judge, judge_given, lone_bound, powers_for, spread
 
-SOLVERS = ("exact", "ao-sca")
+Solver = str | Function
+# The last is `ao-sca` with its relaxed programs solved on thin factors, for `compare`.
+SOLVERS = ("exact", "ao-sca", "ao-sca-factored")
 SCHEMES = ("star-fd", "star-hd", "con-fd")
 MAX_AO_SCA_UNITS = 512
 
 
-def preload(solver: str) -> None:
+def solver_name(solver: Solver) -> str:
+    """A user's solver never goes by the name of one of ours, so no record can mistake it."""
+    if isinstance(solver, str):
+        return solver
+    name = name_of(solver)
+    return f"user-{name}" if name in SOLVERS else name
+
+
+def preload(solver: Solver) -> None:
     """Import what `solver` needs, so that no solve is timed with its imports."""
-    if solver not in SOLVERS:
-        raise InputError(f"there is no solver {solver!r}; choose {' or '.join(SOLVERS)}")
+    if not callable(solver) and solver not in SOLVERS:
+        raise InputError(
+            f"there is no solver {solver!r}; choose exact or ao-sca. In Python, pass your own as "
+            "a function"
+        )
     importlib.import_module("numpy.random")
-    if solver == "ao-sca":
+    if isinstance(solver, NamedSolver):
+        solver.load()
+    if solver in SOLVERS[1:]:
         importlib.import_module(".ao_sca", __package__)
 
 
-def slow_warning(solver: str, elements: int) -> str | None:
+def slow_warning(solver: Solver, elements: int) -> str | None:
     """What to tell the user beforehand if this size will take `solver` minutes."""
     minutes = 0.1 * (elements / 40) ** 3
     if solver != "ao-sca" or minutes < 1:
@@ -64,15 +80,18 @@ def _search(
         q, states, *_ = alone[downlink]
         found = Found(q * downlink, q * (not downlink), math.inf, states)
         return found, lone_bound(problem, alone, si_gain), ()
-    if solver == "ao-sca":
+    if solver != "exact":
         if scaled.units > MAX_AO_SCA_UNITS:
             raise InputError(
                 f"ao-sca takes at most {MAX_AO_SCA_UNITS} elements, since its memory grows with "
                 "their square; use --solver exact"
             )
         from .ao_sca import alternate
+        from .factored import Factored
+        from .sdp import Programs
 
-        found, history = alternate(scaled, np.random.default_rng(seed))
+        engine = Programs if solver == "ao-sca" else Factored
+        found, history = alternate(scaled, np.random.default_rng(seed), engine)
         if table is None:
             return found, 0.0, history
         return *best_pattern(scaled, table, seed, found), history
@@ -102,11 +121,23 @@ def _full_duplex(
     return judge(problem, scaled, replace(setting, bound_mw=bound, history_mw=history))
 
 
+def _by_user(problem: Problem, function: Function, scheme: str, seed: int) -> Solution:
+    if scheme != "star-fd":
+        raise InputError(f"your own solver sets a star-fd surface; {scheme} needs --solver exact")
+    start = time.perf_counter()
+    setting, notes = ask(function, problem)
+    elapsed_s, name = time.perf_counter() - start, solver_name(function)
+    solution = judge_given(problem, setting, name, solve(problem, seed=seed))
+    message = " ".join([solution.message, *notes])
+    return replace(solution, message=message, solve_s=elapsed_s)
+
+
 def solve(
-    problem: Problem, solver: str = "exact", scheme: str = "star-fd", seed: int = 0
+    problem: Problem, solver: Solver = "exact", scheme: str = "star-fd", seed: int = 0
 ) -> Solution:
     """The least total power that meets the problem's targets, and the setting that needs it.
 
+    `solver` may be a function of the problem that returns state indices, or a pair (q_t, q_r).
     Targets out of reach give a `Solution` whose status is "infeasible", not an error.
     """
     if scheme not in SCHEMES:
@@ -114,6 +145,8 @@ def solve(
     preload(solver)
     start, hint = time.perf_counter(), None
     problem = checked(problem)
+    if not isinstance(solver, str):
+        return _by_user(problem, solver, scheme, seed)
     if scheme == "star-hd":
         solution = half_duplex(problem)
     else:
@@ -125,4 +158,5 @@ def solve(
             solution = _full_duplex(problem, scaled, unit_of, solver, seed)
         hint = half_duplex_hint(problem, _peaks(problem, scaled), solution)
     elapsed_s = time.perf_counter() - start
-    return replace(solution, solver=solver, scheme=scheme, hint=hint, solve_s=elapsed_s)
+    solution = replace(solution, solver=solver, scheme=scheme, targets=problem.targets)
+    return replace(solution, hint=hint, solve_s=elapsed_s)

@@ -124,3 +124,29 @@ def judge(problem: Problem, scaled: Scaled, setting: Setting) -> Solution:
     if setting.bound_mw == math.inf:
         setting = replace(setting, bound_mw=None)
     return acceptance(setting, powers, [rate(sinr) for sinr in sinrs(gains, *powers)])
+
+
+def judge_given(problem: Problem, setting: Setting, name: str, exact: Solution) -> Solution:
+    """The powers and rates of a setting from the solver `name`, beside those of `exact`."""
+    gains = link_gains(problem.channels, setting.q_t, setting.q_r)
+    served, gap_db = exact.status == "ok", None
+    if powers := powers_for(problem, gains):
+        solution = acceptance(setting, powers, [rate(sinr) for sinr in sinrs(gains, *powers)])
+        message = solution.message
+        if served and max(powers) > 0:
+            gap_db = solution.p_total_dbm - exact.p_total_dbm
+            side = "below" if gap_db < -0.005 else "above"
+            message += f" {name} is {abs(gap_db):.2f} dB {side} exact."
+    else:
+        short = shortfalls(gains, problem.targets, problem.ul, problem.dl)
+        solution = refusal(setting, short, exact.proven, "")
+        found = f"meets them with {exact.p_total_dbm:.2f} dBm" if served else "finds none that does"
+        message = f"The setting of {name} misses the targets; exact {found}. {describe(short)}"
+    return replace(
+        solution,
+        message=message.rstrip(),
+        solver=name,
+        lower_bound_mw=exact.lower_bound_mw,
+        targets=problem.targets,
+        gap_db=gap_db,
+    )
