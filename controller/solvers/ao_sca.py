@@ -42,7 +42,7 @@ def oitm(scaled: Scaled, rng: np.random.Generator) -> Found:
 def rank_one(programs: Programs, lifted: Lifted, powers: Real, slacks: Real) -> Lifted:
     """SCA on P4′ until the penalty is below ε1, holding the slacks just under `slacks`."""
     for _ in range(MAX_SCA_STEPS):
-        if (penalty := lifted.penalty()) < EPSILON_1:
+        if (penalty := lifted.penalty()) < EPSILON_1 or not programs.left_s:
             break
         step = programs.penalised(lifted, powers, slacks * _HELD_SLACK, RHO)
         if step is None or step.penalty() > 0.99 * penalty:

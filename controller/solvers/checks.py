@@ -82,4 +82,5 @@ def checked(problem: Problem) -> Problem:
     channels = _channels(problem.channels)
     _check_wiring(problem, channels.elements)
     ul, dl = _powers("ul", problem.ul), _powers("dl", problem.dl)
+    _within("budget_s", problem.budget_s, 0, math.inf, "a time in seconds")
     return replace(problem, channels=channels, targets=_targets(problem.targets), ul=ul, dl=dl)

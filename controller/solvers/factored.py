@@ -80,6 +80,10 @@ class Factored(Programs):
         floor, h = p_dl * scaled.si + 1, scaled.h.conj()
         mix = np.array([[p_ul / floor, 0, 0, -p_dl / floor], [0, p_dl, -p_ul, 0]])
 
+        def halt_if_late(_: Real) -> None:
+            if not self.left_s:
+                raise StopIteration
+
         def evaluate(flat: Real) -> tuple[float, Real]:
             rows, lengths, sides, fields = self._unpacked(flat)
             value, by_slack, pulls = objective(mix @ (abs(fields) ** 2).sum(axis=1), sides)
@@ -91,7 +95,12 @@ class Factored(Programs):
             return float(np.arcsinh(value)), (pull / lengths).ravel() / np.hypot(value, 1)
 
         found = minimize(
-            evaluate, self._start.ravel(), jac=True, method="L-BFGS-B", options=_OPTIONS
+            evaluate,
+            self._start.ravel(),
+            jac=True,
+            method="L-BFGS-B",
+            callback=halt_if_late,
+            options=_OPTIONS,
         )
         rows, _, sides, fields = self._unpacked(found.x)
         slacks = mix @ (abs(fields) ** 2).sum(axis=1)

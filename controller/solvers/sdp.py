@@ -3,6 +3,7 @@
 Q_t and Q_r stand for `q qᴴ`. A side with direct paths has one more entry, of modulus one.
 """
 
+import math
 import signal
 import warnings
 from typing import Any, NamedTuple
@@ -42,6 +43,10 @@ class Programs:
         self._surface = [q >> 0 for q in self._q] + [energy_t[:units] + energy_r[:units] == 1]
         self._surface += [e[units] == 1 for e in (energy_t, energy_r) if e.size > units]
 
+    @property
+    def left_s(self) -> float:
+        return self._scaled.left_s
+
     def _gain(self, link: int, factor: float) -> Any:
         """`factor · Tr(Q H)`, with `H = conj(h) hᵀ` since the air gives `|h·q|²`."""
         h, q = self._rows[link], self._q[link in (0, 3)]
@@ -58,7 +63,10 @@ class Programs:
         # CVXPY warns about its own handling of a 1x1 Hermitian variable.
         with warnings.catch_warnings(action="ignore"):
             data, chain, inverse = program.get_problem_data(cp.SCS)
-        result = chain.solve_via_data(program, data, solver_opts=dict(_SCS_OPTIONS))
+        options = dict(_SCS_OPTIONS)
+        if math.isfinite(self.left_s):
+            options["time_limit_secs"] = max(self.left_s, 0.01)
+        result = chain.solve_via_data(program, data, solver_opts=options)
         # SCS keeps SIGINT for itself while it runs; whoever sent it still wants the run to stop.
         if result["info"]["status_val"] == _SCS_INTERRUPTED:
             signal.raise_signal(signal.SIGINT)
