@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from .faults import Faults
+from .meter import VirtualMeter
 from .section import Section, Share
 from .text.units import Dbm, Decibels, Hertz, Seconds
 
@@ -40,6 +41,7 @@ class SimSettings(Section):
 
     scenario: Scenario = Scenario()
     faults: Faults = Faults()
+    meter: VirtualMeter = VirtualMeter()
     coupling_db: Annotated[Decibels, Field(le=-12)] | None = None
     echoes: Annotated[int, Field(ge=0, le=64)] = 0
     echo_delay_s: Annotated[Seconds, Field(ge=0, le=200e-9)] = 20e-9
