@@ -14,7 +14,7 @@ from ..search.patterns import Patterns
 from ..search.probe import Probe
 from .explain import fit_warning
 from .level import Levels, level
-from .loudness import best_probe
+from .loudness import REFINING, best_probe
 from .outcome import Outcome
 from .rig import Rig
 from .saved import confirmed, refuse_if_foreign
@@ -81,7 +81,7 @@ class Calibrator:
         if (known := self._outcome.calibration) is None:
             return levels.pilots
         heard = levels.pilots.read(self.patterns.random(1))
-        return best_probe(levels, self.patterns, known, heard, least_ul_mw)
+        return best_probe(levels, self.patterns, known, heard, REFINING, least_ul_mw)
 
     def _sounder(self) -> Sounder:
         assert self._levels is not None

@@ -1,6 +1,7 @@
 """Pilots no louder than their readings need, and the probe that suits them."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +14,16 @@ from .coherent import Sequences, obstacle, plan, reading_snr
 from .level import Levels, noise_in_band, typical_snr
 from .pilots import SENDER
 
-# The SNR of one slot. At the first, noise costs a sounding 0.01 dB, and at the second 0.04 dB.
-CAREFUL_SNR, BRISK_SNR = 200.0, 50.0
-# A slot is lengthened only if the pilots cannot give it this much.
-_LONGER_BELOW_SNR = 100.0
+
+class Loudness(NamedTuple):
+    """The SNR that pilots give one slot if they can, and the least for which it stays shortest."""
+
+    wanted: float
+    least: float
+
+
+# Noise costs the first sounding 0.01 dB, a refinement 0.03 dB, and an update 0.04 dB.
+SOUNDING, REFINING, UPDATING = Loudness(200, 100), Loudness(150, 40), Loudness(50, 35)
 # Of one reading by magnitudes, whose fit takes six for each element.
 _MAGNITUDES_SNR = 1000.0
 # Changing a pilot takes time, and the SNR of a few probes is not known any better than this.
@@ -24,14 +31,20 @@ _WORTH_CHANGING_DB = 1.5
 _EXPECTED_PATTERNS = 32
 
 
-def adjust(levels: Levels, probes: Readings, slot_snr: float, least_ul_mw: float = 0) -> Readings:
-    """Set each pilot for `slot_snr`. Returns `probes` with the noise that they would now have.
+def adjust(
+    levels: Levels, probes: Readings, loudness: Loudness, least_ul_mw: float = 0
+) -> Readings:
+    """Set each pilot for `loudness`. Returns `probes` with the noise that they would now have.
 
     `least_ul_mw` keeps the UL user's pilot loud enough to show what interferes with the link.
     """
     pilots, rig = levels.pilots, levels.pilots.rig
     by_magnitudes = obstacle(rig) or rig.bench.sounding.method == "magnitudes"
-    wanted = _MAGNITUDES_SNR if by_magnitudes else max(reading_snr(pilots, slot_snr), slot_snr)
+    wanted = (
+        _MAGNITUDES_SNR
+        if by_magnitudes
+        else max(reading_snr(pilots, loudness.wanted), loudness.wanted)
+    )
     before = dict(pilots.powers_mw)
 
     def settle(role: str, power_mw: float) -> None:
@@ -57,22 +70,21 @@ def adjust(levels: Levels, probes: Readings, slot_snr: float, least_ul_mw: float
 
 
 def best_probe(
-    levels: Levels, patterns: Patterns, known: Calibration, heard: Readings, least_ul_mw: float = 0
+    levels: Levels,
+    patterns: Patterns,
+    known: Calibration,
+    heard: Readings,
+    loudness: Loudness,
+    least_ul_mw: float = 0,
 ) -> Probe:
     """The quickest probe for channels that are roughly `known`, with the noise just `heard`."""
     assert known.table is not None
     states = patterns.random(_EXPECTED_PATTERNS)
     values = known.channels.amplitudes(known.table.t[states], known.table.r[states]).T
     quietest = heard.take(np.full(len(states), heard.noise[:, :2].prod(axis=1).argmin()))
-    signal = adjust(levels, replace(quietest, states=states, values=values), BRISK_SNR, least_ul_mw)
-    probe = sequences_for(levels, patterns, signal, BRISK_SNR)
+    signal = adjust(levels, replace(quietest, states=states, values=values), loudness, least_ul_mw)
+    probe = plan(levels.pilots, patterns, signal, loudness.least)
     # A file from elsewhere names no method, and so nothing speaks against sequences.
     failed_before = known.fit.method is not None and not known.fit.coherent
     unwanted = failed_before or levels.pilots.rig.bench.sounding.method == "magnitudes"
     return levels.pilots if unwanted or isinstance(probe, str) else probe
-
-
-def sequences_for(
-    levels: Levels, patterns: Patterns, probes: Readings, slot_snr: float
-) -> Sequences | str:
-    return plan(levels.pilots, patterns, probes, min(slot_snr / 1.5, _LONGER_BELOW_SNR))

@@ -17,9 +17,9 @@ from ..search.patterns import Patterns
 from ..search.probe import Probe
 from ..signals.waveforms import PERIOD
 from . import sizing
-from .coherent import Sequences
+from .coherent import Sequences, plan
 from .level import Levels, typical_snr
-from .loudness import BRISK_SNR, CAREFUL_SNR, adjust, best_probe, sequences_for
+from .loudness import SOUNDING, UPDATING, Loudness, adjust, best_probe
 from .pilots import BATCH
 from .residual import measure_residual
 
@@ -66,7 +66,7 @@ class Sounder:
         if min(typical_snr(probes)) < sizing.DOUBTFUL_SNR:
             patterns, probes = sizing.grouped_if_it_helps(pilots, patterns)
         sounder = replace(self, patterns=patterns)
-        signal = adjust(self.levels, probes, CAREFUL_SNR)
+        signal = adjust(self.levels, probes, SOUNDING)
         sounding = sounder._by_sequences(probes, signal)
         return self._whole(sounding or sounder._by_magnitudes(signal, pattern_s))
 
@@ -76,7 +76,7 @@ class Sounder:
             return None
         self.levels.pilots.start()
         hurried = replace(self, max_loss_db=max(self.max_loss_db, _LOSS_WORTH_NO_OUTAGE_DB))
-        sounding = hurried._probe_and_play(BRISK_SNR)
+        sounding = hurried._probe_and_play(UPDATING)
         return None if sounding is None else self._whole(sounding)
 
     def update(self) -> Sounding:
@@ -84,7 +84,7 @@ class Sounder:
         assert self.previous is not None
         self.levels.pilots.start()
         parts = [self.levels.pilots.read(self.patterns.random(_UPDATE_PROBES))]
-        probe = best_probe(self.levels, self.patterns, self.previous, parts[0])
+        probe = best_probe(self.levels, self.patterns, self.previous, parts[0], UPDATING)
         if isinstance(probe, Sequences):
             return self._fit("update", [*parts, self._mix(probe, varied=False)])
         for each in _UPDATE_PATTERNS:
@@ -100,7 +100,7 @@ class Sounder:
         rig = self.levels.pilots.rig
         if (method := rig.bench.sounding.method) == "magnitudes":
             return None
-        probe = sequences_for(self.levels, self.patterns, signal, CAREFUL_SNR)
+        probe = plan(self.levels.pilots, self.patterns, signal, SOUNDING.least)
         if isinstance(probe, str):
             if method == "coherent":
                 raise InputError(f'Coherent sounding is not possible: {probe}. Use method "auto".')
@@ -110,17 +110,17 @@ class Sounder:
         sounding = self._play(probe, probes)
         if sounding[0].fit.poor and sounding[0].fit.cause in ("slots", "drift"):
             # One faded reference or one footstep can spoil a sequence, and another costs little.
-            sounding = self._probe_and_play(CAREFUL_SNR) or sounding
+            sounding = self._probe_and_play(SOUNDING) or sounding
         if method == "coherent" or sounding[0].fit.cause != "slots":
             return sounding
         why = "a sequence's slots do not read as the same patterns do alone"
         rig.emit(Notice(f"Coherent sounding failed its check on unseen patterns: {why}."))
         return None
 
-    def _probe_and_play(self, slot_snr: float) -> Sounding | None:
+    def _probe_and_play(self, loudness: Loudness) -> Sounding | None:
         probes = self.levels.pilots.read(self.patterns.random(_PROBES))
-        signal = adjust(self.levels, probes, slot_snr)
-        probe = sequences_for(self.levels, self.patterns, signal, slot_snr)
+        signal = adjust(self.levels, probes, loudness)
+        probe = plan(self.levels.pilots, self.patterns, signal, loudness.least)
         return None if isinstance(probe, str) else self._play(probe, probes)
 
     def _play(self, probe: Sequences, probes: Readings) -> Sounding:
@@ -180,8 +180,8 @@ class Sounder:
         budget_s, last_excess = self.levels.pilots.rig.bench.sounding.budget_s, math.inf
         each_s = self._spent_s() / done
         while (fit := sounding[0].fit).cause != "slots":
-            # No sounding removes the model's error, so the fit need only be well within it.
-            wanted_db = max(self.max_loss_db, bool(fit.cause) * loss_db(fit.model_error / 2))
+            # No sounding removes the model's error, so the fit need only be within it.
+            wanted_db = max(self.max_loss_db, bool(fit.cause) * loss_db(max(fit.model_errors[:3])))
             excess = loss_db(max(fit.fit_errors[:2])) / wanted_db
             # Phase retrieval can end in a wrong valley, which looks like a wrong model.
             doubtful = not fit.coherent and is_suspect(fit) and last_excess == math.inf

@@ -17,7 +17,7 @@ from .probe import Cost, Effort, Mixer, Probe
 _REACH, _LEAST_REACH, _SHRINK = 0.8, 0.2, 0.85
 # In the first rounds neighbours switch together. That blurs what each does near this one pattern,
 # and so lets the search pass by the nearest local optimum.
-_OPEN_ROUNDS = 8
+_OPEN_ROUNDS = 12
 # It stops when this many rounds together have gained less than this.
 _PATIENCE, _WORTH_DB = 5, 0.02
 MOST_ROUNDS = 22
@@ -25,7 +25,6 @@ MOST_ROUNDS = 22
 _READINGS_PER_GROUP = 2
 # A move is compared with the pattern before it at most once for this many mixtures read.
 _MIXTURES_PER_CHECK = 12
-_MOST_CHECKS_OF_A_MIXER = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +76,7 @@ def refine(
         local, proposed = propose(local, cost, patterns, second, mixed)
         pairs = min(len(mixed) // _MIXTURES_PER_CHECK, (left.readings - len(mixed)) // 2)
         if isinstance(probe, Mixer):
-            pairs = min(pairs, _MOST_CHECKS_OF_A_MIXER)
+            pairs = 1  # A second would take as long as a third of its mixtures.
         checks = _compare(probe, cost, local, patterns.spread(local.centre), proposed, int(pairs))
         local, done = settle(local, cost, patterns, second, mixed, proposed, checks)
         last = probe.spent - before
