@@ -4,21 +4,26 @@ from ..config.bench import Bench
 from ..config.errors import DeviceError, InputError, StarfdError, TargetError
 from ..config.loading import load_bench
 from ..config.states.sources import load_states
+from ..controller.devices import Capture, Radio
 from ..controller.files.channels import read_channels, write_channels
 from ..controller.loop.testbed import Testbed
 from ..controller.model.channels import Calibration, Channels
 from ..controller.model.problem import PowerRange, Problem, Solution, Targets
 from ..controller.solvers.solve import solve
+from ..drivers.radios.registry import RadioSetup
 from .live import open_bench
 
 __all__ = [
     "Bench",
     "Calibration",
+    "Capture",
     "Channels",
     "DeviceError",
     "InputError",
     "PowerRange",
     "Problem",
+    "Radio",
+    "RadioSetup",
     "Solution",
     "StarfdError",
     "TargetError",

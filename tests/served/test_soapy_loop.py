@@ -48,6 +48,10 @@ def test_one_radio_serves_both_users():
     assert loss_db({"ul+dl": Traits()}) <= 0.3
 
 
+def test_eight_bits_and_a_sample_clock_of_its_own_cost_nothing():
+    assert loss_db({"dl": Traits(bits=8, one_crystal=False)}) <= 0.3
+
+
 def test_a_half_duplex_sender_and_a_bare_receiver_serve_as_the_users():
     radios = {"ul": Traits(full_duplex=False, channels=(1, 0)), "dl": Traits(channels=(0, 1))}
     with with_soapy(radios, TINY) as bench:
@@ -69,6 +73,13 @@ def test_underflows_and_overflows_spoil_only_what_they_touch():
     causes = " ".join(fault["cause"] for fault in published(outcome.run_dir, "fault"))
     assert "an underflow" in causes
     assert "an overflow" in causes
+
+
+def test_a_radio_that_cannot_manage_a_long_capture_is_sounded_by_magnitudes():
+    radios = {"dl": Traits(longest_run=50_000)}
+    with with_soapy(radios, SMALL) as bench, open_bench(bench.path) as run:
+        assert run.run().calibration.quality["method"] == "magnitudes"
+        assert_good(Trial(run, bench.sim, []))
 
 
 @pytest.mark.parametrize(
