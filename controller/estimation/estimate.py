@@ -80,7 +80,7 @@ def estimate(evidence: Evidence, table: StateTable, previous: Calibration | None
         channels = replace(channels, si_gain=before.si_gain, si_share=before.si_share)
     groups = tuple(map(tuple, members))
     calibration = Calibration(channels, fit.table, quality=quality, dead=dead, groups=groups)
-    return with_residual(calibration, evidence)
+    return with_residual(calibration, evidence.leak_gain, evidence.residual_gain)
 
 
 def loss_db(fit_error: float, model_error: float = 0.0) -> float:
@@ -116,9 +116,8 @@ def _quality(fit: _Fit, scored: Score, evidence: Evidence, before: Quality) -> Q
     )
 
 
-def with_residual(calibration: Calibration, evidence: Evidence) -> Calibration:
+def with_residual(calibration: Calibration, leak: Real, residual: Real) -> Calibration:
     """Add the self-interference that cancellation leaves, as a line in the leak's power."""
-    leak, residual = evidence.leak_gain, evidence.residual_gain
     if not len(leak):
         return calibration
     spread = leak - leak.mean()

@@ -31,6 +31,10 @@ class Readings:
     def take(self, rows: Ints | slice) -> "Readings":
         return Readings(self.states[rows], self.values[rows], self.noise[rows], self.frame[rows])
 
+    def gains(self) -> Real:
+        """As `mean_gains`, for each reading alone."""
+        return np.asarray(np.maximum(abs(self.values) ** 2 - self.noise, self.noise / 2))
+
     def mean_gains(self) -> Real:
         """Each link's mean power gain, less the lift that noise gives it."""
         noise = self.noise.mean(axis=0)

@@ -1,11 +1,12 @@
 """Keeps the channels true: from a sounding, from a file, or by renewing them as the room moves."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ...config.errors import InputError, TargetError
+from ...config.errors import InputError, TargetError, UnsteadyError
 from ..estimation.evidence import Evidence
 from ..estimation.tables import fitting_preset, is_suspect, learning_helps
 from ..events import Calibrated, Notice
@@ -18,7 +19,8 @@ from .loudness import REFINING, best_probe
 from .outcome import Outcome
 from .rig import Rig
 from .saved import confirmed, refuse_if_foreign
-from .sound import Sounder, Sounding
+from .sound import Sounder
+from .sounding import Sounding
 from .tracking import Action
 
 
@@ -30,6 +32,23 @@ class Calibrator:
         self._rig, self._outcome = rig, outcome
         self._single = Patterns.of(rig.bench.surface, rig.wiring, np.random.default_rng([seed, 1]))
         self._levels: Levels | None = None
+        self._taken_before = 0
+
+    @property
+    def levels(self) -> Levels:
+        """The latest. It levels if none has."""
+        return self._levels or self.level()
+
+    @property
+    def taken(self) -> int:
+        """The readings of the whole run that were taken at these levels, or at earlier ones."""
+        return self._taken_before + (self._levels.pilots.taken if self._levels else 0)
+
+    def level(self) -> Levels:
+        """Leaves the pilots on."""
+        levels, self._taken_before = level(self._rig, self._single), self.taken
+        self._levels = levels
+        return levels
 
     @property
     def patterns(self) -> Patterns:
@@ -41,7 +60,7 @@ class Calibrator:
         rig = self._rig
         if saved is not None:
             refuse_if_foreign(saved, rig)
-        self._levels = levels = level(rig, self._single)
+        levels = self.level()
         if saved is not None:
             noise = levels.noise_mw
             channels = replace(saved.channels, noise_ul_mw=noise["bs"], noise_dl_mw=noise["dl"])
@@ -55,7 +74,7 @@ class Calibrator:
                 return held
             rig.emit(Notice("The saved calibration is stale; sounding afresh."))
         previous = self._outcome.calibration
-        calibration, evidence = Sounder.begin(levels, self._single, previous).afresh()
+        calibration, evidence = Sounder.begin(levels, self._single, previous).afresh().finished()
         calibration = self._adopt(calibration, evidence)
         if is_suspect(calibration.fit) and not calibration.fit.learned:
             self._question_table(calibration, evidence)
@@ -63,11 +82,11 @@ class Calibrator:
 
     def renew(self, action: Action) -> None:
         """Start with `action`, and go further back in the loop until the channels hold."""
-        if action == "update" and self._adopt_if_good(self._sounder().update()):
+        if action == "update" and self._adopt_if_good(Sounder.update):
             return
         self._rig.emit(Notice("The link has changed too much to follow; sounding afresh."))
         # A sequence is over sooner than levelling is, so it is worth trying at the old levels.
-        if action != "level" and self._adopt_if_good(self._sounder().quickly()):
+        if action != "level" and self._adopt_if_good(Sounder.quickly):
             return
         try:
             self.calibrate()
@@ -76,16 +95,12 @@ class Calibrator:
 
     def probe(self, least_ul_mw: float = 0.0) -> Probe:
         """The quickest probe that this bench has, with its pilots on. It levels if none has."""
-        levels = self._levels = self._levels or level(self._rig, self._single)
+        levels = self.levels
         levels.pilots.start()
         if (known := self._outcome.calibration) is None:
             return levels.pilots
         heard = levels.pilots.read(self.patterns.random(1))
         return best_probe(levels, self.patterns, known, heard, REFINING, least_ul_mw)
-
-    def _sounder(self) -> Sounder:
-        assert self._levels is not None
-        return Sounder.begin(self._levels, self.patterns, self._outcome.calibration)
 
     def _question_table(self, calibration: Calibration, evidence: Evidence) -> None:
         table = self._rig.wiring.table
@@ -99,11 +114,15 @@ class Calibrator:
             remedy = "Run starfd-ctl calibrate --learn-states, which measures and writes the table."
             self._rig.emit(Notice(f"{wrong}, and no preset is. {remedy}"))
 
-    def _adopt_if_good(self, sounding: Sounding | None) -> bool:
+    def _adopt_if_good(self, sound: Callable[[Sounder], Sounding | None]) -> bool:
+        try:
+            sounding = sound(Sounder.begin(self.levels, self.patterns, self._outcome.calibration))
+        except UnsteadyError:  # A full sounding can do without long captures.
+            sounding = None
         self._rig.silence()
-        if sounding is None or sounding[0].fit.poor:
+        if sounding is None or sounding.fit.poor:
             return False
-        self._adopt(*sounding)
+        self._adopt(*sounding.finished())
         return True
 
     def _adopt(self, calibration: Calibration, evidence: Evidence | None) -> Calibration:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...config.arrays import Ints, Real, from_db, to_db
+from ...config.errors import UnsteadyError
 from ..estimation.local import Local
 from ..events import Notice, Progress, Refined, Solved
 from ..model.channels import Calibration
@@ -106,10 +107,15 @@ def refined(
     rounds: list[Round] = []
     rig.step = "refine"
     rig.emit(Progress("refine", 0, MOST_ROUNDS))
-    for done in refine(probe, patterns, total_power(problem), local, budget):
-        rounds.append(done)
-        rig.emit(Refined(len(rounds), done, targets, _needed_dbm(problem, done.states, done.gains)))
-        rig.emit(Progress("refine", len(rounds), MOST_ROUNDS))
+    try:
+        for done in refine(probe, patterns, total_power(problem), local, budget):
+            rounds.append(done)
+            rig.emit(
+                Refined(len(rounds), done, targets, _needed_dbm(problem, done.states, done.gains))
+            )
+            rig.emit(Progress("refine", len(rounds), MOST_ROUNDS))
+    except UnsteadyError as error:  # The link's own captures are shorter, and may yet succeed.
+        rig.emit(Notice(f"{error.device}: {error.cause}; refining no further."))
     rig.emit(Progress("refine", len(rounds), len(rounds)))
     rig.silence()
     if not rounds:

@@ -10,7 +10,7 @@ from ..estimation.evidence import Readings
 from ..model.channels import SELF, UPLINK, Calibration
 from ..search.patterns import Patterns
 from ..search.probe import Probe
-from .coherent import Sequences, obstacle, plan, reading_snr
+from .coherent import obstacle, plan, reading_snr
 from .level import Levels, noise_in_band, typical_snr
 from .pilots import SENDER
 

@@ -4,30 +4,24 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from ...config.errors import InputError
-from ..estimation.estimate import estimate, loss_db, with_residual
-from ..estimation.evidence import NO_FRAME, Evidence, Method, Readings
+from ...config.errors import InputError, UnsteadyError
+from ..estimation.estimate import loss_db
+from ..estimation.evidence import Method, Readings
 from ..estimation.tables import is_suspect
 from ..events import Notice, Progress
 from ..model.channels import Calibration
-from ..model.quality import Quality
 from ..search.patterns import Patterns
-from ..search.probe import Probe
 from ..signals.waveforms import PERIOD
 from . import sizing
 from .coherent import Sequences, plan
 from .level import Levels, typical_snr
 from .loudness import SOUNDING, UPDATING, Loudness, adjust, best_probe
 from .pilots import BATCH
-from .residual import measure_residual
-
-Sounding = tuple[Calibration, Evidence]
+from .sounding import Sounding, first_evidence
 
 _PROBES, _UPDATE_PROBES = 8, 2
-# For a fit that misses: more unseen patterns, and second readings of single ones and of slots.
-_SAMPLE_ROWS, _REPEATS = 32, 4
+# More unseen patterns, to size the error of a fit that misses.
+_SAMPLE_ROWS = 32
 # Patterns per unknown channel, for magnitudes; rounds of the whole surface, for sequences.
 _LEAST_PATTERNS, _LEARNING_PATTERNS, _MOST_PATTERNS = 6, 12, 24
 _UPDATE_PATTERNS = 2.0, 3.0, 4.0
@@ -56,7 +50,7 @@ class Sounder:
         return cls(levels, patterns, previous, rig.clock.monotonic(), settings.max_loss_db, learn)
 
     def afresh(self) -> Sounding:
-        """Sound from nothing. Leaves both transmitters off."""
+        """Sound from nothing."""
         pilots, rig = self.levels.pilots, self.levels.pilots.rig
         pilots.count = PERIOD
         size = math.ceil(self.patterns.elements / sizing.MOST_GROUPS)
@@ -68,7 +62,7 @@ class Sounder:
         sounder = replace(self, patterns=patterns)
         signal = adjust(self.levels, probes, SOUNDING)
         sounding = sounder._by_sequences(probes, signal)
-        return self._whole(sounding or sounder._by_magnitudes(signal, pattern_s))
+        return sounding or sounder._by_magnitudes(signal, pattern_s)
 
     def quickly(self) -> Sounding | None:
         """Sound from nothing at the levels of `previous`, if sequences served it and still can."""
@@ -76,8 +70,7 @@ class Sounder:
             return None
         self.levels.pilots.start()
         hurried = replace(self, max_loss_db=max(self.max_loss_db, _LOSS_WORTH_NO_OUTAGE_DB))
-        sounding = hurried._probe_and_play(UPDATING)
-        return None if sounding is None else self._whole(sounding)
+        return hurried._probe_and_play(UPDATING)
 
     def update(self) -> Sounding:
         """Correct `previous` for drift, in as little time as will do."""
@@ -92,7 +85,7 @@ class Sounder:
             # Twelve more, to be held out, and two to spare.
             parts.append(self._read(math.ceil(each * (self.patterns.groups + 1)) + 14 - done, done))
             sounding = self._fit("update", parts)
-            if not sounding[0].fit.poor:
+            if not sounding.fit.poor:
                 break
         return sounding
 
@@ -107,14 +100,19 @@ class Sounder:
             if rig.can_play:
                 rig.emit(Notice(f"Sounding by magnitudes, because {probe}."))
             return None
-        sounding = self._play(probe, probes)
-        if sounding[0].fit.poor and sounding[0].fit.cause in ("slots", "drift"):
-            # One faded reference or one footstep can spoil a sequence, and another costs little.
-            sounding = self._probe_and_play(SOUNDING) or sounding
-        if method == "coherent" or sounding[0].fit.cause != "slots":
-            return sounding
-        why = "a sequence's slots do not read as the same patterns do alone"
-        rig.emit(Notice(f"Coherent sounding failed its check on unseen patterns: {why}."))
+        try:
+            sounding = self._play(probe, probes)
+            if sounding.fit.poor and sounding.fit.cause in ("slots", "drift"):
+                # One faded reference or one footstep can spoil a sequence; another costs little.
+                sounding = self._probe_and_play(SOUNDING) or sounding
+            if method == "coherent" or sounding.fit.cause != "slots":
+                return sounding
+            why = "Coherent sounding failed its check on unseen patterns, as slots were lost"
+        except UnsteadyError as error:  # A radio that streams may still manage short captures.
+            if method == "coherent":
+                raise
+            why = f"{error.device}: {error.cause}"
+        rig.emit(Notice(f"{why}; sounding by magnitudes."))
         return None
 
     def _probe_and_play(self, loudness: Loudness) -> Sounding | None:
@@ -137,12 +135,12 @@ class Sounder:
         states_per_group = self.patterns.states / self.patterns.groups
         least = _LEARNING_ROUNDS + math.ceil(4 * states_per_group) if self.learn else 1
         sounding = self._fit("coherent", [probes, rounds(least, 0)])
-        if self._surprises(sounding[0].fit):
+        if sounding.surprising:
             unseen = probe.sample(self.patterns, _SAMPLE_ROWS)
-            sounding = self._examined(probe, self._extended(sounding, unseen))
-        if is_suspect(sounding[0].fit) and not (self.previous or self.learn):
+            sounding = sounding.extended(unseen).examined()
+        if is_suspect(sounding.fit) and not (self.previous or self.learn):
             # Another table shows only over many pairs of states.
-            sounding = self._extended(sounding, rounds(_SUSPECT_ROUNDS, least, varied=True))
+            sounding = sounding.extended(rounds(_SUSPECT_ROUNDS, least, varied=True))
             least += _SUSPECT_ROUNDS
         return self._until_good(sounding, rounds, least, max(_MOST_ROUNDS, least))
 
@@ -155,23 +153,9 @@ class Sounder:
         least = each * unknowns + BATCH + self.learn * 8 * patterns.states
         pilots.count = sizing.capture_length(pilots, signal, left_s / least - pattern_s)
         sounding = sounder._fit("magnitudes", [sounder._read(least, 0)])
-        if self._surprises(sounding[0].fit):
-            sounding = sounder._examined(pilots, sounding)
+        if sounding.surprising:
+            sounding = sounding.examined()
         return sounder._until_good(sounding, sounder._read, least, _MOST_PATTERNS * unknowns)
-
-    def _surprises(self, fit: Quality) -> bool:
-        """Whether a fit misses by more than this surface is already known to make it."""
-        known = self.previous.fit if self.previous else Quality()
-        usual = known.cause == "model" and fit.model_error < 3 * known.model_error
-        return not (fit.model_holds or usual)
-
-    def _examined(self, probe: Probe, sounding: Sounding) -> Sounding:
-        """Read a few patterns again, which tells drift and lost slots from a wrong model."""
-        readings = sounding[1].readings
-        slots = self.patterns.rng.permutation(np.flatnonzero(readings.frame != NO_FRAME))
-        rows = np.append(np.arange(_REPEATS * (1 if len(slots) else 4)), slots[:_REPEATS])
-        repeats = probe.read(readings.states[rows])
-        return self._estimate(replace(sounding[1], repeated=rows, repeats=repeats))
 
     def _until_good(
         self, sounding: Sounding, more: Callable[[int, int], Readings], done: int, most: int
@@ -179,19 +163,19 @@ class Sounder:
         """Call `more(count, done)` until it would gain little, or the budget is spent."""
         budget_s, last_excess = self.levels.pilots.rig.bench.sounding.budget_s, math.inf
         each_s = self._spent_s() / done
-        while (fit := sounding[0].fit).cause != "slots":
+        while (fit := sounding.fit).cause != "slots":
             # No sounding removes the model's error, so the fit need only be within it.
             wanted_db = max(self.max_loss_db, bool(fit.cause) * loss_db(max(fit.model_errors[:3])))
             excess = loss_db(max(fit.fit_errors[:2])) / wanted_db
             # Phase retrieval can end in a wrong valley, which looks like a wrong model.
-            doubtful = not fit.coherent and is_suspect(fit) and last_excess == math.inf
-            stalled = (fit.coherent or fit.cause) and excess > last_excess * _LEAST_PROGRESS
+            doubtful = not sounding.coherent and is_suspect(fit) and last_excess == math.inf
+            stalled = (sounding.coherent or fit.cause) and excess > last_excess * _LEAST_PROGRESS
             in_budget = int((budget_s - self._spent_s()) / each_s)
             count = min(math.ceil(done * min(max(excess - 1, 0.5), 1)), most - done, in_budget)
             if (excess <= 1 and not doubtful) or stalled or count < 1:
                 break
             before_s = self._spent_s()
-            sounding = self._extended(sounding, more(count, done))
+            sounding = sounding.extended(more(count, done))
             done, last_excess, each_s = done + count, excess, (self._spent_s() - before_s) / count
         return sounding
 
@@ -208,42 +192,9 @@ class Sounder:
         return Readings.join(parts)
 
     def _fit(self, method: Method, parts: list[Readings]) -> Sounding:
-        noise, none = self.levels.noise_mw, np.empty(0)
-        evidence = Evidence(
-            method=method,
-            readings=Readings.join(parts),
-            leak_gain=none,
-            residual_gain=none,
-            noise_ul_mw=noise["bs"],
-            noise_dl_mw=noise["dl"],
-            group_of=self.patterns.group_of,
-            learn_states=self.learn and method != "update",
-            seed=int(self.patterns.rng.integers(2**31)),
-        )
-        return self._estimate(evidence)
-
-    def _extended(self, sounding: Sounding, more: Readings) -> Sounding:
-        evidence = sounding[1]
-        return self._estimate(replace(evidence, readings=Readings.join([evidence.readings, more])))
-
-    def _estimate(self, evidence: Evidence) -> Sounding:
-        pilots = self.levels.pilots
-        calibration = estimate(evidence, pilots.rig.wiring.table, self.previous)
-        facts = Quality(
-            coherent=bool(evidence.readings.frame.max() > NO_FRAME),
-            sounding_s=round(self._spent_s(), 4),
-            group_size=self.patterns.size,
-            discarded=pilots.discarded,
-        )
-        return calibration.with_fit(facts), evidence
-
-    def _whole(self, sounding: Sounding) -> Sounding:
-        calibration, evidence = sounding
-        calibration = calibration.with_fit(Quality(sounding_s=round(self._spent_s(), 4)))
-        patterns = self.patterns.grouped(calibration.fit.group_size)
-        leak, residual = measure_residual(self.levels, patterns, calibration)
-        evidence = replace(evidence, leak_gain=leak, residual_gain=residual)
-        return with_residual(calibration, evidence), evidence
+        levels, patterns = self.levels, self.patterns
+        evidence = first_evidence(method, Readings.join(parts), levels, patterns, learn=self.learn)
+        return Sounding(levels, patterns, self.previous, self.start_s, evidence)
 
     def _spent_s(self) -> float:
         return self.levels.pilots.spent.seconds - self.start_s
