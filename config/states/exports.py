@@ -17,7 +17,7 @@ _NEEDS = (
 )
 # Keysight puts each channel between BEGIN and END, and a spreadsheet pads or quotes those lines.
 BEGIN = re.compile(r'^[ "]*BEGIN(?:[ _]\w*DATA)?[ \t",;|]*$', re.I | re.M)
-_END = re.compile(r'^[ "]*END[ \t",;|]*$', re.I | re.M)
+_END = re.compile(r'^[ "]*END(?:[ "]*[\t,;|].*|[ "]*)$', re.I | re.M)
 _REMARK = re.compile(r'^[ "]*!.*', re.M)
 # Rohde & Schwarz names a column by its part and its trace, as in ang:Trc1_S11.
 _TRACE = re.compile(r"(?<![a-z])Trc\d+_", re.I)

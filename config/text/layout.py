@@ -61,6 +61,9 @@ def layout_by_names(text: str, path: str, names: Mapping[str, str]) -> Layout | 
             # A title's words are no header, even when some are the names of columns.
             if mark == " " and 2 * len(known) <= len(cells):
                 continue
+            # Nor are spaces the separator in "R dB,R deg".
+            if mark == " " and best > 1 and found and found[0] == number:
+                continue
             if len(known) > best:
                 best, found = len(known), (number, mark, cells)
         if best > 1 and found and number > found[0] + 20:

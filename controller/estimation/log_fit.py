@@ -88,7 +88,9 @@ def number_rows(states: Ints) -> Ints:
     return np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in states])
 
 
-def fit_log(log: Log, table: StateTable | None = None, seed: int = 0) -> LogFit:
+def fit_log(
+    log: Log, table: StateTable | None = None, seed: int = 0, *, hold_out: bool = True
+) -> LogFit:
     """Fit `log`. Without a `table`, the states' coefficients are learned from it too."""
     known = log.known_states(table)
     states = _positions(known, log.states)
@@ -118,7 +120,7 @@ def fit_log(log: Log, table: StateTable | None = None, seed: int = 0) -> LogFit:
         rng = np.random.default_rng(seed)
         model = fit_link(settings, log.readings, coherent, cells, rng)
         held_out_dbm, rms_db = None, None
-        if folds := _folds(patterns, unknowns, cells):
+        if folds := hold_out and _folds(patterns, unknowns, cells):
             predicted = np.zeros(len(settings), complex)
             # Every reading of a pattern is held out together, or a repeat would give it away.
             fold_of = rng.permutation(patterns)[pattern_of] % folds

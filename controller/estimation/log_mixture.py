@@ -18,6 +18,7 @@ _NEGLIGIBLE_DB = 0.25
 _CLEAR = 2.0
 # Unrelated links differ by as much as the patterns do. No usable log has noise of this share.
 _UNRELATED = 0.7
+_NOISIEST_DB = 1.5
 # A median over fewer patterns than this says little.
 _LEAST_PATTERNS = 5
 _DB = 10 / np.log(10)
@@ -49,15 +50,20 @@ class Mixture:
         for cell in (joint, _combine(self._pattern, column)):
             if (noise_db := _scatter(cell, self._levels_db)) is not None:
                 return gap_db > _CLEAR * noise_db
-        unrelated = gap_db > _UNRELATED * _typical(self._levels_db - np.median(self._levels_db))
         # With no repeats to show the noise, what a fit leaves must stand for it.
         for part in (_combine(*self._columns), column):
             rows = part == np.bincount(part).argmax()
-            if fit := self._fit(rows):
+            # Only held-out patterns show whether a complex log's phases may be trusted.
+            if fit := self._fit(rows, hold_out=self._log.coherent):
                 freedom = 1 - (2 * len(fit.grouping) + 1) / rows.sum()
-                noise_db = self._error_db(fit, rows) / np.sqrt(max(freedom, 0.1))
-                return bool(gap_db > _CLEAR * noise_db or (suspect and unrelated and gap_db > 2))
-        return unrelated
+                return bool(gap_db > _CLEAR * self._error_db(fit, rows) / max(freedom, 0.1) ** 0.5)
+        every = np.ones(len(column), bool)
+        return self.is_gross(gap_db) and (suspect or bool(self._fit(every, hold_out=False)))
+
+    def is_gross(self, gap_db: float) -> bool:
+        """Whether equal patterns differ nearly as much as different ones do."""
+        spread_db = _typical(self._levels_db - np.median(self._levels_db))
+        return gap_db > max(_NOISIEST_DB, _UNRELATED * spread_db)
 
     def differs(self, column: Ints) -> bool | None:
         """Whether a fit to the commonest value fails on the others; None if none can be made."""
@@ -83,10 +89,10 @@ class Mixture:
     def _softened_db(self, amplitudes: Real) -> Real:
         return np.asarray(_DB * LevelMisfit.of(amplitudes / self._scale + 0j).levels)
 
-    def _fit(self, rows: np.ndarray) -> LogFit | None:
+    def _fit(self, rows: np.ndarray, hold_out: bool = True) -> LogFit | None:
         log = replace(self._log, states=self._log.states[rows], readings=self._log.readings[rows])
         try:
-            return fit_log(log, self._table)
+            return fit_log(log, self._table, hold_out=hold_out)
         except InputError:
             return None
 

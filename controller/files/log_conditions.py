@@ -56,8 +56,8 @@ def check_one_link(
                 f"{_holds(grid, column)}, and all were fitted as one link; if they are not, "
                 f"pick one, as in {_option(grid, column)}"
             )
-    for column, gap_db in _ranked(gaps_db, repeats=True):
-        if gap_db > max(2, 0.7 * np.std(20 * np.log10(abs(log.readings) + 1e-30))):
+    for column, gap_db in (*_ranked(gaps_db, repeats=False), *_ranked(gaps_db, repeats=True)):
+        if mixture.is_gross(gap_db):
             warnings.append(
                 f"{_holds(grid, column)}, and equal patterns read about {_apart(gap_db)} dB "
                 f"apart; if the link changed, pick one, as in {_option(grid, column)}"

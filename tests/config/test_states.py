@@ -45,6 +45,7 @@ def _db(value):
         ("t_db,t_deg,r_db,r_deg", lambda q: [_db(q), np.angle(q, deg=True)]),
         ("S21 (dB),S21 (°),S11 (dB),S11 (°)", lambda q: [_db(q), np.angle(q, deg=True)]),
         ("t,t,r,r\ndB,deg,dB,deg", lambda q: [_db(q), np.angle(q, deg=True)]),
+        ("T Db,T Deg,R Db,R Deg", lambda q: [_db(q), np.angle(q, deg=True)]),
         ("t_mag,t_rad,r_mag,r_rad", lambda q: [abs(q), np.angle(q)]),
         ("t_re,t_im,r_re,r_im", lambda q: [q.real, q.imag]),
         ("t,r", lambda q: [f"{q.real}{q.imag:+}i"]),
@@ -53,6 +54,10 @@ def _db(value):
 def test_other_columns_give_the_clean_table(header, cells):
     rows = as_csv([*cells(t), *cells(r)] for t, r in zip(T, R, strict=True))
     assert_clean(load_states(save("cell.csv", f"{header}\n{rows}")))
+
+
+def test_spaces_within_names_are_no_separator():
+    assert_allclose(load_states(save("cell.csv", "R dB,R deg\n0,90\n-20,0\n")).r, [1j, 0.1])
 
 
 def test_a_reflect_only_table_with_codes():
