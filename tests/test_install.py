@@ -15,6 +15,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ["api", "cli", "config", "controller", "drivers", "firmware_interface", "monitor", "sim"]
+PACKAGES += ["docs"]
 PIP_OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check"]
 
 
@@ -80,6 +81,7 @@ def test_a_wheel_built_from_the_sdist_holds_everything_and_runs_every_job(source
         "firmware export firmware",
     ):
         run(command, *arguments.split(), cwd=lab, PYTHONPATH=".")
+    assert run(command, "docs", "bring-up", cwd=lab).startswith("# Bring-up")
     assert list(lab.rglob("*.html"))
     assert (lab / "firmware/star_core.c").exists()
 
