@@ -121,10 +121,10 @@ class Local:
         distances = self.distances(groups, second[groups, None])[:, 0]
         step = self.features[second[groups]] - self.features[self.centre[groups]]
         # Each change is seen among the others, half of them made, and so not quite as at `centre`.
-        variance = variance + BIAS * distances.sum() * self.doubt @ (abs(step) ** 2).T + _TINY
+        variance = variance + distances.sum() / 2 * self.doubt @ (abs(step) ** 2).T + _TINY
         offset = self.value_variance + _GAIN_VARIANCE * abs(self.value) ** 2 + _TINY
         prior, spread = np.column_stack([self.value, change]), np.column_stack([offset, variance])
-        noise = readings.noise + CURV * self.curvature(distances.sum() / 2) + _TINY
+        noise = readings.noise + self.curvature(distances.sum() / 2) + _TINY
         design = np.column_stack([np.ones(len(switched)), switched])
         coherent = readings.frame != NO_FRAME
         fits = [
@@ -145,10 +145,6 @@ class Local:
             weights=weights,
             covariance=covariance,
         )
-
-
-BIAS = 0.5
-CURV = 1.0
 
 
 def _fit(

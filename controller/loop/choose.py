@@ -16,7 +16,7 @@ from ..model.quality import Quality
 from ..search.costs import total_power
 from ..search.probe import Effort, Probe
 from ..search.refine import MOST_ROUNDS, Round, refine
-from ..search.start import anchored, local_model, patterns_for
+from ..search.start import anchored, exact_solver, local_model, patterns_for
 from ..solvers.scaled import scale
 from ..solvers.solve import solve
 from ..solvers.verdict import Setting, judge
@@ -104,11 +104,12 @@ def refined(
     problem, start = replace(choice.problem, targets=targets), probe.spent
     patterns = patterns_for(problem, rig.wiring.columns, np.random.default_rng([seed, 2]))
     local = local_model(problem, choice.fit, patterns, choice.solution.states)
+    cost, solver = total_power(problem), exact_solver(problem, patterns)
     rounds: list[Round] = []
     rig.step = "refine"
     rig.emit(Progress("refine", 0, MOST_ROUNDS))
     try:
-        for done in refine(probe, patterns, total_power(problem), local, budget):
+        for done in refine(probe, patterns, cost, local, budget, solver=solver):
             rounds.append(done)
             rig.emit(
                 Refined(len(rounds), done, targets, _needed_dbm(problem, done.states, done.gains))

@@ -8,8 +8,8 @@ from ..events import Refined, Solved
 from ..loop.choose import concluded
 from ..model.quality import Quality
 from ..search.costs import total_power
-from ..search.refine import Round, propose, settle
-from ..search.start import local_model, patterns_for
+from ..search.start import exact_solver, local_model, patterns_for
+from ..search.walk import Walk
 
 
 @dataclass(frozen=True)
@@ -28,24 +28,25 @@ class Rounds:
     def __init__(self, first: Solved, fit: Quality, columns: int) -> None:
         assert first.solution.states is not None
         self._first, self._problem = first, first.problem
-        self._patterns = patterns_for(first.problem, columns, np.random.default_rng(0))
-        self._local = local_model(first.problem, fit, self._patterns, first.solution.states)
-        self._last: Round | None = None
+        patterns = patterns_for(first.problem, columns, np.random.default_rng(0))
+        local = local_model(first.problem, fit, patterns, first.solution.states)
+        self._walk = Walk(patterns, total_power(first.problem), local)
 
     def take(self, seq: int, event: Refined) -> Reround:
         was, self._problem = event.round, replace(self._problem, targets=event.targets)
-        cost, patterns = total_power(self._problem), self._patterns
-        local, proposed = propose(self._local, cost, patterns, was.second, was.mixed)
+        solver = exact_solver(self._problem, self._walk.patterns)
+        walk = replace(self._walk, cost=total_power(self._problem), solver=solver)
+        walk = walk.informed(was.second, was.mixed)
+        proposed, leap = walk.proposal()
         # The checks are of the recorded move, so only that one can be judged.
-        self._local, now = settle(
-            local, cost, patterns, was.second, was.mixed, was.proposed, was.checks
-        )
-        self._last = now
+        self._walk = walk.settled(was.second, was.mixed, was.proposed, was.checks, leap=leap)
+        now = self._walk.best
+        assert now is not None
         same = np.array_equal(proposed, was.proposed) and np.array_equal(now.states, was.states)
         return Reround(seq, event.number, now.kept, same)
 
     def conclude(self) -> Solved | None:
-        if self._last is None:
+        if self._walk.best is None:
             return None
-        problem, solution = concluded(self._problem, self._first.solution, self._last)
+        problem, solution = concluded(self._problem, self._first.solution, self._walk.best)
         return Solved(problem, solution, self._first.seed, refined=True)

@@ -2,51 +2,32 @@
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ...config.arrays import Ints, Real
+from ...config.arrays import Ints
 from ..estimation.evidence import Readings
 from ..estimation.local import Local
-from .moves import best_move, slopes, worth_reading
+from .moves import slopes, worth_reading
 from .patterns import Patterns
 from .probe import Cost, Effort, Mixer, Probe
+from .walk import WORTH_DB, Round, Solver, Walk
+
+__all__ = ["MOST_ROUNDS", "Round", "refine"]
 
 # How far a round's second pattern may lie from the first, where unrelated ones lie 1 apart.
 _REACH, _LEAST_REACH, _SHRINK = 0.8, 0.2, 0.85
 # In the first rounds neighbours switch together. That blurs what each does near this one pattern,
 # and so lets the search pass by the nearest local optimum.
 _OPEN_ROUNDS = 12
-# It stops when this many rounds together have gained less than this.
-_PATIENCE, _WORTH_DB = 5, 0.02
-MOST_ROUNDS = 22
+# It stops when this many rounds together were not worth it.
+_PATIENCE = 6
+MOST_ROUNDS = 23
 # One by one, each switched group needs two readings: its effect on a null is a complex number.
 _READINGS_PER_GROUP = 2
 # A move is compared with the pattern before it at most once for this many mixtures read.
 _MIXTURES_PER_CHECK = 12
-
-
-@dataclass(frozen=True, eq=False)
-class Round:
-    """One round, whole. Patterns give each element's state.
-
-    `mixed` are readings of mixtures of the pattern so far and `second`. `checks` are of that
-    pattern and of the move that the fit `proposed`, in turn. `states` is whichever the air
-    preferred, and `gains` and `cost_db` are as measured for it. `predicted_gain_db` and `gain_db`
-    are what the move was to save, and did.
-    """
-
-    second: Ints
-    mixed: Readings
-    proposed: Ints
-    checks: Readings
-    kept: bool
-    states: Ints
-    gains: Real
-    cost_db: float
-    predicted_gain_db: float
-    gain_db: float
 
 
 def refine(
@@ -56,71 +37,40 @@ def refine(
     local: Local,
     budget: Effort,
     rounds: int = MOST_ROUNDS,
+    solver: Solver | None = None,
 ) -> Iterator[Round]:
     """Rounds from `local.centre`, until they no longer pay or the next would pass `budget`."""
-    start, reach = probe.spent, _REACH
+    start, reach, walk = probe.spent, _REACH, Walk(patterns, cost, local, solver)
     recent: deque[float] = deque(maxlen=_PATIENCE)
     last = Effort(0, 0)
     for number in range(rounds if len(patterns.free) and patterns.states > 1 else 0):
         before = probe.spent
-        left = budget - (before - start)
-        most = len(patterns.free)
+        left, most = budget - (before - start), len(patterns.free)
         if not isinstance(probe, Mixer):
             most = min(most, _affordable_groups(left.readings))
             last = replace(last, readings=0)
         if not (most and left.covers(last)):
             return
         apart = number >= _OPEN_ROUNDS or patterns.states == 2
-        second = patterns.spread(worth_reading(local, cost, patterns, reach, most, apart=apart))
-        mixed = _mixtures(probe, patterns, patterns.spread(local.centre), second)
-        local, proposed = propose(local, cost, patterns, second, mixed)
+        now = patterns.spread(walk.local.centre)
+        second = patterns.spread(
+            worth_reading(walk.local, cost, patterns, reach, most, apart=apart)
+        )
+        mixed = _mixtures(probe, patterns, now, second)
+        walk = walk.informed(second, mixed)
+        proposed, leap = walk.proposal()
         pairs = min(len(mixed) // _MIXTURES_PER_CHECK, (left.readings - len(mixed)) // 2)
         if isinstance(probe, Mixer):
             pairs = 1  # A second would take as long as a third of its mixtures.
-        checks = _compare(probe, cost, local, patterns.spread(local.centre), proposed, int(pairs))
-        local, done = settle(local, cost, patterns, second, mixed, proposed, checks)
-        last = probe.spent - before
+        checks = _compare(probe, cost, walk.local, now, proposed, int(pairs))
+        walk = walk.settled(second, mixed, proposed, checks, leap=leap)
+        done, last = walk.best, probe.spent - before
+        assert done is not None
         yield done
-        recent.append(done.kept * done.predicted_gain_db)
-        if len(recent) == _PATIENCE and sum(recent) < _WORTH_DB:
+        recent.append((done.leap or done.gain_db > 0) * done.predicted_gain_db)
+        if len(recent) == _PATIENCE and sum(recent) < WORTH_DB:
             return
-        reach = reach if done.kept else max(reach * _SHRINK, _LEAST_REACH)
-
-
-def propose(
-    local: Local, cost: Cost, patterns: Patterns, second: Ints, mixed: Readings
-) -> tuple[Local, Ints]:
-    """A round's fit and solve. Like `settle`, it gives the same answer from a record."""
-    local = local.informed(second[patterns.leaders], _by_group(mixed, patterns))
-    return local, patterns.spread(best_move(local, cost, patterns.free))
-
-
-def settle(
-    local: Local,
-    cost: Cost,
-    patterns: Patterns,
-    second: Ints,
-    mixed: Readings,
-    proposed: Ints,
-    checks: Readings,
-) -> tuple[Local, Round]:
-    """The air's verdict on a move."""
-    move = proposed[patterns.leaders]
-    hoped_db = float(cost(abs(local.value) ** 2) - cost(abs(local.moved(move).value) ** 2))
-    sides = [checks.take(slice(side, None, 2)) for side in range(min(len(checks), 2))]
-    costs = [float(cost(side.mean_gains())) for side in sides]
-    kept = costs[-1] < costs[0]
-    local = local.informed(move, _by_group(checks, patterns))
-    gains, noise = sides[kept].mean_gains(), sides[kept].noise.mean(axis=0) / len(sides[kept])
-    if kept:
-        local = local.moved(move).anchored(gains, noise)
-    states = patterns.spread(local.centre)
-    verdict = costs[kept], hoped_db, costs[0] - costs[-1]
-    return local, Round(second, mixed, proposed, checks, kept, states, gains, *verdict)
-
-
-def _by_group(readings: Readings, patterns: Patterns) -> Readings:
-    return replace(readings, states=readings.states[:, patterns.leaders])
+        reach = reach if done.gain_db > 0 or done.leap else max(reach * _SHRINK, _LEAST_REACH)
 
 
 def _affordable_groups(readings: float) -> int:

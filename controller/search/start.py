@@ -10,7 +10,9 @@ from ..estimation.local import Local
 from ..model.channels import REFLECTED, SELF
 from ..model.problem import Problem
 from ..model.quality import Quality
+from ..solvers.solve import solve
 from .patterns import Patterns
+from .walk import Solver
 
 # Of the surface's part. No cell is nearer to its table, whatever a few unseen patterns say.
 _LEAST_ERROR = 0.003
@@ -44,6 +46,24 @@ def local_model(problem: Problem, fit: Quality, patterns: Patterns, states: Ints
         doubt=each * model_error * wander,
         noise=each * np.array(fit.fit_errors)[:, None] * side,
     )
+
+
+def exact_solver(problem: Problem, patterns: Patterns) -> Solver:
+    """`exact`, on the part of a local model that the linear one has."""
+    table = problem.table
+    assert table is not None
+    side, sizes = _features(table)[1], np.bincount(patterns.group_of)
+
+    def solver(local: Local) -> Ints:
+        cascade = (np.sum(local.weights * side[:, None], axis=2) / sizes)[:, patterns.group_of]
+        channels, now = replace(problem.channels, cascade=cascade), patterns.spread(local.centre)
+        missing = local.value - channels.amplitudes(table.t[now], table.r[now])
+        channels = replace(channels, direct=channels.direct + missing)
+        states = solve(replace(problem, channels=channels)).states
+        assert states is not None
+        return states[patterns.leaders]
+
+    return solver
 
 
 def _features(table: StateTable) -> tuple[Complex, Real, Real]:

@@ -28,7 +28,7 @@ def annealing(states, elements):
         return (10, 0.002 * heat), (40, 0.015 * heat), *[(60, 0.04 * heat)] * (elements <= 64)
     if states > 2:
         return (100, 0.03 * heat), (300, 0.08 * heat), (300, 0.12 * heat)
-    return tuple((2000, hot * heat) for hot in (0.03, 0.1, 0.3, 1))
+    return tuple((3000, hot * heat) for hot in (0.03, *(0.3, 0.6, 1.2) * 2))
 
 
 def judged(options, seed, config="desk"):

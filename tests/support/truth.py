@@ -12,6 +12,7 @@ import numpy as np
 
 from starfd.api import Calibration, Problem, Targets, Testbed, load_bench, load_states, solve
 from starfd.api.setup import set_up
+from starfd.config.states import StateTable
 from starfd.controller.events import EventStream
 from starfd.controller.guard import Guard
 from starfd.controller.loop.lifecycle import opened
@@ -57,6 +58,7 @@ class Trial:
     testbed: Testbed
     sim: SimulatedBench
     events: list
+    table: StateTable
 
     @property
     def targets(self):
@@ -112,7 +114,7 @@ class Trial:
         aim = [targets.sinr_ul, targets.sinr_dl, c.noise_ul_mw, c.noise_dl_mw, c.si_gain]
         aim += [c.si_share, math.inf, math.inf, 0]
         found = [
-            truth.anneal(states, aim, sweeps=sweeps, hot_db=heat, cold_db=heat / 100, seed=seed)
+            truth.anneal(states, aim, sweeps=sweeps, hot_db=heat, cold_db=heat / 30, seed=seed)
             for seed, (sweeps, heat) in enumerate(schedule)
         ]
         return min(float(least_total(c, truth.amplitudes(best), targets)) for best in found)
@@ -127,8 +129,9 @@ class Trial:
         known = replace(
             channels, cascade=channels.cascade * working, direct=channels.direct + fixed
         )
-        nominal = self.testbed.outcome.calibration.table
-        table = replace(nominal, t=cells.t[working].mean(axis=0), r=cells.r[working].mean(axis=0))
+        table = replace(
+            self.table, t=cells.t[working].mean(axis=0), r=cells.r[working].mean(axis=0)
+        )
         states = solve(Problem(known, self.targets, table)).states.copy()
         elements = np.arange(channels.elements)
         while True:
@@ -163,7 +166,7 @@ def trial(overrides=None, seed=0, channels=None, config=LINEAR_DESK, sinks=(), *
 
     stream = EventStream([keep, *sinks])
     with Guard() as guard, opened(setup.bench, setup.table, sim.devices(), stream, guard) as rig:
-        yield Trial(Testbed(rig, Outcome(), seed), sim, events)
+        yield Trial(Testbed(rig, Outcome(), seed), sim, events, real.table)
 
 
 def judge(run):

@@ -1,0 +1,109 @@
+"""One round of refinement: its fit, its solve, and the air's verdict."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...config.arrays import Ints, Real
+from ..estimation.evidence import Readings
+from ..estimation.local import Local
+from .moves import best_move
+from .patterns import Patterns
+from .probe import Cost
+
+Solver = Callable[[Local], Ints]
+"""The best states of the groups for a model, however far they lie from its centre."""
+
+# A gain that is worth a few more rounds.
+WORTH_DB = 0.02
+# After this many rounds without a gain, a leap is made if it promises this much.
+_IDLE_BEFORE_LEAP, _LEAP_DB = 2, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """One round, whole. Patterns give each element's state.
+
+    `mixed` are readings of mixtures of the pattern so far and `second`. `checks` are of that
+    pattern and of the move that the fit `proposed`, in turn. `states` is the best that the air has
+    shown, `kept` says that it is new, and `gains` and `cost_db` are as measured for it.
+    `predicted_gain_db` and `gain_db` are what the move was to save, and did.
+    """
+
+    second: Ints
+    mixed: Readings
+    proposed: Ints
+    checks: Readings
+    leap: bool
+    kept: bool
+    states: Ints
+    gains: Real
+    cost_db: float
+    predicted_gain_db: float
+    gain_db: float
+
+
+@dataclass(frozen=True, eq=False)
+class Walk:
+    """A refinement between two rounds. Its steps give the same answers from a record.
+
+    `best` is the last round, and `idle` counts those since `local.centre` last moved for a gain.
+    """
+
+    patterns: Patterns
+    cost: Cost
+    local: Local
+    solver: Solver | None = None
+    best: Round | None = None
+    idle: int = 0
+
+    def informed(self, second: Ints, readings: Readings) -> "Walk":
+        """The fit."""
+        leaders = self.patterns.leaders
+        by_group = replace(readings, states=readings.states[:, leaders])
+        return replace(self, local=self.local.informed(second[leaders], by_group))
+
+    def proposal(self) -> tuple[Ints, bool]:
+        """The solve: a move, and whether it is a leap.
+
+        A null lets only small steps be foreseen well enough to keep it, and those soon run out. A
+        leap goes where `solver` sees a far better pattern, and leaves the null to be mended there.
+        """
+        move = best_move(self.local, self.cost, self.patterns.free)
+        if self.solver and self.best and self.idle == _IDLE_BEFORE_LEAP:
+            leap = self.solver(self.local)
+            if self._foreseen_db(leap) < min(self._foreseen_db(move), self.best.cost_db) - _LEAP_DB:
+                return self.patterns.spread(leap), True
+        return self.patterns.spread(move), False
+
+    def settled(
+        self, second: Ints, mixed: Readings, proposed: Ints, checks: Readings, *, leap: bool
+    ) -> "Walk":
+        """After the air's verdict on a move. A leap is followed, but kept only once it pays."""
+        move, best = proposed[self.patterns.leaders], self.best
+        hoped_db = self._foreseen_db(self.local.centre) - self._foreseen_db(move)
+        sides = [checks.take(slice(side, None, 2)) for side in range(min(len(checks), 2))]
+        costs = [float(self.cost(side.mean_gains())) for side in sides]
+        moves = leap or costs[-1] < costs[0]
+        local, there = self.informed(proposed, checks).local, sides[moves]
+        if moves:
+            local = local.moved(move).anchored(there.mean_gains(), there.noise.mean(0) / len(there))
+        if best is None or np.array_equal(best.states, checks.states[0]):
+            held = checks.states[0], sides[0].mean_gains(), costs[0]
+        else:
+            held = best.states, best.gains, best.cost_db
+        kept = costs[moves] < held[2]
+        states, gains, cost_db = (
+            (there.states[0], there.mean_gains(), costs[moves]) if kept else held
+        )
+        done = Round(
+            *(second, mixed, proposed, checks, leap, kept, states, gains, cost_db),
+            predicted_gain_db=hoped_db,
+            gain_db=costs[0] - costs[-1],
+        )
+        idle = 0 if moves and hoped_db > WORTH_DB else self.idle + 1
+        return replace(self, local=local, best=done, idle=idle)
+
+    def _foreseen_db(self, states: Ints) -> float:
+        return float(self.cost(abs(self.local.moved(states).value) ** 2))
