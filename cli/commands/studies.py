@@ -140,17 +140,23 @@ def sweep(
     if warning := slow_warning("ao-sca", max(slow, default=0)):
         tell(f"note: {warning}")
     with _running(out, seed, jobs, scheduler, force, json) as settings:
-        chart, results, files = run_sweep(grid, draws, settings)
+        chart, results, files, gaps = run_sweep(grid, draws, settings)
     message = f"{', '.join(file.name for file in files)} are in {out}."
     if json:
-        show_json(_fields(results, settings, message) | {"points": chart.records(), "files": files})
+        points = [
+            record | ({"gap_db": gaps[key].mean} if key in gaps else {})
+            for key, record in zip(chart.rows, chart.records(), strict=True)
+        ]
+        show_json(_fields(results, settings, message) | {"points": points, "files": files})
         return
     rows = [
-        (*map(spell, key), _db(row.mean), _db(row.high - row.mean), f"{row.served}/{row.draws}")
+        [*map(spell, key), _db(row.mean), _db(row.high - row.mean), f"{row.served}/{row.draws}"]
+        + [_db(gaps[key].mean if key in gaps else math.nan)] * bool(gaps)
         for key, row in chart.rows.items()
     ]
     if len(rows) <= _MAX_ROWS_SHOWN:
-        _show_table((*grid.names, "mean power (dBm)", "± 95% (dB)", "served"), rows, numbers=3)
+        titles = ["mean power (dBm)", "± 95% (dB)", "served"] + ["above exact (dB)"] * bool(gaps)
+        _show_table((*grid.names, *titles), rows, numbers=len(titles))
     if any(row.served < row.draws for row in chart.rows.values()):
         show("A mean leaves out the draws in which the targets were not met.")
     show(f"{_count(results)}\n{message}")

@@ -1,5 +1,6 @@
 """From `NAME=VALUES` as typed to the points of a sweep."""
 
+import functools
 import itertools
 import math
 from collections.abc import Mapping, Sequence
@@ -15,6 +16,7 @@ from ...config.states import StateTable
 from ...config.states.sources import IDEAL, bench_table, load_states, preset_name
 from ...config.text.spelling import excerpt, nearest, parse_real, squash, tidy
 from ...controller.solvers.solve import MAX_AO_SCA_UNITS
+from ...controller.solvers.user import find_solver, names_code
 from .case import Case, Point
 
 MAX_POINTS = 10_000
@@ -67,6 +69,8 @@ def _progression(name: str, items: list[str]) -> list[str]:
 def _value(name: str, text: str) -> Any:
     if name == "states":
         return preset_name(text) or text
+    if name == "solver" and names_code(text):
+        return text
     try:
         return parse_real(text)
     except ValueError:
@@ -80,7 +84,7 @@ def parse_assignment(text: str) -> tuple[str, list[Any]]:
         raise InputError(f"{excerpt(text)} has no values; write it like elements=20,40,80")
     name = _name(typed)
     items = [item.strip() for item in values.split(";" if ";" in values else ",") if item.strip()]
-    if name != "states":
+    if name not in ("states", "solver"):
         items = [tidy(item) for item in items]
         if any(".." in item or ":" in item for item in items):
             items = _progression(name, items)
@@ -113,6 +117,8 @@ def _case(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Case:
         raise InputError(f"{place}{cause.partition(', unable')[0]}") from failure
     if case.solver == "ao-sca" and case.elements > MAX_AO_SCA_UNITS:
         raise InputError(f"ao-sca takes at most {MAX_AO_SCA_UNITS} elements; use --solver exact")
+    if names_code(case.solver) and case.scheme != "star-fd":
+        raise InputError(f"your own solver sets a star-fd surface; sweep {case.scheme} without it")
     sounded = case.patterns_per_element * case.elements**2
     if case.sounding != "perfect" and sounded > MAX_SOUNDED_VALUES:
         raise InputError(
@@ -156,9 +162,11 @@ def build_grid(
         tables[base["states"]] = table
     names, points = tuple(name for name, _ in axes), {}
     settings = {name: values[0] for name, values in constants}
+    load = functools.cache(find_solver)
     for combination in itertools.product(*(values for _, values in axes)):
         case = _case(base, settings | dict(zip(names, combination, strict=True)))
         if case.states not in tables:
             tables[case.states] = load_states(case.states, frequency_hz)
-        points[tuple(_read(case, name) for name in names)] = Point(case, tables[case.states])
+        own = load(case.solver) if names_code(case.solver) else None
+        points[tuple(_read(case, name) for name in names)] = Point(case, tables[case.states], own)
     return Grid(names, points)

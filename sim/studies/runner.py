@@ -50,7 +50,7 @@ def run_trials(
     batches = []
     for key, (point, draws) in wanted.items():
         missing = [draw for draw in range(draws) if (key, draw) not in journal.trials]
-        size = 1 if point.case.solver == "ao-sca" else _DRAWS_PER_BATCH
+        size = _DRAWS_PER_BATCH if point.case.solver == "exact" else 1
         batches += [
             Batch(point, settings.seed, missing[k : k + size]) for k in range(0, len(missing), size)
         ]

@@ -50,7 +50,7 @@ def run_trial(point: Point, seed: int, draw: int) -> Trial:
         posed = replace(posed, channels=_estimate(point, truth.channels, pilots))
     if case.rounding == "nearest":
         posed = replace(posed, table=None)
-    solution = solve(posed, case.solver, case.scheme, int(search.integers(2**31)))
+    solution = solve(posed, point.own or case.solver, case.scheme, int(search.integers(2**31)))
     if posed is truth:
         served = solution.status == "ok"
         powers = (solution.p_ul_mw, solution.p_dl_mw) if served else None

@@ -14,7 +14,7 @@ from joblib import Parallel, cpu_count, delayed, parallel_config
 from threadpoolctl import ThreadpoolController
 
 from ...config.errors import InputError
-from ...controller.solvers.solve import preload
+from ...controller.solvers.solve import Solver, preload
 from .case import Point
 from .trial import Trial, run_trial
 
@@ -33,7 +33,7 @@ Finished = list[tuple[str, int, Trial]]
 
 
 @cache
-def _libraries(solver: str) -> ThreadpoolController:
+def _libraries(solver: Solver) -> ThreadpoolController:
     preload(solver)
     return ThreadpoolController()
 
@@ -42,7 +42,7 @@ def run_batch(batch: Batch) -> Finished:
     """Each draw's trial, with its point's key and its number."""
     point, seed, draws = batch
     # A threaded BLAS sums in another order, and the numbers would depend on the machine's share.
-    with _libraries(point.case.solver).limit(limits=1):
+    with _libraries(point.own or point.case.solver).limit(limits=1):
         return [(point.key, draw, run_trial(point, seed, draw)) for draw in draws]
 
 
