@@ -21,6 +21,8 @@ _UNRELATED = 0.7
 _NOISIEST_DB = 1.5
 # A median over fewer patterns than this says little.
 _LEAST_PATTERNS = 5
+# Noise that was judged from fewer repeats than this would too often be half of the true one.
+_LEAST_REPEATS = 30
 _DB = 10 / np.log(10)
 _SIGMAS_PER_MEDIAN = 1.483
 
@@ -36,27 +38,25 @@ class Mixture:
 
     def gap_db(self, column: Ints) -> float | None:
         """By how much one pattern typically differs between values; None if too few recur."""
-        cell = _combine(self._pattern, column)
-        means = np.bincount(cell, self._levels_db) / np.bincount(cell)
-        pattern_of = np.zeros(len(means), int)
-        pattern_of[cell] = self._pattern
-        return _scatter(pattern_of, means)
+        return _scatter(*self._means(column), _LEAST_PATTERNS)
 
     def explains(self, column: Ints, gap_db: float, suspect: bool) -> bool:
         """Whether that gap is more than noise. A `suspect` column's name says that it may be."""
         if gap_db < max(_NEGLIGIBLE_DB, _CLEAR * self._step_db):
             return False
+        # A median over few patterns may be large by chance.
+        clear = _CLEAR * (1 + _LEAST_PATTERNS / (np.bincount(self._means(column)[0]) > 1).sum())
         joint = _combine(self._pattern, *self._columns)
         for cell in (joint, _combine(self._pattern, column)):
-            if (noise_db := _scatter(cell, self._levels_db)) is not None:
-                return gap_db > _CLEAR * noise_db
+            if (noise_db := _scatter(cell, self._levels_db, _LEAST_REPEATS)) is not None:
+                return bool(gap_db > clear * noise_db)
         # With no repeats to show the noise, what a fit leaves must stand for it.
         for part in (_combine(*self._columns), column):
             rows = part == np.bincount(part).argmax()
             # Only held-out patterns show whether a complex log's phases may be trusted.
             if fit := self._fit(rows, hold_out=self._log.coherent):
                 freedom = 1 - (2 * len(fit.grouping) + 1) / rows.sum()
-                return bool(gap_db > _CLEAR * self._error_db(fit, rows) / max(freedom, 0.1) ** 0.5)
+                return bool(gap_db > clear * self._error_db(fit, rows) / max(freedom, 0.1) ** 0.5)
         every = np.ones(len(column), bool)
         return self.is_gross(gap_db) and (suspect or bool(self._fit(every, hold_out=False)))
 
@@ -86,6 +86,13 @@ class Mixture:
         levels_db = 20 * np.log10(abs(self._log.readings) + 1e-30)
         return 0.6 * float(np.diff(np.unique(levels_db.round(6))).min(initial=1))
 
+    def _means(self, column: Ints) -> tuple[Ints, Real]:
+        """For each pattern at each value, the pattern's number and its mean level."""
+        cell = _combine(self._pattern, column)
+        pattern_of = np.zeros(cell.max() + 1, int)
+        pattern_of[cell] = self._pattern
+        return pattern_of, np.bincount(cell, self._levels_db) / np.bincount(cell)
+
     def _softened_db(self, amplitudes: Real) -> Real:
         return np.asarray(_DB * LevelMisfit.of(amplitudes / self._scale + 0j).levels)
 
@@ -114,12 +121,12 @@ def _typical(errors: Real) -> float:
     return _SIGMAS_PER_MEDIAN * float(np.median(abs(errors)))
 
 
-def _scatter(group: Ints, values: Real) -> float | None:
-    """The same, of `values` within a group; None if too few groups have several."""
+def _scatter(group: Ints, values: Real, least: int) -> float | None:
+    """The same, of `values` within a group; None unless `least` groups have several."""
     counts = np.bincount(group)
     squares = np.bincount(group, (values - (np.bincount(group, values) / counts)[group]) ** 2)
     freedom = counts[counts > 1] - 1
-    if len(freedom) < _LEAST_PATTERNS:
+    if len(freedom) < least:
         return None
     # The median of chi-squared, by Wilson and Hilferty's approximation.
     medians = freedom * (1 - 2 / (9 * freedom)) ** 3

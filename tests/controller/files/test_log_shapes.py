@@ -320,6 +320,14 @@ def test_mere_repeats_are_one_link(title, values, noise_db):
     assert (len(log.states), log.warnings) == (160, ())
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_column_that_varies_by_chance_explains_nothing(seed):
+    header, *rows = twice("repeat", (1, 2), read_off(LINK, 0.5, seed), read_off(LINK, 0.5, 99))
+    degrees = np.random.default_rng(seed).integers(20, 22 + seed, len(rows))
+    rows = [[*row, warmth] for row, warmth in zip(rows, degrees, strict=True)]
+    assert read([[*header, "temperature"], *rows]).warnings == ()
+
+
 @pytest.mark.parametrize(
     "text", [as_csv(BY_ID[1:12]), as_csv(twice("f", (1, 2), DBM)[:14])], ids=["numbers", "twice"]
 )
