@@ -7,6 +7,7 @@ import subprocess
 import threading
 from dataclasses import replace
 
+import psutil
 import pytest
 
 from starfd.api import open_bench
@@ -179,9 +180,15 @@ def test_the_signal_dies_with_a_killed_run_and_off_lowers_the_gains(folder):
         assert bench.loud() == []
 
 
-def test_a_run_ends_cleanly_when_its_reader_goes(folder):
+def test_ctrl_z_silences_fg_resumes_and_a_run_ends_cleanly_when_its_reader_goes(folder):
     with with_soapy(ALL_SOAPY, TINY) as bench, running(bench, "run") as child:
         wait_for_link(bench, child, folder / "run")
+        child.send_signal(signal.SIGTSTP)
+        until(lambda: psutil.Process(child.pid).status() == psutil.STATUS_STOPPED)
+        assert bench.loud() == []
+        cycles = len(published("run", "link"))
+        child.send_signal(signal.SIGCONT)
+        assert until(lambda: published("run", "link")[cycles:])[0]["met"]
         child.stdout.close()
         assert child.wait(60) == 128 + signal.SIGPIPE
         assert "Traceback" not in child.stderr.read()
