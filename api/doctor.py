@@ -4,18 +4,14 @@ import contextlib
 import functools
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from importlib import metadata
-from typing import Literal
 
 from ..config.bench import Bench
-from ..config.errors import DeviceError, StarfdError
+from ..config.errors import StarfdError
 from ..controller.devices import Devices
-from ..controller.events import EventStream, Fault, Stamped
 from ..controller.guard import Guard
-from ..controller.loop.lifecycle import burst_warning, check_board, opened
+from ..controller.loop.lifecycle import burst_warning, check_board
 from ..controller.loop.rig import capped
-from ..controller.loop.survey import Heard, survey
 from ..controller.wiring import wire
 from ..drivers.boards.registry import make_surface
 from ..drivers.claims import Claims, ask_to_stop, is_held
@@ -31,21 +27,12 @@ from ..drivers.radios.converters import power_range
 from ..drivers.radios.pyadi import load_pyadi
 from ..drivers.radios.registry import SOAPY_SCHEME, is_pluto, scheme_of
 from ..drivers.radios.soapy.library import load_soapy
+from .findings import Finding
+from .on_air import check_air
 from .setup import Setup, set_up, with_radios
 
-# Sixteen readings of noise alone differ this much less than once in a thousand tries.
-_LEAST_CONTRAST_DB = 8.0
-_SUSPECT_PPM = 52.0
 # How long `off` waits for a run to end: before it silences the radios itself, and then in all.
 _PROMPT_S, _PATIENT_S = 1.5, 10.0
-
-
-@dataclass(frozen=True)
-class Finding:
-    check: str
-    status: Literal["ok", "warning", "failed"]
-    message: str
-    exit_code: int = 0
 
 
 def _attempt(check: str, action: Callable[[], str]) -> Finding:
@@ -81,7 +68,7 @@ def examine(bench: Bench, *, transmit: bool, seed: int) -> list[Finding]:
     if transmit and any(finding.exit_code for finding in findings):
         findings.append(Finding("on the air", "warning", "Not tried. Mend the failures first."))
     elif transmit:
-        findings += _check_air(setup, seed)
+        findings += check_air(setup, seed)
     return findings
 
 
@@ -184,50 +171,3 @@ def _check_devices(setup: Setup, seed: int, claims: Claims, uris: list[str]) -> 
         yield _attempt(f"radio {'+'.join(roles)}", functools.partial(check_radio, uri, roles[0]))
     yield _attempt("surface", check_surface)
     yield from passing
-
-
-def _check_air(setup: Setup, seed: int) -> list[Finding]:
-    findings = []
-
-    def note(stamped: Stamped) -> None:
-        if isinstance(fault := stamped.event, Fault):
-            findings.append(Finding(fault.device, "warning", f"{fault.cause}."))
-
-    try:
-        with Claims() as claims, Guard(claims.asked_to_stop) as guard:
-            devices = setup.devices(seed, claims)
-            with opened(setup.bench, setup.table, devices, EventStream([note]), guard) as rig:
-                heard = survey(rig, seed)
-    except StarfdError as error:
-        return [*findings, Finding("on the air", "failed", str(error), error.exit_code)]
-    return [*findings, *_judge("uplink", heard["bs"]), *_judge("downlink", heard["dl"])]
-
-
-def _judge(link: str, heard: Heard) -> Iterator[Finding]:
-    offset = f"The sender is {heard.offset_ppm:+.1f} ppm from the receiver."
-    if abs(heard.offset_ppm) < _SUSPECT_PPM:
-        yield Finding(f"{link} offset", "ok", offset)
-    else:
-        remedy = "Two radios should be within 50 ppm: check their references (xo_correction)."
-        yield Finding(f"{link} offset", "warning", f"{offset} {remedy}")
-
-    levels = (
-        f"A pilot of {heard.pilot_dbm:.1f} dBm does not clip at {heard.gain_db:g} dB of gain; "
-        f"the noise is {heard.noise_dbm:.1f} dBm."
-    )
-    if not heard.held_back_db:
-        yield Finding(f"{link} level", "ok", levels)
-    else:
-        remedy = "At the caps a receiver would clip: move the antennas apart, or fit a pad."
-        yield Finding(f"{link} level", "warning", f"{levels} {remedy}")
-
-    contrast = (
-        f"Switching the surface varies the signal {heard.contrast_db:.0f} dB more than noise."
-    )
-    if heard.contrast_db >= _LEAST_CONTRAST_DB:
-        yield Finding(f"{link} surface", "ok", contrast)
-    else:
-        remedy = (
-            "That is no clear effect. Check the cells' bias supply, and aim the antennas at them."
-        )
-        yield Finding(f"{link} surface", "failed", f"{contrast} {remedy}", DeviceError.exit_code)

@@ -1,18 +1,28 @@
 """A run as it goes: the progress bar, notices and faults, and a line for each cycle."""
 
 import contextlib
+import math
 import signal
 from typing import Self
 
 from rich import progress
 
 from ..config.errors import Stopped
-from ..controller.events import Fault, LinkChecked, Notice, Progress, RunStarted, Sounded, Stamped
+from ..controller.events import (
+    Fault,
+    LinkChecked,
+    Notice,
+    Progress,
+    Refined,
+    RunStarted,
+    Sounded,
+    Stamped,
+)
 from ..controller.loop.lifecycle import Silenced
 from .output import PlainConsole, show, tell
 from .spool import unblock_output
 
-_LABELS = {"level": "Levelling", "sound": "Sounding", "solve": "Solving"}
+_LABELS = {"level": "Levelling", "sound": "Sounding", "solve": "Solving", "refine": "Refining"}
 
 
 class Terminal:
@@ -32,6 +42,7 @@ class Terminal:
             progress.BarColumn(),
             progress.MofNCompleteColumn(),
             progress.TimeElapsedColumn(),
+            progress.TextColumn("{task.fields[note]}"),
             console=PlainConsole(stderr=True),
             disable=quiet,
             redirect_stdout=False,
@@ -58,6 +69,9 @@ class Terminal:
             case Progress() if not self._bars.disable:
                 with contextlib.suppress(OSError):  # The terminal may have hung up.
                     self._advance(event)
+            case Refined() if "refine" in self._tasks and math.isfinite(event.needed_dbm):
+                note = f"round {event.number} needs {event.needed_dbm:.2f} dBm"
+                self._bars.update(self._tasks["refine"], note=note)
             case RunStarted():
                 self.started = True
             case Silenced():
@@ -78,7 +92,9 @@ class Terminal:
     def _advance(self, event: Progress) -> None:
         if event.step not in self._tasks:
             self._bars.start()
-            self._tasks[event.step] = self._bars.add_task(_LABELS.get(event.step, event.step))
+            self._tasks[event.step] = self._bars.add_task(
+                _LABELS.get(event.step, event.step), note=""
+            )
         self._bars.update(self._tasks[event.step], completed=event.done, total=event.total)
 
     def _end_bars(self) -> None:
@@ -89,7 +105,10 @@ class Terminal:
 
 
 def _cycle_line(link: LinkChecked) -> str:
+    verdict = "met" if link.met else "NOT MET"
+    if link.met and link.misses:
+        verdict += f" after {link.misses} {'miss' if link.misses == 1 else 'misses'}"
     return (
         f"cycle {link.cycle:4}  UL {link.measured_rate_ul:5.2f}  DL {link.measured_rate_dl:5.2f} "
-        f"bit/s/Hz  total {link.p_total_dbm:6.2f} dBm  {'met' if link.met else 'NOT MET'}"
+        f"bit/s/Hz  total {link.p_total_dbm:6.2f} dBm  {verdict}"
     )

@@ -21,6 +21,6 @@ def build_bench(config: str | None, overrides: dict[str, Any], *files: Calibrati
     bench = load_bench(config or "desk", overrides)
     if config is None and overrides.get("surface.states") is None:
         for saved in filter(None, files):
-            if saved.table is not None and not saved.quality.get("learned"):
+            if saved.table is not None and not saved.fit.learned:
                 return with_surface(bench, states=tuple(map(tuple, saved.table.rows())))
     return bench

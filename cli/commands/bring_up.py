@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .. import options
-from ..output import show, show_json
+from ..output import show, show_json, tell
 from ..spool import unblock_output
 
 if TYPE_CHECKING:
-    from ...api.doctor import Finding
+    from ...api.findings import Finding
 
 
 def register(app: typer.Typer) -> None:
@@ -55,7 +55,7 @@ def init(
 def doctor(
     config: options.Config = None,
     transmit: Annotated[
-        bool, typer.Option("--transmit", help="Also send pilots, within the caps, and listen.")
+        bool, typer.Option("--transmit", help="Also sound the surface, within the caps.")
     ] = False,
     states: options.States = None,
     max_ul_dbm: options.MaxUl = None,
@@ -75,6 +75,8 @@ def doctor(
     caps = {"link.max_ul_dbm": max_ul_dbm, "link.max_dl_dbm": max_dl_dbm}
     bench = load_bench(config or "desk", caps | {"surface.states": states})
     unblock_output()
+    if transmit and not json:
+        tell("Checking. The sounding takes seconds, or minutes on a board that plays no sequences.")
     _conclude(examine(bench, transmit=transmit, seed=seed), "Every check passed.", json)
 
 

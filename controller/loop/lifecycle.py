@@ -10,6 +10,7 @@ from typing import Protocol, TypeVar
 from ...config.bench import Bench
 from ...config.errors import DeviceError, InputError, StarfdError, Stopped
 from ...config.states import StateTable
+from ...config.states.presets import PRESETS
 from ..devices import Devices, FaultReporter, Radio, SelfCalibrating, Surface, SurfaceInfo
 from ..events import Event, EventStream, Fault, Notice, Opened, RunStarted, RunStopped
 from ..guard import Guard, Pausable
@@ -204,9 +205,11 @@ def check_board(bench: Bench, table: StateTable, board: SurfaceInfo) -> None:
             f"{bench.surface.elements}. Correct surface.elements, or check surface.port."
         )
     if table.bits > board.bits:
+        fitting = [name for name, make in PRESETS.items() if make(None).bits == board.bits]
+        presets = f" Presets of that size: {', '.join(fitting)}." if fitting else ""
         raise InputError(
             f"The board takes {board.bits}-bit codes, and the state table {table.name} needs "
-            f"{table.bits} bits. Set surface.states to this board's table."
+            f"{table.bits} bits. Set surface.states to this board's table.{presets}"
         )
 
 

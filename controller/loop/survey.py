@@ -7,18 +7,19 @@ import numpy as np
 from ...config.arrays import to_db
 from ..model.channels import DOWNLINK, UPLINK
 from ..search.patterns import Patterns
+from ..signals.waveforms import PERIOD
 from .level import level
 from .rig import RECEIVERS, Rig
 
-_READINGS = 16
+_PATTERNS = 32
 
 
 @dataclass(frozen=True)
 class Heard:
     """One receiver's findings.
 
-    `contrast_db` is how much more the wanted link varies when the surface switches than when it
-    is held still.
+    `contrast_db` is how much more the wanted link changes from one reading to the next when the
+    surface switches than when it is held still. A room that drifts changes both alike.
     """
 
     offset_ppm: float
@@ -33,8 +34,11 @@ def survey(rig: Rig, seed: int) -> dict[str, Heard]:
     """Level the bench and switch the surface a few times. Leaves the transmitters off."""
     patterns = Patterns.of(rig.bench.surface, rig.wiring, np.random.default_rng([seed, 1]))
     levels = level(rig, patterns)
-    still = abs(levels.pilots.read(patterns.random(1).repeat(_READINGS, axis=0)).values)
-    switched = abs(levels.pilots.read(patterns.random(_READINGS)).values)
+    # Long captures add little to a reading's time, and a new bench's caps are low.
+    levels.pilots.count = 4 * PERIOD
+    sizes = abs(levels.pilots.read(patterns.random(_PATTERNS).repeat(2, axis=0)).values)
+    changes = np.diff(sizes, axis=0) ** 2
+    still, switched = changes[::2].mean(axis=0), changes[1::2].mean(axis=0)
     rig.silence()
     found = {}
     for role, link, sender in zip(RECEIVERS, (UPLINK, DOWNLINK), ("ul", "bs"), strict=True):
@@ -45,6 +49,6 @@ def survey(rig: Rig, seed: int) -> dict[str, Heard]:
             gain_db=rig.gains_db[role],
             pilot_dbm=to_db(pilot_mw),
             held_back_db=levels.held_back_db,
-            contrast_db=to_db(switched[:, link].var() / (still[:, link].var() + 1e-60)),
+            contrast_db=to_db(switched[link] / (still[link] + 1e-60)),
         )
     return found

@@ -6,12 +6,15 @@ import subprocess
 import sys
 import threading
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from starfd.api import open_bench
+from starfd.api import load_states, open_bench
+from starfd.api.setup import Setup
+from starfd.sim.air import Air
 from starfd.sim.radios.iiod import serve_radio
 from support.cli import Result, run_cli
 from support.served import ROLES, assert_met, served
@@ -116,6 +119,48 @@ def test_doctor_notices_a_surface_that_does_not_switch():
     assert result.code == 4
     assert list(checks(result, "failed")) == ["uplink surface", "downlink surface"]
     assert "bias supply" in result.json["message"]
+
+
+@pytest.fixture
+def board_has(monkeypatch):
+    """Gives the simulated board a table of its own, whatever the bench file says."""
+    simulate = Setup.simulate
+
+    def board_has(table):
+        monkeypatch.setattr(Setup, "simulate", lambda s, n: simulate(replace(s, table=table), n))
+
+    return board_has
+
+
+def test_doctor_names_the_preset_that_the_board_really_has(board_has):
+    board_has(load_states("independent-2bit"))
+    result = doctor_on_the_desk(surface__states="coupled-2bit", surface__elements=31)
+    assert (result.code, list(checks(result, "failed"))) == (2, ["state table"])
+    assert "--states independent-2bit" in result.json["message"]
+    result = doctor_on_the_desk(surface__elements=31)
+    assert result.code == 0
+    assert {"sequences", "state table"} < {*checks(result, "ok")}
+
+
+def test_doctor_fails_a_table_that_is_wrong_when_no_preset_is_right(board_has):
+    table = load_states("coupled-2bit")
+    turns = np.exp(2j * np.pi * np.random.default_rng(0).random((2, len(table))))
+    board_has(replace(table, t=table.t * turns[0], r=table.r * turns[1]))
+    result = doctor_on_the_desk(surface__states="coupled-2bit", surface__elements=31)
+    assert result.code == 2
+    assert "--learn-states" in checks(result, "failed")["state table"]
+
+
+def test_doctor_fails_a_board_that_only_says_that_it_plays(monkeypatch):
+    play = Air.play
+    monkeypatch.setattr(Air, "play", lambda air, codes, dwell_s: play(air, codes[:1], dwell_s))
+    result = doctor_on_the_desk(surface__elements=15)
+    assert (result.code, list(checks(result, "failed"))) == (4, ["sequences"])
+
+
+def test_a_table_too_large_for_the_board_is_answered_with_presets_that_fit(board_has):
+    board_has(load_states("coupled-2bit"))
+    assert "that size: coupled-2bit." in checks(doctor_on_the_desk(), "failed")["surface"]
 
 
 def test_doctor_warns_of_clipping_at_the_caps_and_fails_clipping_at_any_level():

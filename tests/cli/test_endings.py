@@ -9,13 +9,14 @@ from support.cli import run_cli
 from support.watching import bench_file
 
 LIVE = ("optimize", "--live", "--cycles", 0)
+SMALL = {"surface.elements": 15, "link.rate_dl": 2, "sim.coupling_db": None}
 CLOSING = "The transmitters are off. Record: run\n"
 
 
 @pytest.fixture
 def run(folder):
     def run(command, *options, **keys):
-        path = bench_file(folder / "a.toml", surface__elements=15, link__rate_dl=2, **keys)
+        path = bench_file(folder / "a.toml", **SMALL, **keys)
         common = "--config", path, "--telemetry", "off", "--run-dir", "run"
         return run_cli(*command, *options, *common)
 

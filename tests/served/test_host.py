@@ -12,6 +12,7 @@ from starfd.api import open_bench
 from starfd.controller.events import Captured, EventStream, LinkChecked, RunStarted, Solved
 from starfd.controller.loop import testbed
 from support.served import published, served
+from support.truth import LINEAR_DESK
 from support.watching import CTL, started, until
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -24,6 +25,7 @@ STEPS = [
     "sound",
     "self-interference",
     "solve",
+    "refine",
     "apply",
     "verify",
     "track",
@@ -40,8 +42,10 @@ def no_nohup():
 
 
 @pytest.fixture
-def bench():
-    with served(TINY) as bench:
+def bench(request):
+    # Only cells that couple are refined.
+    refining = "refine" in request.node.name
+    with served(TINY, config="desk" if refining else LINEAR_DESK) as bench:
         yield bench
 
 

@@ -13,6 +13,7 @@ from starfd.sim.bench import SimulatedBench
 from starfd.sim.serve import serve
 from support.cli import run_cli
 from support.tools import require
+from support.truth import LINEAR_DESK
 
 # A loaded machine must not pass for a slow radio.
 ROLES = ("bs", "ul", "dl")
@@ -94,11 +95,11 @@ class Served:
 
 
 @contextlib.contextmanager
-def served(overrides=None, seed=0, path="served.toml"):
-    """The desk, changed and served. Its radios start as they boot, which is not silent."""
+def served(overrides=None, seed=0, path="served.toml", config=LINEAR_DESK):
+    """A desk, changed and served. Its radios start as they boot, which is not silent."""
     require_libiio()
     changes = UNHURRIED | {"telemetry.endpoint": "off"} | (overrides or {})
-    sim = set_up(load_bench("desk", changes)).simulate(seed)
+    sim = set_up(load_bench(config, changes)).simulate(seed)
     with serve(sim) as bench:
         Path(path).write_text(dump_bench(bench, complete=False), "utf-8")
         yield Served(sim, bench, Path(path).resolve())
