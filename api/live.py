@@ -3,6 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -58,6 +59,7 @@ def run_bench(
     record_iq: bool,
     wait_s: float,
     sinks: Iterable[Sink] = (),
+    solver: str | None = None,
 ) -> Iterator[Testbed]:
     """`open_bench` for the commands, which watch the events and read `outcome` after a failure."""
     setup = set_up(bench, sim_channels)
@@ -66,7 +68,15 @@ def run_bench(
         return functools.partial(opened, setup.bench, setup.table, setup.devices(seed, claims))
 
     with running(
-        setup, command, outcome, claim, seed=seed, record_iq=record_iq, wait_s=wait_s, sinks=sinks
+        setup,
+        command,
+        outcome,
+        claim,
+        seed=seed,
+        record_iq=record_iq,
+        wait_s=wait_s,
+        sinks=sinks,
+        solver=solver,
     ) as rig:
         yield Testbed(rig, outcome, seed)
 
@@ -82,10 +92,12 @@ def running(
     record_iq: bool = False,
     wait_s: float = 0.0,
     sinks: Iterable[Sink] = (),
+    solver: str | None = None,
 ) -> Iterator[T]:
     """The guard, locks, record and telemetry of any run.
 
     `claim` builds and locks the devices, and returns what opens them, such as `guarded`.
+    `solver` is what the run announces in place of the bench file's.
     """
     bench, notices, claims = setup.bench, list(setup.notices), Claims()
     with Guard(claims.asked_to_stop) as guard, claims, contextlib.ExitStack() as stack:
@@ -108,7 +120,8 @@ def running(
         # An announced run must end in silence, so a signal waits until the radios are open.
         opening = stack.enter_context(contextlib.ExitStack())
         opening.enter_context(guard.uninterrupted())
-        with reported(events, guard, announcement(bench, command, seed), outcome):
+        start = announcement(bench, command, seed)
+        with reported(events, guard, replace(start, solver=solver or start.solver), outcome):
             for notice in notices:
                 events.emit(Notice(notice))
             with open_devices(events, guard) as instrument:

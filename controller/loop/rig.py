@@ -104,7 +104,13 @@ class Rig:
         with self._guard.uninterrupted():
             self._events.emit(event)
 
+    def _require_open(self) -> None:
+        """A driver would connect again by itself, and then no guard would silence it."""
+        if self._guard.on_air is not self:
+            raise InputError("This bench is closed; use it inside its `with open_bench` block.")
+
     def show(self, states: Ints) -> None:
+        self._require_open()
         with self._guard.uninterrupted():
             self._surface.apply(self.wiring.codes(states))
 
@@ -115,6 +121,7 @@ class Rig:
 
     def send(self, role: str, waveform: Complex, power_mw: float) -> None:
         """Transmit, or fall silent if the power is zero. Nothing passes the cap."""
+        self._require_open()
         if power_mw > self.ranges[role].cap_mw * (1 + 1e-9):
             raise InputError(
                 f"{to_db(power_mw):.2f} dBm is above the {role} transmitter's cap of "
@@ -164,6 +171,7 @@ class Rig:
 
     def set_gain(self, role: str, gain_db: float) -> None:
         """The nearest whole gain, at or below `gain_db`, that the receiver has."""
+        self._require_open()
         low, high = self.radios[role].rx_gain_range_db
         self.gains_db[role] = min(max(math.floor(gain_db), low), high)
         with self._guard.uninterrupted():
