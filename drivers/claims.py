@@ -123,7 +123,10 @@ def _keys(bench: Bench) -> dict[str, str]:
     uris = sorted({radio.uri for radio in bench.radios.by_role().values()})
     port = bench.surface.port
     surface = os.path.realpath(port) if port.startswith("/") else port
-    return {f"radio {uri}": uri.lower() for uri in uris} | {f"surface {port}": surface}
+    keys = {f"radio {uri}": uri.lower() for uri in uris} | {f"surface {port}": surface}
+    if resource := bench.meter.resource:
+        keys[f"meter {resource}"] = resource.lower().replace("tcpip0::", "tcpip::")
+    return keys
 
 
 def _lock_path(key: str) -> Path:

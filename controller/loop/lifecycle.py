@@ -1,6 +1,7 @@
 """Opening a bench, and closing it with the transmitters off however the run ends."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from importlib import metadata
@@ -18,6 +19,8 @@ from ..wiring import Wiring, wire
 from .rig import Rig
 
 OnAir = TypeVar("OnAir", bound=Pausable)
+Table = StateTable | Callable[[SurfaceInfo], StateTable]
+"""A state table, or what makes one once the board has said how many bits it takes."""
 
 _RECORDED_VERSIONS = ("starfd", "numpy", "scipy", "cvxpy", "pyadi-iio", "pyserial")
 # No bare Pluto reaches this, so a stated scale above it was measured behind an amplifier.
@@ -53,8 +56,12 @@ class Silenced(Event):
     message: str
 
 
+_ALL_OFF = Silenced(True, "The transmitters are off.")
+
+
 def announcement(bench: Bench, command: str, seed: int) -> RunStarted:
     link = bench.link
+    tuned = bench.has_radios or "frequency_hz" in link.model_fields_set
     return RunStarted(
         command=command,
         name=bench.name,
@@ -62,7 +69,7 @@ def announcement(bench: Bench, command: str, seed: int) -> RunStarted:
         nominal_dbm=bench.nominal_dbm,
         seed=seed,
         versions={name: metadata.version(name) for name in _RECORDED_VERSIONS},
-        frequency_hz=link.frequency_hz,
+        frequency_hz=link.frequency_hz if tuned else math.nan,
         bandwidth_hz=link.bandwidth_hz,
         target_rate_ul=link.rate_ul,
         target_rate_dl=link.rate_dl,
@@ -101,7 +108,7 @@ def reported(
 
 
 def opened(
-    bench: Bench, table: StateTable, devices: Devices, events: EventStream, guard: Guard
+    bench: Bench, table: Table, devices: Devices, events: EventStream, guard: Guard
 ) -> contextlib.AbstractContextManager[Rig]:
     """A bench of radios, silent and set up. On the way out, every radio in reach is silenced."""
 
@@ -121,16 +128,18 @@ def opened(
 @contextlib.contextmanager
 def guarded(
     bench: Bench,
-    table: StateTable,
+    table: Table,
     transmitters: dict[str, Transmitter],
     surface: Surface,
     build: Callable[[SurfaceInfo, Wiring], OnAir],
     events: EventStream,
     guard: Guard,
+    all_closed: Silenced = _ALL_OFF,
 ) -> Iterator[OnAir]:
     """Open any transmitters, by role, and a board, and yield what `build` makes of them.
 
-    Ctrl-Z pauses that. However the block ends, every transmitter is closed.
+    Ctrl-Z pauses that. However the block ends, every transmitter is closed. If all of them
+    could be, `all_closed` says what that means: a meter may have no say over its source.
     """
     failure: BaseException | None = None
     identities: dict[Transmitter, dict[str, str]] = {}
@@ -146,13 +155,14 @@ def guarded(
             if not closed:
                 closed, guard.on_air = True, None
                 unopened = [device.name for device in distinct if device not in identities]
-                _close(distinct, surface, unopened, events, failure)
+                _close(distinct, surface, unopened, events, failure, all_closed)
 
     try:
         try:
             with guard.uninterrupted():
                 _open_each(distinct, report, identities)
                 board = surface.open(report)
+                table = table(board) if callable(table) else table
                 check_board(bench, table, board)
                 wiring = wire(bench.surface, table, board.elements)
                 found = {role: identities[device] for role, device in transmitters.items()}
@@ -219,6 +229,7 @@ def _close(
     unopened: list[str],
     events: EventStream,
     failure: BaseException | None,
+    all_closed: Silenced,
 ) -> None:
     loud: list[DeviceError] = []
     unsure = [device.name for device in devices]
@@ -232,7 +243,7 @@ def _close(
 
     # A stack, so that not even a bug in one driver keeps the next radio from its turn.
     with contextlib.ExitStack() as stack:
-        stack.callback(lambda: events.emit(_silenced(unsure, unopened)))
+        stack.callback(lambda: events.emit(_silenced(unsure, unopened) or all_closed))
         stack.callback(surface.close)
         for device in reversed(devices):
             stack.callback(close, device)
@@ -246,10 +257,10 @@ def _close(
     raise DeviceError(first.device, first.cause, " ".join([first.remedy, *others]))
 
 
-def _silenced(unsure: list[str], unopened: list[str]) -> Silenced:
+def _silenced(unsure: list[str], unopened: list[str]) -> Silenced | None:
     if unsure:
         return Silenced(False, f"NOT SILENCED: {', '.join(unsure)}. Any other transmitter is off.")
     if unopened:
         names = ", ".join(unopened)
         return Silenced(None, f"This run sent nothing, but cannot tell whether {names} is off.")
-    return Silenced(True, "The transmitters are off.")
+    return None
