@@ -22,7 +22,14 @@ from ..controller.loop.lifecycle import Silenced
 from .output import PlainConsole, show, tell
 from .spool import unblock_output
 
-_LABELS = {"level": "Levelling", "sound": "Sounding", "solve": "Solving", "refine": "Refining"}
+_LABELS = {
+    "level": "Levelling",
+    "sound": "Sounding",
+    "solve": "Solving",
+    "refine": "Refining",
+    "compare": "Rows",
+    "search": "Searching",
+}
 
 
 class Terminal:

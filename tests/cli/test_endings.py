@@ -4,19 +4,22 @@ import signal
 
 import pytest
 
+from starfd.config.loading import dump_bench, load_bench
 from starfd.controller.events import EventStream, LinkChecked, Sounded
 from support.cli import run_cli
-from support.watching import bench_file
+from support.truth import LINEAR_DESK
 
 LIVE = ("optimize", "--live", "--cycles", 0)
-SMALL = {"surface.elements": 15, "link.rate_dl": 2, "sim.coupling_db": None}
+SMALL = {"surface.elements": 15, "link.rate_dl": 2}
 CLOSING = "The transmitters are off. Record: run\n"
 
 
 @pytest.fixture
 def run(folder):
     def run(command, *options, **keys):
-        path = bench_file(folder / "a.toml", **SMALL, **keys)
+        changes = SMALL | {key.replace("__", "."): value for key, value in keys.items()}
+        path = folder / "a.toml"
+        path.write_text(dump_bench(load_bench(LINEAR_DESK, changes), complete=False), "utf-8")
         common = "--config", path, "--telemetry", "off", "--run-dir", "run"
         return run_cli(*command, *options, *common)
 

@@ -10,7 +10,7 @@ import pytest
 
 from starfd.api import open_bench
 from starfd.controller.events import Captured, EventStream, LinkChecked, RunStarted, Solved
-from starfd.controller.loop import testbed
+from starfd.controller.loop import choose, testbed
 from support.served import published, served
 from support.truth import LINEAR_DESK
 from support.watching import CTL, started, until
@@ -79,7 +79,7 @@ def signal_at(step, number, bench, monkeypatch):
     monkeypatch.setattr(EventStream, "emit", emitting)
     monkeypatch.setattr(radio, "read", reading)
     if step == "solve":
-        monkeypatch.setattr(testbed, "solve", lambda *arguments, **options: send(number))
+        monkeypatch.setattr(choose, "solve", lambda *arguments, **options: send(number))
 
 
 @pytest.mark.parametrize("number", SIGNALS, ids=lambda number: number.name)

@@ -3,17 +3,18 @@
 import contextlib
 import signal
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from starfd.api import open_bench
-from starfd.config.loading import load_bench
+from starfd.config.loading import dump_bench, load_bench
 from starfd.sim.boards import virtual
 from support.cli import run_cli
 from support.firmware import NativeFirmware
 from support.served import assert_met, is_silent, require_libiio, served
-from support.truth import Trial
+from support.truth import LINEAR_DESK, Trial
 from support.watching import started
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -42,12 +43,15 @@ def test_sim_serve_is_sounded_coherently_and_meets_the_targets():
         result = optimize("--sounding", "coherent")
         assert_met(result)
         assert result.json["fit"]["method"] == "coherent"
-        assert result.json["fit"]["model_holds"]
+        # The desk's cells couple, so the fit misses, and says that the model is why.
+        assert (result.json["fit"]["poor"], result.json["fit"]["cause"]) == (False, "model")
         assert all(map(is_silent, uris))
 
 
 def test_an_opensourceris_board_meets_the_targets_at_256_elements():
-    with sim_serve("--board", "opensourceris") as uris:
+    reflecting = load_bench(LINEAR_DESK, {"sim.scenario.dl": [0.5, -3.0]})
+    Path("room.toml").write_text(dump_bench(reflecting, complete=False), "utf-8")
+    with sim_serve("--board", "opensourceris", "--config", "room.toml") as uris:
         result = optimize()
         assert_met(result)
         assert len(result.json["states"]) == 256
