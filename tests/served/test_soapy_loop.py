@@ -13,12 +13,12 @@ import pytest
 from starfd.api import open_bench
 from starfd.config.arrays import to_db
 from starfd.controller.events import Captured, EventStream, LinkChecked, Solved
-from starfd.controller.loop import testbed
+from starfd.controller.loop import choose
 from starfd.drivers.radios.soapy import library
 from support.served import published
 from support.soapy.bench import ALL_SOAPY, with_soapy
 from support.soapy.radio import RX, Traits
-from support.truth import Trial, assert_good
+from support.truth import assert_good
 from support.watching import ctl, started, until
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -31,7 +31,7 @@ def loss_db(radios):
     with with_soapy(radios, SMALL, seed=1) as bench:
         with open_bench(bench.path) as run:
             run.run()
-            assert_good(truth := Trial(run, bench.sim, []))
+            assert_good(truth := bench.truth(run))
             assert bench.loud()[:2] == ["bs", "ul"]
         assert bench.loud() == []
         # The simulated scale is up to 1 dB off the stated one.
@@ -69,7 +69,7 @@ def test_underflows_and_overflows_spoil_only_what_they_touch():
     }
     with with_soapy(radios, SMALL) as bench, open_bench(bench.path) as run:
         outcome = run.run()
-        assert_good(Trial(run, bench.sim, []))
+        assert_good(bench.truth(run))
     assert outcome.calibration.quality["method"] == "coherent"
     causes = " ".join(fault["cause"] for fault in published(outcome.run_dir, "fault"))
     assert "an underflow" in causes
@@ -80,7 +80,7 @@ def test_a_radio_that_cannot_manage_a_long_capture_is_sounded_by_magnitudes():
     radios = {"dl": Traits(longest_run=50_000)}
     with with_soapy(radios, SMALL) as bench, open_bench(bench.path) as run:
         assert run.run().calibration.quality["method"] == "magnitudes"
-        assert_good(Trial(run, bench.sim, []))
+        assert_good(bench.truth(run))
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ def test_signals_at_any_step_end_the_run_in_silence(monkeypatch, step, number):
 
 
 def test_a_bug_leaves_silence_too(monkeypatch):
-    monkeypatch.setattr(testbed, "solve", lambda *arguments, **options: 1 / 0)
+    monkeypatch.setattr(choose, "solve", lambda *arguments, **options: 1 / 0)
     with with_soapy(ALL_SOAPY, TINY) as bench:
         with pytest.raises(ZeroDivisionError):
             bench.optimize()

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from starfd.config.loading import load_bench
+from starfd.config.states.sources import bench_table
 from support.served import ROLES, Served, is_silent, served
 from support.soapy.module import install_module
 from support.soapy.radio import RX_SCALE_DBM, TX_SCALE_DBM, Refusal, Traits, VirtualSoapy
-from support.truth import STATED_SCALE
+from support.truth import LINEAR_DESK, STATED_SCALE, Trial
 
 
 class _Handler(socketserver.StreamRequestHandler):
@@ -64,6 +65,9 @@ class MixedBench(Served):
     def radio(self, role):
         return self.soapy.get(role) or super().radio(role)
 
+    def truth(self, testbed):
+        return Trial(testbed, self.sim, [], bench_table(self.bench))
+
     def reachable(self):
         return [role for role in ROLES if role not in self.soapy or self.soapy[role].reachable]
 
@@ -75,10 +79,10 @@ class MixedBench(Served):
 
 
 @contextlib.contextmanager
-def with_soapy(radios, overrides=None, seed=0, path="served.toml", keys=""):
+def with_soapy(radios, overrides=None, seed=0, config=LINEAR_DESK, keys=""):
     """`radios` maps a role, or "ul+dl", to its `Traits`. `keys` go on the end of each URI."""
     with (
-        served(STATED_SCALE | (overrides or {}), seed, path) as plutos,
+        served(STATED_SCALE | (overrides or {}), seed, config=config) as plutos,
         contextlib.ExitStack() as stack,
     ):
         sim, lock, made, changes = plutos.sim, threading.Lock(), {}, {}
