@@ -20,6 +20,8 @@ from .score import Score, by_link_db
 HOLDS_DB = -20.0
 # Slots that are off by less than this cost less than sounding by magnitudes would.
 _LOST_SLOTS_DB = -12.0
+# A few repeats size a cause only to within this factor.
+_CLEARLY = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +48,11 @@ def diagnose(scored: Score, surface_power: Real, evidence: Evidence | None = Non
     model_error *= scored.unexplained > 0
     if np.all(scored.unexplained[:SELF] * scored.model_share <= from_db(HOLDS_DB) * whole[:SELF]):
         return Diagnosis(model_error, None)
-    model, by_drift, by_slots = (
-        np.mean((part / whole)[:SELF]) for part in (left, drift / 2, slots)
-    )
-    if by_slots > max(2 * by_drift, from_db(_LOST_SLOTS_DB)):
+    parts = (scored.miss - scored.expected, drift, slots)
+    missed, by_drift, by_slots = (np.mean((part / whole)[:SELF]) for part in parts)
+    if by_slots > max(_CLEARLY * by_drift, from_db(_LOST_SLOTS_DB)):
         return Diagnosis(model_error, "slots")
-    return Diagnosis(model_error, "drift" if by_drift > model else "model")
+    return Diagnosis(model_error, "drift" if _CLEARLY * by_drift > missed else "model")
 
 
 def _unrepeatable(evidence: Evidence | None) -> tuple[Real, Real]:

@@ -20,6 +20,8 @@ _PHASE_VARIANCE = 5e-3
 # A receiver's gain steps and a round's drift, as a share of a link's power.
 _GAIN_VARIANCE = 1e-3
 _STEPS, _COHERENT_STEPS = 4, 2
+# Where a link's value may lie from the expected one, in standard deviations.
+_SHIFTS = np.outer([0, 0.5, 1, 1.5, 2.2, 3], np.exp(2j * np.pi * np.arange(16) / 16)).ravel()
 _TINY = 1e-100
 
 
@@ -158,6 +160,12 @@ def _fit(
     along = np.sqrt(2 / noise)
     across = np.sqrt(2 / (noise + 2 * _PHASE_VARIANCE * abs(values) ** 2))[coherent]
     expected = design @ prior
+    if not coherent.any():
+        # Sizes alone leave valleys, above all in which way a null has been missed.
+        shifts = np.sqrt(spread[0]) * _SHIFTS
+        doubt = noise + np.sum(scaled[:, 1:] ** 2, axis=1)
+        misfit = (abs(expected + shifts[:, None]) - abs(values)) ** 2 @ (1 / doubt)
+        found = prior + np.eye(1, size)[0] * shifts[np.argmin(misfit + abs(_SHIFTS) ** 2)]
     for _ in range(_COHERENT_STEPS if coherent.all() else _STEPS):
         field = design @ found
         turn = np.vdot(values[coherent] / noise[coherent], field[coherent])
@@ -178,9 +186,9 @@ def _fit(
         step = cho_solve(factor, matrix.T @ target)
         found = prior + np.sqrt(spread) * (step[:size] + 1j * step[size:-1])
     inverse = cho_solve(factor, np.eye(2 * size + 1))
-    # What counts is the part along the link, if the readings agree on which way that is.
+    # Of a link too strong for these changes to turn it, only the part along it counts.
     real, imag = inverse.diagonal()[:size], inverse.diagonal()[size:-1]
     both = inverse[:size, size:-1].diagonal()
-    lean = np.mean(phase**2)
+    lean = np.mean(phase**2) * (abs(found[0]) > 2 * np.linalg.norm(found[1:]))
     left = real + imag + (real - imag) * lean.real + 2 * both * lean.imag
     return found, spread * np.clip(left, 0, 1)

@@ -163,7 +163,7 @@ class Sounder:
         """Call `more(count, done)` until it would gain little, or the budget is spent."""
         budget_s, last_excess = self.levels.pilots.rig.bench.sounding.budget_s, math.inf
         each_s = self._spent_s() / done
-        while (fit := sounding.fit).cause != "slots":
+        while (fit := sounding.fit).cause not in ("slots", "drift"):
             # No sounding removes the model's error, so the fit need only be within it.
             wanted_db = max(self.max_loss_db, bool(fit.cause) * loss_db(max(fit.model_errors[:3])))
             excess = loss_db(max(fit.fit_errors[:2])) / wanted_db

@@ -19,6 +19,7 @@ STRONG = {"surface.states": "coupled-2bit", "sim.coupling_db": -17}
 TRUE_SCALE = {"sim.scale_error_db": 0} | {
     f"radios.{role}.tx_full_scale_dbm": 1.0 for role in ("bs", "ul")
 }
+_CAP_DBM = -2.25
 
 
 def annealing(states, elements):
@@ -41,7 +42,9 @@ def judged(options, seed, config="desk"):
         bounds = [event.solution.lower_bound_mw or 0 for event in run.of("solution")]
         return {
             "loss_db": db(run.needed_mw() / best_mw) if best_mw < math.inf else math.nan,
-            "best_dbm": db(best_mw),
+            # The total is held against one cap, with the margin and a gain step.
+            "servable": db(best_mw) < _CAP_DBM - 0.75,
+            "false_ok": outcome.status == "ok" and not holds,
             "seconds": seconds,
             "status": outcome.status,
             "holds": holds,
@@ -50,5 +53,4 @@ def judged(options, seed, config="desk"):
             "predicted_loss_db": outcome.calibration.fit.predicted_loss_db,
             "unrefined_db": db(run.needed_mw(run.of("solution")[0].solution.states) / best_mw),
             "rounds": outcome.refinement.rounds if outcome.refinement else 0,
-            "coherent": outcome.calibration.fit.coherent,
         }

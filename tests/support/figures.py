@@ -1,8 +1,15 @@
 """How a benchmark reports a figure beside its target."""
 
+import os
 import sys
 
 _missed = []
+
+
+def seeds():
+    """Twenty that nothing was tuned on, unless STARFD_FIRST_SEED and STARFD_SEEDS say otherwise."""
+    first = int(os.environ.get("STARFD_FIRST_SEED", "1000"))
+    return range(first, first + int(os.environ.get("STARFD_SEEDS", "20")))
 
 
 def report(name, value, *, at_most=None, at_least=None):

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from support.tools import require
 
@@ -60,15 +59,23 @@ class Truth:
         cells = np.ascontiguousarray(np.transpose(blocks, (2, 3, 0, 1)))
         return cls(cells, np.kron(side, np.eye(2)), antennas.reshape(4, -1), direct)
 
+    def _phi(self, states):
+        elements = np.arange(len(states))
+        phi = np.zeros((len(states), 2, len(states), 2), complex)
+        phi[elements, :, elements] = self.cells[elements, states]
+        return phi.reshape(self.between.shape)
+
     def _solved(self, states):
-        phi = block_diag(*self.cells[np.arange(len(states)), states])
+        phi = self._phi(states)
         inverse = np.linalg.inv(np.eye(len(phi)) - self.between @ phi)
         waves = self.antennas @ inverse.T
         y = self.direct + np.sum(self.antennas[SINKS] @ phi * waves[SOURCES], axis=1)
         return y, waves, inverse @ self.between
 
     def amplitudes(self, states):
-        return self._solved(states)[0]
+        phi = self._phi(states)
+        waves = np.linalg.solve(np.eye(len(phi)) - self.between @ phi, self.antennas[SOURCES].T)
+        return self.direct + np.sum(self.antennas[SINKS] @ phi * waves.T, axis=1)
 
     def anneal(self, start, aim, *, sweeps, hot_db, cold_db, seed):
         """The best pattern met. `aim` is the `p` of anneal.c."""

@@ -84,8 +84,8 @@ class Trial:
 
     def sent_mw(self):
         """What the UL user and the BS are really sending."""
-        emissions = self.sim.air.scene().emissions
-        return [emissions[role].power_mw if role in emissions else 0.0 for role in ("ul", "bs")]
+        emissions = (self.sim.air.transmitters[role]() for role in ("ul", "bs"))
+        return [emission.power_mw if emission else 0.0 for emission in emissions]
 
     def true_rates(self):
         """Of the pattern that the surface really shows, and the powers really sent."""
