@@ -14,6 +14,7 @@ for table in ("independent-2bit", "coupled-2bit"):
         losses, stuck, found, accused = [], 0, 0, 0
         for seed in SEEDS:
             options = CELLS | {"surface.states": table, "sounding.learn_states": learn}
+            options["sounding.refine"] = False
             with trial(options, seed) as run:
                 run.testbed.optimize()
                 losses.append(run.loss_db())

@@ -1,4 +1,4 @@
-"""Coherent sounding against sounding by magnitudes, on the desk, in the virtual clock's time."""
+"""Coherent sounding against sounding by magnitudes, on the linear desk, in bench time."""
 
 import numpy as np
 

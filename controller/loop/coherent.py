@@ -30,13 +30,17 @@ _SLOT_OVER_WINDOW = 1.125
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    """The shape of the sequence, and the pattern whose phase the others are measured against."""
+    """The shape of the sequence, and the pattern whose phase the others are measured against.
+
+    `frame` names that phase in the readings.
+    """
 
     reference: Ints
     dwell_s: float
     rows: int
     run: int
     group: int
+    frame: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +125,7 @@ def plan(pilots: Pilots, patterns: Patterns, probes: Readings, slot_snr: float) 
     size = abs(probes.values[:, :SELF])
     weakest = np.min(size / (size.mean(axis=0) + 1e-60), axis=1)
     reference = probes.states[weakest.argmax()]
-    return Sequences(pilots, Timing(reference, dwell_s, rows, run, patterns.size))
+    return Sequences(pilots, Timing(reference, dwell_s, rows, run, patterns.size, pilots.taken))
 
 
 def _least_dwell_s(rig: Rig) -> float:
@@ -166,5 +170,7 @@ def _play(pilots: Pilots, timing: Timing, first: Ints, second: Ints) -> Readings
             values[:, link] = column[~is_reference] / pilots.amplitude(link)
             noise[:, link] = slots.variance / pilots.amplitude(link) ** 2
     odd = np.bitwise_count(np.arange(timing.rows)[:, None] & _walsh_index(pilots, timing.group)) & 1
-    readings = Readings(np.where(odd, second, first), values, noise, np.zeros(timing.rows, int))
+    readings = Readings(
+        np.where(odd, second, first), values, noise, np.full(timing.rows, timing.frame)
+    )
     return readings.take(np.flatnonzero((heard[0].clean & heard[1].clean)[~is_reference]))
