@@ -21,7 +21,7 @@ _UNRELATED = 0.7
 _NOISIEST_DB = 1.5
 # A median over fewer patterns than this says little.
 _LEAST_PATTERNS = 5
-# Noise that was judged from fewer repeats than this would too often be half of the true one.
+# Noise that is judged from fewer repeats or rows than this is too often half of the true one.
 _LEAST_REPEATS = 30
 _DB = 10 / np.log(10)
 _SIGMAS_PER_MEDIAN = 1.483
@@ -54,7 +54,7 @@ class Mixture:
         for part in (_combine(*self._columns), column):
             rows = part == np.bincount(part).argmax()
             # Only held-out patterns show whether a complex log's phases may be trusted.
-            if fit := self._fit(rows, hold_out=self._log.coherent):
+            if rows.sum() >= _LEAST_REPEATS and (fit := self._fit(rows, self._log.coherent)):
                 freedom = 1 - (2 * len(fit.grouping) + 1) / rows.sum()
                 return bool(gap_db > clear * self._error_db(fit, rows) / max(freedom, 0.1) ** 0.5)
         every = np.ones(len(column), bool)
