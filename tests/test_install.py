@@ -13,6 +13,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from support.plugin import use_plugin, write_package
+from support.served import served
+
 ROOT = Path(__file__).parents[1]
 PACKAGES = ["api", "cli", "config", "controller", "drivers", "firmware_interface", "monitor", "sim"]
 PACKAGES += ["docs"]
@@ -84,6 +87,13 @@ def test_a_wheel_built_from_the_sdist_holds_everything_and_runs_every_job(source
     assert run(command, "docs", "bring-up", cwd=lab).startswith("# Bring-up")
     assert list(lab.rglob("*.html"))
     assert (lab / "firmware/star_core.c").exists()
+
+    pip = command.with_name("python"), "-m", "pip", "install", *PIP_OFFLINE
+    run(*pip, write_package(tmp_path / "labradio"), cwd=lab)
+    with served({"surface.elements": 32}, path=lab / "plugged.toml") as bench:
+        use_plugin(bench)
+        result = run(command, "optimize", "--live", "--json", "--config", bench.path, cwd=lab)
+    assert json.loads(result)["status"] == "ok"
 
 
 def test_an_install_from_a_git_url_closes_the_loop(source, tmp_path):
