@@ -3,7 +3,6 @@
 import errno
 import functools
 import math
-import os
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,15 +19,14 @@ from ...drivers.radios.link import (
     RX_FULL_SCALE,
     TX_FULL_SCALE,
     TX_GAIN_AT_BOOT_DB,
-    TX_GAIN_MIN_DB,
-    TX_GAIN_STEP_DB,
     Setting,
     Value,
-    rx_gain_limits_db,
 )
 from ..air import Air, Emission
 from ..room import complex_normal
 from .fir import Filter, stock_filter
+from .kernel import accepted, calibrates
+from .kernel import refusal as refusal
 
 # The USB delays that the virtual clock is charged. They are assumed, not measured.
 REQUEST_S = 0.5e-3
@@ -42,17 +40,6 @@ _ADC_NOISE_COUNTS = 0.5
 _DC_COUNTS = 3.0
 _WANDER_PPM, _WANDER_PERIOD_S = 0.05, 300.0
 _OVERLOAD_DB = 100.0
-_MODES = {
-    "gain_control_mode_chan0": ("manual", "slow_attack", "fast_attack", "hybrid"),
-    "ensm_mode": ("sleep", "wait", "alert", "fdd"),
-    "calib_mode": ("auto", "manual", "manual_tx_quad", "tx_quad"),
-}
-_CALIBRATING = ("fir_enabled", "rx_rf_bandwidth", "tx_rf_bandwidth")
-_RECALIBRATE_HZ = 100e6
-
-
-def refusal(number: int) -> OSError:
-    return OSError(number, os.strerror(number))
 
 
 class LateReplyError(OSError):
@@ -155,8 +142,10 @@ class VirtualPluto:
         """As the kernel's driver takes one attribute."""
         self._request()
         self._delay_if_due()
-        value = self._accepted(setting, value)
-        if self._calibrates(setting, value):
+        value = accepted(self.settings, setting, value, self._tuning_hz)
+        if value == "manual_tx_quad" and self.faults.old_firmware:
+            return
+        if calibrates(self.settings, setting, value, self._calibrated_at_hz):
             if self.settings["tx_lo_powerdown"]:
                 if setting != "tx_lo":  # A retune calibrates in the background, and fails unseen.
                     raise refusal(errno.EFAULT)
@@ -214,14 +203,6 @@ class VirtualPluto:
     def _filtering(self) -> Filter:
         return self.filter if self.settings["fir_enabled"] else Filter()
 
-    def _calibrates(self, setting: Setting, value: Value) -> bool:
-        mode = self.settings["calib_mode"]
-        if setting == "tx_lo":
-            return mode == "auto" and abs(float(value) - self._calibrated_at_hz) > _RECALIBRATE_HZ
-        changed = setting in _CALIBRATING and value != self.settings[setting]
-        unasked = mode != "manual_tx_quad" and (changed or setting == "sample_rate")
-        return unasked or value == "tx_quad"
-
     def _true(self, setting: Setting) -> float:
         """A frequency as this radio's one crystal really makes it."""
         turn = 2 * math.pi * self._air.clock.monotonic() / _WANDER_PERIOD_S + self._wander_phase
@@ -258,37 +239,6 @@ class VirtualPluto:
 
     def _past(self, captures: int | None) -> bool:
         return captures is not None and self._air.captures >= captures
-
-    def _accepted(self, setting: Setting, value: Value) -> Value:
-        if self.settings["ensm_mode"] == "sleep" and setting != "ensm_mode":
-            raise refusal(errno.EINVAL)
-        if value == "manual_tx_quad" and self.faults.old_firmware:
-            return self.settings[setting]
-        if setting in _MODES:
-            if value not in _MODES[setting]:
-                raise refusal(errno.EINVAL)
-            return value
-        limits: dict[Setting, tuple[float, float, float]] = {
-            "sample_rate": (521e3, 61.44e6, 1),
-            "rx_lo": (*self._tuning_hz, 4),
-            "tx_lo": (*self._tuning_hz, 6),
-            "rx_rf_bandwidth": (200e3, 56e6, 1),
-            "tx_rf_bandwidth": (200e3, 40e6, 1),
-            "rx_hardwaregain_chan0": (*rx_gain_limits_db(float(self.settings["rx_lo"])), 1),
-            "tx_hardwaregain_chan0": (TX_GAIN_MIN_DB, 0, TX_GAIN_STEP_DB),
-            "loopback": (0, 2, 1),
-            "fir_enabled": (0, 1, 1),
-            "rx_lo_powerdown": (0, 1, 1),
-            "tx_lo_powerdown": (0, 1, 1),
-            "dds_scale": (0, 1, 2**-14),
-        }
-        low, high, step = limits[setting]
-        if not low <= float(value) <= high:
-            raise refusal(errno.EINVAL)
-        automatic = self.settings["gain_control_mode_chan0"] != "manual"
-        if setting == "rx_hardwaregain_chan0" and automatic:
-            return self.settings[setting]
-        return round(float(value) / step) * step
 
     def _fill(self, count: int, delay_s: float) -> Callable[[], Complex]:
         """A kernel buffer that fills from now. Its samples are worked out only if it is read."""

@@ -49,7 +49,9 @@ def test_sim_serve_is_sounded_coherently_and_meets_the_targets():
 
 
 def test_an_opensourceris_board_meets_the_targets_at_256_elements():
-    reflecting = load_bench(LINEAR_DESK, {"sim.scenario.dl": [0.5, -3.0]})
+    reflecting = load_bench(
+        LINEAR_DESK, {"sim.scenario.dl": [0.5, -3.0], "link.frequency_hz": 5.53e9}
+    )
     Path("room.toml").write_text(dump_bench(reflecting, complete=False), "utf-8")
     with sim_serve("--board", "opensourceris", "--config", "room.toml") as uris:
         result = optimize()
