@@ -18,7 +18,6 @@ from starfd.sim.air import Air
 from starfd.sim.radios.iiod import serve_radio
 from support.cli import Result, run_cli
 from support.served import ROLES, assert_met, served
-from support.truth import Trial
 from support.watching import bench_file
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -244,7 +243,7 @@ def test_the_manual_s_script_finds_a_radio_s_true_scale(monkeypatch, capsys):
             scene = bench.sim.air.scene()
             if "TX port" in prompt:
                 return 10 * np.log10(scene.emissions["bs"].power_mw)
-            leak = Trial(None, bench.sim, []).amplitudes(scene.showing.states[0])[-1]
+            leak = bench.truth(None).amplitudes(scene.showing.states[0])[-1]
             return -20 * np.log10(abs(leak))
 
         assert bench.run("off").code == 0

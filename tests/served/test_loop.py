@@ -14,7 +14,7 @@ from starfd.sim.boards import virtual
 from support.cli import run_cli
 from support.firmware import NativeFirmware
 from support.served import assert_met, is_silent, require_libiio, served
-from support.truth import LINEAR_DESK, Trial
+from support.truth import LINEAR_DESK
 from support.watching import started
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -98,7 +98,7 @@ def test_the_rates_on_the_screen_are_those_of_the_air():
     with served(seed=3) as bench:
         with open_bench(bench.path) as testbed:
             link = testbed.run().link
-            truth = Trial(testbed, bench.sim, [])
+            truth = bench.truth(testbed)
             rates, loss_db = truth.true_rates(), truth.loss_db()
             assert bench.loud() == ["bs", "ul"]
         assert bench.loud() == []

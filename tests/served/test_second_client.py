@@ -5,7 +5,7 @@ import pytest
 from starfd.api import open_bench
 from starfd.controller.events import Captured, EventStream
 from support.served import bare_pluto, published, served
-from support.truth import LINEAR_DESK, Trial, judge
+from support.truth import LINEAR_DESK, judge
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -34,7 +34,7 @@ def test_the_run_measures_again_and_its_rates_are_true(monkeypatch, step, after,
     config = "desk" if step == "refine" else LINEAR_DESK
     with served(small, config=config) as bench, open_bench(bench.path) as run:
         outcome = run.run()
-        figures = judge(Trial(run, bench.sim, []))
+        figures = judge(bench.truth(run))
     assert outcome.status == "ok"
     assert figures["rate_error"] <= 0.15
     assert figures["spare_rate"] >= 0

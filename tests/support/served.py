@@ -13,7 +13,7 @@ from starfd.sim.bench import SimulatedBench
 from starfd.sim.serve import serve
 from support.cli import run_cli
 from support.tools import require
-from support.truth import LINEAR_DESK
+from support.truth import LINEAR_DESK, Trial
 
 # A loaded machine must not pass for a slow radio.
 ROLES = ("bs", "ul", "dl")
@@ -76,6 +76,9 @@ class Served:
 
     def radio(self, role):
         return self.sim.radios[self.sim.bench.radios.by_role()[role].uri]
+
+    def truth(self, testbed):
+        return Trial(testbed, self.sim, [], set_up(self.bench).table)
 
     def edit(self, changes):
         self.path.write_text(dump_bench(load_bench(self.path, changes), complete=False), "utf-8")
