@@ -13,6 +13,8 @@ from .evidence import Evidence
 
 # Cells that couple as strongly as any published board's leave less than this.
 SUSPECT_DB = -10.5
+# The board's own table may leave this much, if its cells also couple strongly.
+_FITS_DB = -8.5
 _PRESET_GAIN_DB, _LEARNING_GAIN_DB = 3.0, 2.0
 
 
@@ -28,7 +30,10 @@ def fitting_preset(evidence: Evidence, table: StateTable, fit: Quality, bits: in
         if preset.bits <= bits and preset.name != table.name:
             states = np.where(table.codes < len(preset), table.codes, 0)
             heard = replace(table, t=preset.t[states], r=preset.r[states])
-            errors[preset.name] = _miss(estimate(evidence, heard, None).fit)
+            tried = estimate(evidence, heard, None).fit
+            # A scrambled table is nearer to some wrong presets than to others.
+            if not tried.poor and tried.model_error < from_db(_FITS_DB):
+                errors[preset.name] = _miss(tried)
     best = min(errors, key=errors.__getitem__, default=None)
     return best if best and errors[best] < _miss(fit) - _PRESET_GAIN_DB else None
 

@@ -14,7 +14,7 @@ from ..model.link import describe, least_powers, link_gains
 from ..model.problem import PowerRange, Problem, Solution, Targets
 from ..model.quality import Quality
 from ..search.costs import total_power
-from ..search.probe import Effort, Probe
+from ..search.probe import Effort, Mixer, Probe
 from ..search.refine import MOST_ROUNDS, Round, refine
 from ..search.start import anchored, exact_solver, local_model, patterns_for
 from ..solvers.scaled import scale
@@ -27,6 +27,8 @@ from .rig import Rig
 SOLVE_BUDGET_S = 10.0, 300.0
 # Where the model holds, refining is worth its time only if the fit's doubt may cost this much.
 _WORTH_REFINING_DB = 0.15
+# Read one by one, patterns past this many for each group gain hundredths of a decibel a minute.
+_MOST_SINGLE_READINGS = 32
 # Standard deviations by which a bound allows for the fit's error.
 _BOUND_SIGMAS = 3.0
 # The best pattern can line up the errors of all groups; this many times that rules nothing out.
@@ -106,6 +108,9 @@ def refined(
     local = local_model(problem, choice.fit, patterns, choice.solution.states)
     cost, solver = total_power(problem), exact_solver(problem, patterns)
     rounds: list[Round] = []
+    if not isinstance(probe, Mixer):
+        readings = min(budget.readings, _MOST_SINGLE_READINGS * (patterns.groups + 1))
+        budget = replace(budget, readings=readings)
     rig.step = "refine"
     rig.emit(Progress("refine", 0, MOST_ROUNDS))
     try:

@@ -133,6 +133,13 @@ def test_a_table_that_is_no_preset_points_to_learning():
     assert "no preset is. Run starfd-ctl calibrate --learn-states" in notices(run)
 
 
+def test_scrambled_codes_are_not_put_down_to_a_wrong_preset():
+    options = {"surface.states": "coupled-2bit", "surface.codes": [3, 6, 0, 5, 2, 7, 4, 1]}
+    with trial(SMALL | options, config="desk", board="coupled-2bit") as run:
+        assert run.testbed.calibrate().fit.poor
+    assert "--learn-states" in notices(run)
+
+
 def test_drift_is_told_from_a_wrong_model():
     with trial(SMALL | {"sim.coherence_s": 3.0}) as run:
         fit = run.testbed.calibrate().fit
