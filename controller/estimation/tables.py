@@ -32,7 +32,7 @@ def fitting_preset(evidence: Evidence, table: StateTable, fit: Quality, bits: in
             heard = replace(table, t=preset.t[states], r=preset.r[states])
             tried = estimate(evidence, heard, None).fit
             # A scrambled table is nearer to some wrong presets than to others.
-            if not tried.poor and tried.model_error < from_db(_FITS_DB):
+            if min(tried.model_errors[:2]) < from_db(_FITS_DB):
                 errors[preset.name] = _miss(tried)
     best = min(errors, key=errors.__getitem__, default=None)
     return best if best and errors[best] < _miss(fit) - _PRESET_GAIN_DB else None

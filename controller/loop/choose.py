@@ -29,6 +29,8 @@ SOLVE_BUDGET_S = 10.0, 300.0
 _WORTH_REFINING_DB = 0.15
 # Read one by one, patterns past this many for each group gain hundredths of a decibel a minute.
 _MOST_SINGLE_READINGS = 32
+# If the best pattern reads this much worse than it did, twice, the room undoes more than is won.
+_OUTRUN_DB = 0.25
 # Standard deviations by which a bound allows for the fit's error.
 _BOUND_SIGMAS = 3.0
 # The best pattern can line up the errors of all groups; this many times that rules nothing out.
@@ -120,6 +122,9 @@ def refined(
                 Refined(len(rounds), done, targets, _needed_dbm(problem, done.states, done.gains))
             )
             rig.emit(Progress("refine", len(rounds), MOST_ROUNDS))
+            costs_db = [one.cost_db for one in rounds]
+            if min(costs_db[-2:]) > min(costs_db) + _OUTRUN_DB:
+                break
     except UnsteadyError as error:  # The link's own captures are shorter, and may yet succeed.
         rig.emit(Notice(f"{error.device}: {error.cause}; refining no further."))
     rig.emit(Progress("refine", len(rounds), len(rounds)))

@@ -14,6 +14,8 @@ BROKEN_PROMISE_DB = 1.5
 _LONGEST_WAIT = 256
 # A pattern can hold its own while a better one appears, so none outlives the usual by more.
 _OLD_AGE = 1.4
+# In cycles. A pattern chosen in haste is looked at again, when there is time to refine it.
+_LIFE_AFTER_JUMP = 1000
 
 
 class Tracker:
@@ -43,6 +45,7 @@ class Tracker:
         if self._patience and not servable:
             return "trim" if self._waited <= self._patience else "level"
         if jumped:
+            self._usual_life = self._usual_life or _LIFE_AFTER_JUMP
             return "sound"
         old = self._waited > _OLD_AGE * (self._usual_life or math.inf)
         if old or not servable or to_db(needed_mw) - to_db(self._chosen_mw) > _DRIFT_DB:
