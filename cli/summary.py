@@ -24,7 +24,7 @@ _MEASURED = (
     "energy_mj",
     "pilot_energy_mj",
 )
-_SOLVED = ("rate_ul", "rate_dl", "q_t", "q_r", "states", "lower_bound_dbm", "solve_s")
+_SOLVED = ("rate_ul", "rate_dl", "q_t", "q_r", "states", "lower_bound_dbm", "solve_s", "gap_db")
 
 
 def live_fields(outcome: Outcome, bench: Bench) -> dict[str, Any]:
@@ -126,7 +126,10 @@ def show_live(outcome: Outcome, bench: Bench) -> None:
             show(_energy_line(link))
     if outcome.message:
         show(outcome.message)
+    if outcome.solution and (gap_db := outcome.solution.gap_db) is not None:
+        side = "less" if gap_db < -0.005 else "more"
+        show(f"By the fit, {outcome.solution.solver} needs {abs(gap_db):.2f} dB {side} than exact.")
     if outcome.solution and outcome.solution.hint:
         show(outcome.solution.hint)
-    if bench.nominal_dbm and outcome.calibration:
+    if bench.nominal_dbm and (outcome.calibration or outcome.link):
         show("dBm are nominal: the bench file gives no measured power scale for its radios.")

@@ -11,6 +11,7 @@ from ..output import show_json, tell
 
 if TYPE_CHECKING:
     from ...controller.model.channels import Calibration
+    from ...controller.solvers.user import Function
 
 
 def register(app: typer.Typer) -> None:
@@ -27,6 +28,9 @@ def optimize(
     ] = None,
     cycles: Annotated[
         int | None, typer.Option(min=0, help="Live cycles (default 1); 0 runs until stopped.")
+    ] = None,
+    pattern: Annotated[
+        Path | None, typer.Option(help="Live: put this pattern on the air, with no sounding.")
     ] = None,
     config: options.Config = None,
     rate_ul: options.RateUl = None,
@@ -59,15 +63,28 @@ def optimize(
     \b
     Examples:
       starfd-ctl optimize --live --rate-dl 6
+      starfd-ctl optimize --live --solver mine.py:solve
       starfd-ctl optimize --channels channels.npz --states coupled-2bit
     """
     from ...api.live import run_bench
+    from ...api.setup import set_up
+    from ...controller.files.pattern import read_pattern
     from ...controller.loop.testbed import Outcome
+    from ...controller.solvers.solve import solver_name
+    from ...controller.solvers.user import find_solver, names_code
+    from ...controller.solvers.verdict import GIVEN
     from ..ending import reporting
     from ..session import build_bench, read_optional
     from ..summary import live_fields, show_live
 
     overrides = options.bench_overrides(context) | ({"sounding.refine": False} if no_refine else {})
+    if pattern and not live:
+        raise InputError("--pattern puts a pattern on the air; add --live.")
+    if pattern and (channels or solver or learn_states):
+        raise InputError(
+            "--pattern needs no sounding and no solver; leave out --channels, --solver and "
+            "--learn-states."
+        )
     if not live:
         if channels is None:
             raise InputError("Give --live to run a bench, or --channels FILE to solve offline.")
@@ -78,8 +95,9 @@ def optimize(
     elif scheme.lower() != "star-fd":
         raise InputError(f"--scheme {scheme} is for offline comparison; a live run is star-fd.")
     saved = read_optional(channels, si_db, noise_dbm)
+    own = find_solver(solver) if solver and names_code(solver) else None
     if saved and not live:
-        raise typer.Exit(_offline(saved, config, overrides, scheme.lower(), seed, json))
+        raise typer.Exit(_offline(saved, config, overrides, own, scheme.lower(), seed, json))
 
     truth = read_optional(sim_channels, si_db, noise_dbm)
     if (si_db, noise_dbm) != (None, None) and not (saved or truth):
@@ -87,12 +105,14 @@ def optimize(
             "--si-db and --noise-dbm complete a channel file; a live run measures both."
         )
     bench = build_bench(config, overrides, truth, saved)
+    given = read_pattern(pattern, set_up(bench, truth).table) if pattern else None
+    name = GIVEN if given else solver_name(own or bench.link.solver)
     outcome = Outcome(run_dir=run_dir)
     with (
         reporting(
             outcome,
             json=json,
-            fields=lambda: live_fields(outcome, bench),
+            fields=lambda: live_fields(outcome, bench) | {"solver": name},
             summary=lambda: show_live(outcome, bench),
             cycles=cycles not in (None, 1),
         ) as terminal,
@@ -105,15 +125,21 @@ def optimize(
             record_iq=record_iq,
             wait_s=wait_for_subscriber,
             sinks=[terminal],
+            solver=name,
         ) as testbed,
     ):
-        testbed.run(1 if cycles is None else cycles, saved)
+        cycles, wiring = 1 if cycles is None else cycles, testbed._rig.wiring
+        if given:
+            testbed._run_pattern(given.states(wiring.elements, wiring.columns), cycles)
+        else:
+            testbed.run(cycles, saved, solver=own)
 
 
 def _offline(
     saved: "Calibration",
     config: str | None,
     overrides: dict[str, Any],
+    own: "Function | None",
     scheme: str,
     seed: int,
     json: bool,
@@ -127,11 +153,11 @@ def _offline(
 
     bench = load_bench(config or "desk", overrides)
     problem = pose(saved, bench, set(overrides), configured=config is not None)
-    if warning := slow_warning(bench.link.solver, saved.channels.elements):
+    if warning := slow_warning(own or bench.link.solver, saved.channels.elements):
         tell(f"note: {warning}")
     if doubt := offline_warning(saved.fit):
         tell(f"warning: {doubt}")
-    solution = solve(problem, bench.link.solver, scheme, seed)
+    solution = solve(problem, own or bench.link.solver, scheme, seed)
     if json:
         show_json(solution_fields(solution) | {"warning": doubt})
     else:

@@ -1,30 +1,28 @@
-"""The loop: calibrate, optimise, refine, apply, verify, track."""
+"""An open bench, as a user's program sees it."""
 
+import copy
 import itertools
 from dataclasses import replace
+from numbers import Integral
 
-from ...config.arrays import to_db
-from ...config.errors import InputError, TargetError
-from ..events import LinkChecked, Notice
+from numpy.typing import ArrayLike
+
+from ...config.arrays import Ints, Real
+from ...config.errors import InputError
+from ...config.states import StateTable
+from ..events import LinkChecked
 from ..model.channels import Calibration
-from ..model.link import best_effort_powers, least_powers, link_gains
 from ..model.problem import Solution, Targets
-from ..search.probe import Effort
-from ..solvers.solve import slow_warning
-from .calibrator import Calibrator
-from .choose import Choice, refined, solved
-from .explain import link_verdict
-from .ledger import Ledger
+from ..solvers.given import as_pattern, as_patterns
+from ..solvers.solve import SOLVERS, Solver, preload
+from .arguments import as_powers, as_targets, states_of
+from .loop import Loop, Plan
 from .outcome import Outcome
 from .rig import Rig
-from .tracking import BROKEN_PROMISE_DB, Tracker
-from .verify import Link, LinkCheck
 
 __all__ = ["Outcome", "Testbed"]
 
-# While tracking, refinement is outage too. It may take this share of the last pattern's life, if
-# that is enough for this many soundings.
-_REFINING_SHARE, _LEAST_SOUNDINGS = 0.02, 3
+Rates = Targets | tuple[float, float]
 
 
 class Testbed:
@@ -35,152 +33,148 @@ class Testbed:
     def __init__(self, rig: Rig, outcome: Outcome, seed: int) -> None:
         self.outcome = outcome
         self._rig = rig
-        self._seed = seed
-        link = rig.bench.link
-        self._targets = Targets(link.rate_ul, link.rate_dl, link.margin_db)
-        self._bare = replace(self._targets, margin_db=0.0)
-        self._calibrator = Calibrator(rig, outcome, seed)
-        self._ledger = Ledger(rig, self._bare)
-        self._tracker = Tracker()
-        self._link: Link | None = None
-        self._applied_s = 0.0
+        self._loop = Loop(rig, outcome, seed)
+        self._chosen = self._loop.usual
+        self._held: tuple[Ints, Plan] | None = None
+        self._tables = {id(rig.wiring.table): rig.wiring.table}
+
+    @property
+    def elements(self) -> int:
+        return self._rig.wiring.elements
+
+    @property
+    def table(self) -> StateTable:
+        """A copy of the bench's state table. A pattern holds indices of its rows."""
+        return copy.deepcopy(self._rig.wiring.table)
+
+    def measure(self, patterns: ArrayLike) -> Real:
+        """The power gains of y1 to y4, (N, 4), for state indices (N, M). Leaves the air silent."""
+        states = as_patterns(patterns, self.elements, len(self._rig.wiring.table))
+        gauge = self._loop.gauge()
+        self._rig.step = "measure"
+        gains = gauge.measure(states)
+        self._loop.silence()
+        self.outcome.patterns_sounded += len(states)
+        return gains
 
     def calibrate(self, saved: Calibration | None = None) -> Calibration:
         """Measure the channels, or confirm that `saved` still holds. Leaves the air silent."""
-        self._take_down()
-        return self._calibrator.calibrate(saved)
+        if not isinstance(saved, Calibration | None):
+            raise InputError("saved must be a Calibration, such as read_channels returns.")
+        self._known_tables()
+        self._held = None
+        return self._loop.calibrate(saved)
 
-    def optimize(self, *, refine: bool | None = None) -> Solution:
+    def optimize(
+        self,
+        solver: Solver | None = None,
+        *,
+        targets: Rates | None = None,
+        refine: bool | None = None,
+    ) -> Solution:
         """Solve for the latest calibration, taking one first if there is none.
 
         Where the linear model is in doubt the pattern is then refined on the air, which leaves
-        the air silent. `refine` overrides the bench file's `sounding.refine`.
+        the air silent. `refine` overrides the bench file's `sounding.refine`. A `solver` that is a
+        function of the problem is never refined.
         """
-        wanted = self._rig.bench.sounding.refine if refine is None else refine
-        return self._choose(self._budget() if wanted else None).solution
+        return self._choose(self._plan(solver, targets, refine))
 
-    def verify(self, solution: Solution | None = None) -> LinkChecked:
-        """Put a solution on the air, by default the latest, and trim it. The link stays up."""
-        solution = solution or self.outcome.solution or self.optimize()
-        if solution.status != "ok":
-            raise TargetError(solution.message)
-        return self._report(self._apply(solution))
+    def verify(
+        self,
+        solution: Solution | ArrayLike | None = None,
+        *,
+        targets: Rates | None = None,
+        powers_mw: tuple[float, float] | None = None,
+    ) -> LinkChecked:
+        """Put a solution or bare state indices on the air, and trim the powers. The link stays up.
 
-    def run(self, cycles: int = 1, saved: Calibration | None = None) -> Outcome:
+        The default is the latest solution, and a solution's targets are those that it was solved
+        for. `powers_mw`, the UL user's and the BS's, are sent as they are.
+        """
+        loop = self._loop
+        asked = None if targets is None else as_targets(targets, loop.usual.targets)
+        powers = None if powers_mw is None else as_powers(powers_mw, self._rig.ranges)
+        if solution is None:
+            again = replace(self._chosen, targets=asked or self._chosen.targets)
+            solution = self.outcome.solution or self._choose(again)
+        if not isinstance(solution, Solution):
+            states = as_pattern(solution, self.elements, len(self._rig.wiring.table))
+            return self._hold(states, Plan(asked or loop.usual.targets, powers_mw=powers))
+        latest = solution is self.outcome.solution
+        if solution.status != "ok" and (asked or powers):
+            # Its nearest miss may well serve other targets.
+            solution, latest = replace(solution, status="ok"), False
+        states = states_of(solution, self.elements, self._known_tables())
+        if latest and not powers and asked in (None, self._chosen.targets):
+            self._held = None
+            return loop.report(loop.apply(solution, self._chosen))
+        own = as_targets(solution.targets or loop.usual.targets, loop.usual.targets)
+        plan = Plan(asked or own, powers_mw=powers)
+        if solution.solver in SOLVERS and not powers:  # Tracking may solve for it again.
+            plan = replace(loop.usual, targets=plan.targets)
+            if self.outcome.calibration is None:
+                loop.calibrate()
+        return self._hold(states, plan)
+
+    def run(
+        self, cycles: int = 1, saved: Calibration | None = None, *, solver: Solver | None = None
+    ) -> Outcome:
         """The whole loop, for this many cycles; 0 runs until stopped."""
-        if cycles < 0:
+        if not isinstance(cycles, Integral) or cycles < 0:
             raise InputError("cycles must be 0, which runs until stopped, or more.")
+        self._chosen, self._held = self._plan(solver, None, None), None
         if saved is not None or self.outcome.calibration is None:
             self.calibrate(saved)
-        check = self._serve(self._budget())
-        if self._calibrator.from_file and check and not self._as_promised(check):
-            self._rig.emit(Notice("The saved calibration is stale on the air; sounding afresh."))
-            self.calibrate()
-            self._tracker = Tracker()
-            check = self._serve(self._budget())
-        if check is not None:
-            self._report(check)
-            for _ in range(cycles - 1) if cycles else itertools.count():
-                self.track()
+        if (check := self._loop.start(self._chosen)) is not None:
+            self._loop.report(check)
+            self._track_for(cycles)
         return self.outcome
 
     def track(self) -> LinkChecked:
         """One more cycle: wait, verify, and trim or sound again as the link needs."""
-        rig, link, tracker = self._rig, self._link, self._tracker
-        if link is None:
-            return self.verify()
-        rig.clock.sleep(rig.bench.tracking.interval_s)
-        check = link.measure()
-        servable = least_powers(check.gains, self._bare, rig.ranges["ul"], rig.ranges["bs"])
-        action = tracker.decide(check.needed_mw(self._targets), servable is not None)
-        if action == "trim":
-            check = link.trim(check, self._targets)
-            # A jump in mid-trim would leave the link at a needless power for a whole interval.
-            if servable is None or not tracker.jumped(check.needed_mw(self._targets)):
-                return self._report(check)
-            action = "sound"
-        spare_s = _REFINING_SHARE * (rig.clock.monotonic() - self._applied_s)
-        self._take_down()
-        self._calibrator.renew(action)
-        sounding_s = self.outcome.calibration.fit.sounding_s if self.outcome.calibration else 0
-        affordable = spare_s > _LEAST_SOUNDINGS * (sounding_s or 0)
-        served = self._serve(self._budget(spare_s) if affordable else None)
-        assert self.outcome.solution is not None
-        return self._report(served or self._apply(self.outcome.solution))
+        loop, before = self._loop, self.outcome.solution
+        if loop.link is None:
+            return self._hold(*self._held) if self._held else self.verify()
+        check = loop.track()
+        if self.outcome.solution is not before:
+            self._chosen, self._held = loop.plan, None
+        return loop.report(check)
 
-    def _budget(self, seconds: float | None = None) -> Effort:
-        return Effort(seconds=min(self._rig.bench.sounding.budget_s, seconds or float("inf")))
+    def _run_pattern(self, states: Ints, cycles: int) -> None:
+        """`run` for a given pattern, which becomes the outcome's solution."""
+        self.outcome.solution, check = self._loop.hold(states, Plan(self._loop.usual.targets))
+        self._loop.report(check)
+        self._track_for(cycles)
 
-    def _serve(self, budget: Effort | None) -> LinkCheck | None:
-        """Choose a pattern and put it on the air, unless the targets are hopeless."""
-        may_refine = self._rig.bench.sounding.refine
-        choice = self._choose(budget if may_refine else None)
-        if choice.hopeless:
-            return None
-        check = self._apply(choice.solution)
-        unrefined = may_refine and choice.refinement is None and not self._calibrator.from_file
-        if unrefined and (budget or choice.doubtful) and not self._as_promised(check):
-            check = self._apply(self._refine(choice, self._budget()).solution)
-        return check
+    def _track_for(self, cycles: int) -> None:
+        for _ in range(cycles - 1) if cycles else itertools.count():
+            self.track()
 
-    def _choose(self, budget: Effort | None) -> Choice:
-        rig, known = self._rig, self.outcome.calibration or self.calibrate()
-        solver = rig.bench.link.solver
-        if self.outcome.solution is None and (warning := slow_warning(solver, rig.wiring.elements)):
-            rig.emit(Notice(warning))
-        choice = solved(rig, known, self._targets, solver, self._seed)
-        return self._refine(choice, budget) if budget and choice.doubtful else self._adopt(choice)
-
-    def _refine(self, choice: Choice, budget: Effort) -> Choice:
-        self._take_down()
-        probe = self._calibrator.probe(
-            choice.solution.p_ul_mw if choice.solution.status == "ok" else 0
+    def _plan(self, solver: Solver | None, targets: Rates | None, refine: bool | None) -> Plan:
+        usual = self._loop.usual
+        solver = usual.solver if solver is None else solver
+        assert solver is not None
+        preload(solver)
+        if refine and not isinstance(solver, str):
+            raise InputError("A pattern from your own solver is never refined; leave refine out.")
+        return Plan(
+            usual.targets if targets is None else as_targets(targets, usual.targets),
+            solver,
+            isinstance(solver, str) and (usual.refine if refine is None else refine),
         )
-        choice = refined(self._rig, choice, probe, self._targets, budget, self._seed)
-        self.outcome.patterns_sounded += choice.refinement.patterns if choice.refinement else 0
-        return self._adopt(choice)
 
-    def _adopt(self, choice: Choice) -> Choice:
-        outcome, solution = self.outcome, choice.solution
-        outcome.solution, outcome.refinement = solution, choice.refinement
-        missed = "infeasible" if choice.hopeless else "unmet"
-        outcome.status, outcome.message = (
-            "ok" if solution.status == "ok" else missed,
-            solution.message,
-        )
-        if solution.status == "ok" and choice.problem.targets != self._targets:
-            self._rig.emit(
-                Notice("The caps leave no room for the whole margin; going on with less.")
-            )
-        return choice
+    def _choose(self, plan: Plan) -> Solution:
+        solution = self._loop.choose(plan, self._loop.budget()).solution
+        self._chosen, self._held = plan, None
+        return solution
 
-    def _take_down(self) -> None:
-        self._link = None
-        self._ledger.interrupt()
+    def _hold(self, states: Ints, plan: Plan) -> LinkChecked:
+        self._held = states, plan
+        return self._loop.report(self._loop.hold(states, plan)[1])
 
-    def _apply(self, solution: Solution) -> LinkCheck:
-        rig, calibration = self._rig, self.outcome.calibration or self.calibrate()
-        if solution.states is None or len(solution.states) != rig.wiring.elements:
-            raise InputError("This solution has no states for this surface; solve with its table.")
-        powers = solution.p_ul_mw, solution.p_dl_mw
-        if solution.status != "ok":
-            gains = link_gains(calibration.channels, solution.q_t, solution.q_r)
-            powers = best_effort_powers(gains, self._targets, rig.ranges["ul"], rig.ranges["bs"])
-        self._take_down()
-        link = Link(rig, calibration.channels, solution.states, powers, self._ledger.witness)
-        check = link.trim(link.measure(), self._targets)
-        self._link, self._applied_s = link, rig.clock.monotonic()
-        self._tracker.restart(check.needed_mw(self._targets), sum(powers), check.meets(self._bare))
-        return check
-
-    def _as_promised(self, check: LinkCheck) -> bool:
-        assert self.outcome.solution is not None
-        excess_db = to_db(check.needed_mw(self._targets)) - self.outcome.solution.p_total_dbm
-        return check.meets(self._bare) and excess_db < BROKEN_PROMISE_DB
-
-    def _report(self, check: LinkCheck) -> LinkChecked:
-        report = self.outcome.link = self._ledger.close_cycle(check)
-        self.outcome.status = "ok" if report.met else "unmet"
-        self.outcome.message = link_verdict(check, self._bare, self._rig.ranges)
-        self._rig.emit(report)
-        return report
+    def _known_tables(self) -> list[StateTable]:
+        """The bench's table, and those of the calibrations that the user has had in hand."""
+        if (known := self.outcome.calibration) and known.table:
+            self._tables[id(known.table)] = known.table
+        return list(self._tables.values())

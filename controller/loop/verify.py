@@ -4,12 +4,11 @@ import functools
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
 from ...config.arrays import Ints, from_db, to_db
-from ..model.channels import Channels
 from ..model.link import LinkGains, best_effort_powers, least_powers, rate
 from ..model.problem import PowerRange, Targets
 from ..signals.receiver import CAPTURE, Reception, receive
@@ -26,6 +25,10 @@ _TAKES = 4
 _LOCK_SINR = 0.03
 # A gain step, and the scatter of one measurement. Within this, trimming would chase noise.
 _SLACK_DB = 0.4
+# Settling averages at least and at most so many measurements, until the need is known this well.
+_LEAST_SETTLING, _MOST_SETTLING, _SETTLED_DB = 4, 48, 0.025
+# Measurements at powers further apart than this see other shares of noise and interference.
+_NEAR_DB = 0.6
 _OFF = Reception(0.0, 1.0, 0.0, False, np.empty(0, complex))
 
 
@@ -64,14 +67,14 @@ class Link:
     def __init__(
         self,
         rig: Rig,
-        channels: Channels,
+        noise_mw: tuple[float, float],
         states: Ints,
         powers_mw: tuple[float, float],
         witness: Callable[[LinkCheck], None],
     ) -> None:
         self._rig = rig
         self._witness = witness
-        self._noise_mw = channels.noise_ul_mw, channels.noise_dl_mw
+        self._noise_mw = noise_mw
         self._states = states
         self._ranged_at = (math.nan, math.nan)
         self._gains_db: dict[str, float] = {}
@@ -112,6 +115,38 @@ class Link:
             self._send(powers)
             check = self.measure()
         return check
+
+    def settle(self, check: LinkCheck, targets: Targets) -> LinkCheck:
+        """After `trim`: the very gain steps that the mean of several measurements asks for.
+
+        Returns the mean of those at the final powers. It takes more where interference makes the
+        need sensitive, and stops at once where the caps are out of reach.
+        """
+        ranges = self._rig.ranges["ul"], self._rig.ranges["bs"]
+        near = [check]
+        for attempt in range(_MOST_SETTLING):
+            gains = LinkGains(*np.mean([astuple(one.gains) for one in near], axis=0).tolist())
+            powers = least_powers(gains, targets, *ranges)
+            needs_db = [to_db(min(one.needed_mw(targets), 1e30) + 1e-30) for one in near]
+            enough = len(near) >= _LEAST_SETTLING
+            sure = enough and np.std(needs_db, ddof=1) < _SETTLED_DB * math.sqrt(len(near))
+            moves = powers and not np.allclose(powers, self._powers_mw, rtol=1e-6, atol=0)
+            if (sure and not moves) or (enough and not powers):
+                break
+            if powers and moves and (enough or attempt == _MOST_SETTLING - 1):
+                self._send(powers)
+            check = self.measure()
+            near = [one for one in [*near, check] if _apart_db(one, check) < _NEAR_DB]
+        final = [one for one in near if _apart_db(one, check) < 1e-6]
+        mean = replace(
+            check,
+            uplink=_mean([one.uplink for one in final]),
+            downlink=_mean([one.downlink for one in final]),
+            gains=gains,
+        )
+        # With no margin, the least powers meet a target only every other time.
+        missed = powers and not mean.meets(replace(targets, margin_db=0.0))
+        return self.trim(mean, targets) if missed else mean
 
     def _send(self, powers_mw: tuple[float, float]) -> None:
         self._powers_mw = powers_mw
@@ -162,6 +197,16 @@ class Link:
             self._last_sinr[role] = reception.sinr
             offset.residual_hz = reception.offset * rig.rate_hz
         return reception
+
+
+def _apart_db(first: LinkCheck, second: LinkCheck) -> float:
+    pairs = (first.p_ul_mw, second.p_ul_mw), (first.p_dl_mw, second.p_dl_mw)
+    return max(abs(to_db((a + 1e-30) / (b + 1e-30))) for a, b in pairs)
+
+
+def _mean(receptions: list[Reception]) -> Reception:
+    signal_mw, error_mw = np.mean([(r.signal_mw, r.error_mw) for r in receptions], axis=0).tolist()
+    return replace(receptions[-1], signal_mw=signal_mw, error_mw=error_mw)
 
 
 def _split(

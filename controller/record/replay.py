@@ -10,11 +10,13 @@ from pydantic import ValidationError
 
 from ...config.bench import LinkSettings
 from ...config.errors import InputError
+from ...config.text.spelling import excerpt
 from ..estimation.estimate import estimate
 from ..events import Calibrated, Opened, Refined, Solved
 from ..model.channels import Calibration, Channels
 from ..model.problem import Problem, Solution, Targets
-from ..solvers.solve import preload, slow_warning, solve
+from ..solvers.solve import SOLVERS, preload, slow_warning, solve
+from ..solvers.verdict import GIVEN, Setting, judge_given
 from .layout import BENCH, EVENTS, EXACT_TOPICS, channels_name
 from .reader import NOTHING_TO_FIT, Recorded
 from .rounds import Reround, Rounds
@@ -105,7 +107,7 @@ def replay(
     solves: list[Resolve] = []
     rerounds: list[Reround] = []
     opened = calibration = recorded = replayed = rounds = None
-    altered = False
+    altered, known = False, set(SOLVERS)
     for topic, seq in steps:
         if topic == "devices":
             opened = record.event(Opened, seq)
@@ -126,11 +128,14 @@ def replay(
         elif topic == "solution" and calibration and opened:
             recorded = record.event(Solved, seq)
             name = solver or recorded.solution.solver
+            if name not in known:
+                known.add(name)
+                warn(f"The solver {excerpt(name)} is not run; its pattern is taken as recorded.")
             if not solves and (warning := slow_warning(name, calibration.channels.elements)):
                 warn(warning)
             for asked in _targets_to_try(recorded.problem.targets, changes, start):
                 problem = _posed(recorded.problem, calibration, asked)
-                replayed = Solved(problem, solve(problem, name, seed=recorded.seed), recorded.seed)
+                replayed = Solved(problem, _solved_again(recorded, problem, name), recorded.seed)
                 if replayed.solution.status == "ok":
                     break
             assert replayed is not None
@@ -143,6 +148,11 @@ def replay(
             solves.append(_compared(seq, recorded.solution, replayed.solution))
         else:
             raise record.damaged(EVENTS, f"events are missing before the {topic} numbered {seq}")
+    if calibration is None and any(m.get("solver") == GIVEN for m in record.messages()):
+        raise InputError(
+            f"{record.path}: this run measured given patterns and made no fit, so there is nothing "
+            "to replay; starfd-ctl report shows what it measured"
+        )
     if calibration is None:
         raise InputError(
             f"{record.path}: {NOTHING_TO_FIT} ({record.patterns_sounded()} patterns were sounded, "
@@ -159,6 +169,14 @@ def replay(
     return Replay(
         versions, simulated, nominal_dbm, fits, solves, recorded, replayed, altered, rerounds
     )
+
+
+def _solved_again(recorded: Solved, problem: Problem, name: str) -> Solution:
+    """A record names a user's solver and never runs it, so its pattern is only priced again."""
+    if name in SOLVERS:
+        return solve(problem, name, seed=recorded.seed)
+    before = recorded.solution
+    return judge_given(problem, Setting(before.q_t, before.q_r, before.states), name)
 
 
 def _checked_targets(given: Mapping[str, float | str | None]) -> dict[str, float]:
@@ -179,7 +197,7 @@ def _outline(record: Recorded, last_only: bool) -> tuple[dict[str, Any], list[tu
     for message in record.messages():
         if message["topic"] == "run.start":
             start = message
-        elif message["topic"] in EXACT_TOPICS:
+        elif message["topic"] in EXACT_TOPICS and message.get("solver") != GIVEN:
             steps.append(
                 ("refined" if message.get("refined") else message["topic"], message["seq"])
             )

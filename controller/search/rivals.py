@@ -143,8 +143,7 @@ def _samples(probe: Probe, patterns: Patterns, end: Effort) -> Iterator[Readings
 
 def _leading(leaders: list[Best], readings: Readings, cost: Cost) -> list[Best]:
     """The few distinct patterns of least cost, best first."""
-    gains = np.maximum(abs(readings.values) ** 2 - readings.noise, readings.noise / 2)
-    costs = cost(gains.T)
+    costs = cost(readings.gains().T)
     fresh = [Best(readings.states[k], float(costs[k])) for k in np.argsort(costs)[:_FINALISTS]]
     distinct = {best.states.astype(int).tobytes(): best for best in [*leaders, *fresh]}
     return sorted(distinct.values(), key=lambda best: best.cost_db)[:_FINALISTS]

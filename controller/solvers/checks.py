@@ -46,7 +46,7 @@ def _channels(channels: Channels) -> Channels:
     )
 
 
-def _targets(targets: Targets) -> Targets:
+def checked_targets(targets: Targets) -> Targets:
     rate = 0, MAX_RATE, f"0 to {MAX_RATE:g} bit/s/Hz"
     return Targets(
         _within("rate_ul", targets.rate_ul, *rate),
@@ -83,4 +83,6 @@ def checked(problem: Problem) -> Problem:
     _check_wiring(problem, channels.elements)
     ul, dl = _powers("ul", problem.ul), _powers("dl", problem.dl)
     _within("budget_s", problem.budget_s, 0, math.inf, "a time in seconds")
-    return replace(problem, channels=channels, targets=_targets(problem.targets), ul=ul, dl=dl)
+    return replace(
+        problem, channels=channels, targets=checked_targets(problem.targets), ul=ul, dl=dl
+    )

@@ -20,6 +20,9 @@ from ..model.problem import Problem, Shortfall, Solution
 from .scaled import CEILING_MW, Found, Scaled
 from .single import Strongest, strongest
 
+# The solver of a pattern that came with none. No function can have this name.
+GIVEN = "a given pattern"
+
 
 @dataclass(frozen=True, eq=False)
 class Setting:
@@ -126,27 +129,25 @@ def judge(problem: Problem, scaled: Scaled, setting: Setting) -> Solution:
     return acceptance(setting, powers, [rate(sinr) for sinr in sinrs(gains, *powers)])
 
 
-def judge_given(problem: Problem, setting: Setting, name: str, exact: Solution) -> Solution:
+def judge_given(
+    problem: Problem, setting: Setting, name: str, exact: Solution | None = None
+) -> Solution:
     """The powers and rates of a setting from the solver `name`, beside those of `exact`."""
     gains = link_gains(problem.channels, setting.q_t, setting.q_r)
-    served, gap_db = exact.status == "ok", None
     if powers := powers_for(problem, gains):
         solution = acceptance(setting, powers, [rate(sinr) for sinr in sinrs(gains, *powers)])
-        message = solution.message
-        if served and max(powers) > 0:
-            gap_db = solution.p_total_dbm - exact.p_total_dbm
-            side = "below" if gap_db < -0.005 else "above"
-            message += f" {name} is {abs(gap_db):.2f} dB {side} exact."
     else:
         short = shortfalls(gains, problem.targets, problem.ul, problem.dl)
-        solution = refusal(setting, short, exact.proven, "")
-        found = f"meets them with {exact.p_total_dbm:.2f} dBm" if served else "finds none that does"
-        message = f"The setting of {name} misses the targets; exact {found}. {describe(short)}"
-    return replace(
-        solution,
-        message=message.rstrip(),
-        solver=name,
-        lower_bound_mw=exact.lower_bound_mw,
-        targets=problem.targets,
-        gap_db=gap_db,
-    )
+        message = f"This setting misses the targets. {describe(short)}".rstrip()
+        solution = replace(refusal(setting, short, False, ""), message=message)
+    solution = replace(solution, solver=name, targets=problem.targets)
+    if exact is None:
+        return solution
+    gap_db, remark = None, "The solver exact finds no setting that serves."
+    if exact.status == "ok":
+        remark = f"The solver exact meets them with {exact.p_total_dbm:.2f} dBm."
+    if exact.status == "ok" and powers:
+        gap_db = solution.p_total_dbm - exact.p_total_dbm if max(powers) > 0 else 0.0
+        remark = f"That is {abs(gap_db):.2f} dB {'below' if gap_db < -0.005 else 'above'} exact."
+    solution = replace(solution, lower_bound_mw=exact.lower_bound_mw, proven=exact.proven)
+    return replace(solution, message=f"{solution.message} {remark}", gap_db=gap_db)

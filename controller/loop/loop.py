@@ -1,0 +1,225 @@
+"""The loop's steps: choose a pattern, refine it, put it on the air, and keep the link up."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...config.arrays import Ints, to_db
+from ..events import LinkChecked, Notice
+from ..model.channels import Calibration
+from ..model.link import LinkGains, best_effort_powers, least_powers, link_gains
+from ..model.problem import Solution, Targets
+from ..search.patterns import Patterns
+from ..search.probe import Effort
+from ..solvers.solve import Solver, slow_warning
+from .calibrator import Calibrator
+from .choose import Choice, refined, solved
+from .explain import link_verdict
+from .gauge import Gauge
+from .given import solved_by_user, taken_as_given
+from .ledger import Ledger
+from .outcome import Outcome
+from .rig import Rig
+from .tracking import BROKEN_PROMISE_DB, Tracker
+from .verify import Link, LinkCheck
+
+# While tracking, refinement is outage too. It may take this share of the last pattern's life, if
+# that is enough for this many soundings.
+_REFINING_SHARE, _LEAST_SOUNDINGS = 0.02, 3
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a link is for. With no `solver` its pattern stays, and with `powers_mw` they do too."""
+
+    targets: Targets
+    solver: Solver | None = None
+    refine: bool = False
+    powers_mw: tuple[float, float] | None = None
+
+    @property
+    def bare(self) -> Targets:
+        return replace(self.targets, margin_db=0.0)
+
+
+class Loop:
+    """It trusts its arguments, which `Testbed` checks. `plan` is that of the link last put up."""
+
+    def __init__(self, rig: Rig, outcome: Outcome, seed: int) -> None:
+        self.rig, self.outcome, self.seed = rig, outcome, seed
+        link = rig.bench.link
+        targets = Targets(link.rate_ul, link.rate_dl, link.margin_db)
+        self.usual = self.plan = Plan(targets, link.solver, rig.bench.sounding.refine)
+        self.link: Link | None = None
+        self._calibrator = Calibrator(rig, outcome, seed)
+        self._ledger = Ledger(rig, self.plan.bare)
+        self._tracker = Tracker()
+        self._single = Patterns.of(rig.bench.surface, rig.wiring, np.random.default_rng([seed, 3]))
+        self._gauge: Gauge | None = None
+        self._gauged = 0
+        self._applied_s = 0.0
+
+    @property
+    def spent(self) -> Effort:
+        """Every reading of the run, and the bench's clock."""
+        gauged = self._gauged + (self._gauge.pilots.taken if self._gauge else 0)
+        return Effort(self._calibrator.taken + gauged, self.rig.clock.monotonic())
+
+    def gauge(self, *, afresh: bool = False) -> Gauge:
+        """Takes the link down. It levels if none has, or if asked to."""
+        self._take_down()
+        levels = self._calibrator.level() if afresh else self._calibrator.levels
+        if self._gauge is None or self._gauge.levels is not levels:
+            self._gauged += self._gauge.pilots.taken if self._gauge else 0
+            self._gauge = Gauge(levels, self._single)
+        return self._gauge
+
+    def silence(self) -> None:
+        self._take_down()
+        self.rig.silence()
+
+    def calibrate(self, saved: Calibration | None = None) -> Calibration:
+        """The solution for the old channels goes with them."""
+        self._take_down()
+        calibration = self._calibrator.calibrate(saved)
+        self.outcome.solution = self.outcome.refinement = None
+        return calibration
+
+    def choose(self, plan: Plan, budget: Effort | None) -> Choice:
+        rig, known = self.rig, self.outcome.calibration or self.calibrate()
+        assert plan.solver is not None
+        if not isinstance(plan.solver, str):
+            self.silence()  # The user's code may take any time, or fail.
+            return self._adopt(solved_by_user(rig, known, plan.targets, plan.solver, self.seed))
+        warning = slow_warning(plan.solver, rig.wiring.elements)
+        if warning and self.outcome.solution is None:
+            rig.emit(Notice(warning))
+        choice = solved(rig, known, plan.targets, plan.solver, self.seed)
+        if plan.refine and budget and choice.doubtful:
+            choice = self._refined(choice, plan, budget)
+        return self._adopt(choice, plan)
+
+    def budget(self, seconds: float | None = None) -> Effort:
+        return Effort(seconds=min(self.rig.bench.sounding.budget_s, seconds or float("inf")))
+
+    def start(self, plan: Plan) -> LinkCheck | None:
+        """The first cycle. A saved calibration that the air belies is replaced."""
+        check = self._serve(plan, self.budget())
+        if self._calibrator.from_file and check and self._belied(check):
+            self.rig.emit(Notice("The saved calibration is stale on the air; sounding afresh."))
+            self.calibrate()
+            self._tracker = Tracker()
+            check = self._serve(plan, self.budget())
+        return check
+
+    def apply(self, solution: Solution, plan: Plan) -> LinkCheck:
+        """Put up a solution for the latest channels, which is in the record already."""
+        assert self.outcome.calibration is not None
+        assert solution.states is not None
+        gains = link_gains(self.outcome.calibration.channels, solution.q_t, solution.q_r)
+        return self._put_up(solution, gains, plan)
+
+    def hold(self, states: Ints, plan: Plan) -> tuple[Solution, LinkCheck]:
+        """Put up any pattern. It needs no channels, since one reading of it says where to start."""
+        gauge = self.gauge()
+        solution, gains = taken_as_given(gauge, states, plan.targets, self.outcome.calibration)
+        return solution, self._put_up(solution, gains, plan)
+
+    def track(self) -> LinkCheck:
+        """Wait, measure, and trim or sound again as the link needs and its plan allows."""
+        rig, link, tracker, plan = self.rig, self.link, self._tracker, self.plan
+        assert link is not None
+        rig.clock.sleep(rig.bench.tracking.interval_s)
+        check = link.measure()
+        if plan.solver is None:
+            return check if plan.powers_mw else link.trim(check, plan.targets)
+        servable = least_powers(check.gains, plan.bare, rig.ranges["ul"], rig.ranges["bs"])
+        action = tracker.decide(check.needed_mw(plan.targets), servable is not None)
+        if action == "trim":
+            check = link.trim(check, plan.targets)
+            # A jump in mid-trim would leave the link at a needless power for a whole interval.
+            if servable is None or not tracker.jumped(check.needed_mw(plan.targets)):
+                return check
+            action = "sound"
+        spare_s = _REFINING_SHARE * (rig.clock.monotonic() - self._applied_s)
+        self._take_down()
+        self._calibrator.renew(action)
+        sounding_s = self.outcome.calibration.fit.sounding_s if self.outcome.calibration else 0
+        affordable = spare_s > _LEAST_SOUNDINGS * (sounding_s or 0)
+        served = self._serve(plan, self.budget(spare_s) if affordable else None)
+        assert self.outcome.solution is not None
+        return served or self.apply(self.outcome.solution, plan)
+
+    def report(self, check: LinkCheck) -> LinkChecked:
+        report = self.outcome.link = self._ledger.close_cycle(check)
+        self.outcome.status = "ok" if report.met else "unmet"
+        if self.plan.powers_mw and not report.met:
+            self.outcome.message = "A target is missed at the powers given."
+        else:
+            self.outcome.message = link_verdict(check, self.plan.bare, self.rig.ranges)
+        self.rig.emit(report)
+        return report
+
+    def _serve(self, plan: Plan, budget: Effort | None) -> LinkCheck | None:
+        """Choose a pattern and put it on the air, unless the targets are hopeless."""
+        choice = self.choose(plan, budget)
+        if choice.hopeless:
+            return None
+        check = self.apply(choice.solution, plan)
+        unrefined = plan.refine and choice.refinement is None and not self._calibrator.from_file
+        if unrefined and (budget or choice.doubtful) and not self._as_promised(check):
+            choice = self._adopt(self._refined(choice, plan, self.budget()), plan)
+            check = self.apply(choice.solution, plan)
+        return check
+
+    def _refined(self, choice: Choice, plan: Plan, budget: Effort) -> Choice:
+        self._take_down()
+        solution = choice.solution
+        probe = self._calibrator.probe(solution.p_ul_mw if solution.status == "ok" else 0)
+        choice = refined(self.rig, choice, probe, plan.targets, budget, self.seed)
+        self.outcome.patterns_sounded += choice.refinement.patterns if choice.refinement else 0
+        return choice
+
+    def _adopt(self, choice: Choice, plan: Plan | None = None) -> Choice:
+        outcome, solution = self.outcome, choice.solution
+        outcome.solution, outcome.refinement = solution, choice.refinement
+        missed = "infeasible" if choice.hopeless else "unmet"
+        outcome.status = "ok" if solution.status == "ok" else missed
+        outcome.message = solution.message
+        if plan and solution.status == "ok" and choice.problem.targets != plan.targets:
+            message = "The caps leave no room for the whole margin; going on with less."
+            self.rig.emit(Notice(message))
+        return choice
+
+    def _take_down(self) -> None:
+        self.link = None
+        self._ledger.interrupt()
+
+    def _put_up(self, solution: Solution, gains: LinkGains, plan: Plan) -> LinkCheck:
+        rig, powers = self.rig, (solution.p_ul_mw, solution.p_dl_mw)
+        assert solution.states is not None
+        if solution.status != "ok":
+            powers = best_effort_powers(gains, plan.targets, rig.ranges["ul"], rig.ranges["bs"])
+        self._take_down()
+        self.plan, self._ledger.targets = plan, plan.bare
+        noise_mw = gains.noise_ul_mw, gains.noise_dl_mw
+        link = Link(rig, noise_mw, solution.states, plan.powers_mw or powers, self._ledger.witness)
+        check = link.measure()
+        if plan.powers_mw is None:
+            check = link.trim(check, plan.targets)
+            # The loop's own link is soon trimmed again. A user's is a figure for a paper.
+            check = check if isinstance(plan.solver, str) else link.settle(check, plan.targets)
+        self.link, self._applied_s = link, rig.clock.monotonic()
+        self._tracker.restart(check.needed_mw(plan.targets), sum(powers), check.meets(plan.bare))
+        return check
+
+    def _belied(self, check: LinkCheck) -> bool:
+        """A user's pattern may promise nothing, and then says nothing about the channels."""
+        assert self.outcome.solution is not None
+        promised = isinstance(self.plan.solver, str) or self.outcome.solution.status == "ok"
+        return promised and not self._as_promised(check)
+
+    def _as_promised(self, check: LinkCheck) -> bool:
+        assert self.outcome.solution is not None
+        excess_db = to_db(check.needed_mw(self.plan.targets)) - self.outcome.solution.p_total_dbm
+        return check.meets(self.plan.bare) and excess_db < BROKEN_PROMISE_DB
