@@ -1,0 +1,1 @@
+"""What `compare` leaves in its folder: the rows, their summary, and two figures."""

@@ -1,0 +1,1 @@
+"""Several methods side by side on one bench: their order, their patterns, and their rows."""

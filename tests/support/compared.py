@@ -1,0 +1,55 @@
+"""Runs a comparison on a simulated bench, and prices its rows by the simulator's truth."""
+
+import math
+
+import numpy as np
+
+from starfd.api import Targets
+from starfd.controller.compare.plan import Contest, choose_methods
+from starfd.controller.compare.referee import Referee
+from support.multiport import Truth
+from support.truth import db, gains
+
+
+def compared(run, methods=(), rates=(4.0,), repeats=1, readings=None, solvers=()):
+    link = run.sim.bench.link
+    targets = tuple(Targets(link.rate_ul, rate, link.margin_db) for rate in rates)
+    contest = Contest(choose_methods(methods, solvers), targets, repeats, readings)
+    Referee(run.testbed._loop, contest).run()
+    return run.of("row")
+
+
+def stepped_mw(run, states, rate_ul, rate_dl):
+    """The least total that meets these rates with the margin, by trying every pair of steps."""
+    ul, dl = (
+        limits.cap_mw * 10 ** (-0.025 * np.arange(280)) if rate else np.zeros(1)
+        for limits, rate in zip(
+            map(run.testbed._rig.ranges.get, ("ul", "bs")), (rate_ul, rate_dl), strict=True
+        )
+    )
+    ul, channels, margin = ul[:, None], run.channels, 10 ** (run.sim.bench.link.margin_db / 10)
+    a, b, c, s = gains(channels, run.amplitudes(states))
+    up = ul * a >= margin * (2**rate_ul - 1) * (dl * s + channels.noise_ul_mw)
+    down = dl * b >= margin * (2**rate_dl - 1) * (ul * c + channels.noise_dl_mw)
+    return float(np.where(up & down, ul + dl, math.inf).min())
+
+
+def true_dbm(run, row):
+    if row.method != "star-hd":
+        return db(stepped_mw(run, row.pattern, row.rate_ul, row.rate_dl))
+    slots = (row.ul_pattern, 2 * row.rate_ul, 0), (row.pattern, 0, 2 * row.rate_dl)
+    return db(sum(stepped_mw(run, *slot) for slot in slots) / 2)
+
+
+def true_gains(run, patterns, *, at_pilots):
+    """(N, 4), at the middle of the band or at each pilot. NaN unless 20 dB above the noise."""
+    if at_pilots:
+        off_hz = run.sim.bench.link.sample_rate_hz / 32
+        ul, bs = (Truth.of(run.sim, hz).amplitudes for hz in (off_hz, -off_hz))
+        fields = [np.where([True, False] * 2, ul(states), bs(states)) for states in patterns]
+    else:
+        fields = [run.amplitudes(states) for states in patterns]
+    true, ranges, c = np.abs(fields) ** 2, run.testbed._rig.ranges, run.channels
+    sent = np.array([ranges[role].cap_mw for role in ("ul", "bs", "ul", "bs")])
+    noise = np.array([c.noise_ul_mw, c.noise_dl_mw, c.noise_dl_mw, c.noise_ul_mw])
+    return np.where(true * sent > 100 * noise, true, np.nan)
