@@ -10,13 +10,11 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from ...config.arrays import Complex, Ints, Real
 from .evidence import NO_FRAME, Readings
+from .posterior import Posterior, posterior
 
-# What a sequence leaves of the carrier's phase, in rad². It hides a strong link's quadrature part.
-_PHASE_VARIANCE = 5e-3
 # A receiver's gain steps and a round's drift, as a share of a link's power.
 _GAIN_VARIANCE = 1e-3
 _STEPS, _COHERENT_STEPS = 4, 2
@@ -133,7 +131,7 @@ class Local:
             _fit(design, readings.values[:, link], noise[:, link], coherent, *belief)
             for link, belief in enumerate(zip(prior, spread, strict=True))
         ]
-        found, left = np.array([f[0] for f in fits]), np.array([f[1] for f in fits])
+        found, left = np.array([f.found for f in fits]), np.array([f.variances() for f in fits])
 
         gain = (self.covariance[:, groups] @ step.conj()[..., None])[..., 0] / variance[..., None]
         weights, covariance = self.weights.copy(), self.covariance.copy()
@@ -151,44 +149,14 @@ class Local:
 
 def _fit(
     design: Real, values: Complex, noise: Real, coherent: Ints, prior: Complex, spread: Real
-) -> tuple[Complex, Real]:
-    """The likeliest x for `values = design @ x`, and its variances, by Gauss-Newton.
-
-    The `coherent` values share one unknown phase. Of the others only the sizes count.
-    """
-    scaled, found, size = design * np.sqrt(spread), prior, len(prior)
-    along = np.sqrt(2 / noise)
-    across = np.sqrt(2 / (noise + 2 * _PHASE_VARIANCE * abs(values) ** 2))[coherent]
-    expected = design @ prior
+) -> Posterior:
+    """The link's value and each change, starting from the likeliest value."""
+    start = prior
     if not coherent.any():
         # Sizes alone leave valleys, above all in which way a null has been missed.
         shifts = np.sqrt(spread[0]) * _SHIFTS
-        doubt = noise + np.sum(scaled[:, 1:] ** 2, axis=1)
-        misfit = (abs(expected + shifts[:, None]) - abs(values)) ** 2 @ (1 / doubt)
-        found = prior + np.eye(1, size)[0] * shifts[np.argmin(misfit + abs(_SHIFTS) ** 2)]
-    for _ in range(_COHERENT_STEPS if coherent.all() else _STEPS):
-        field = design @ found
-        turn = np.vdot(values[coherent] / noise[coherent], field[coherent])
-        phase = np.exp(1j * np.angle(np.where(coherent, values * turn, field)))
-        # Turned to each reading's own phase, the real part is its size and the rest is zero.
-        rows, error = scaled * phase.conj()[:, None], abs(values) - expected * phase.conj()
-        matrix = np.block(
-            [
-                [along[:, None] * np.hstack([rows.real, -rows.imag]), np.zeros((len(rows), 1))],
-                [
-                    across[:, None] * np.hstack([rows.imag, rows.real])[coherent],
-                    (across * abs(values[coherent]))[:, None],
-                ],
-            ]
-        )
-        target = np.concatenate([along * error.real, across * error.imag[coherent]])
-        factor = cho_factor(matrix.T @ matrix + 2 * np.eye(2 * size + 1))
-        step = cho_solve(factor, matrix.T @ target)
-        found = prior + np.sqrt(spread) * (step[:size] + 1j * step[size:-1])
-    inverse = cho_solve(factor, np.eye(2 * size + 1))
-    # Of a link too strong for these changes to turn it, only the part along it counts.
-    real, imag = inverse.diagonal()[:size], inverse.diagonal()[size:-1]
-    both = inverse[:size, size:-1].diagonal()
-    lean = np.mean(phase**2) * (abs(found[0]) > 2 * np.linalg.norm(found[1:]))
-    left = real + imag + (real - imag) * lean.real + 2 * both * lean.imag
-    return found, spread * np.clip(left, 0, 1)
+        doubt = noise + design[:, 1:] ** 2 @ spread[1:]
+        misfit = (abs(design @ prior + shifts[:, None]) - abs(values)) ** 2 @ (1 / doubt)
+        start = prior + np.eye(1, len(prior))[0] * shifts[np.argmin(misfit + abs(_SHIFTS) ** 2)]
+    steps = _COHERENT_STEPS if coherent.all() else _STEPS
+    return posterior(design, values, noise, coherent, (prior, spread), start, steps)
