@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..config.arrays import Complex, to_db
+from ..config.arrays import Complex, Ints, to_db
 from ..config.states import StateTable
 from .estimation.evidence import Evidence, Readings
 from .model.channels import Calibration
@@ -196,6 +196,35 @@ class LinkChecked(Event):
     mean_power_dbm: float = math.nan
     energy_mj: float = math.nan
     pilot_energy_mj: float = math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class LevelRead(Event):
+    """One reading of `focus`. `value` is its amplitude, if the meter gave a complex one."""
+
+    topic = "reading"
+    number: int
+    level_db: float
+    value: complex | None
+    states: Ints
+
+    def payload(self) -> dict[str, Any]:
+        """The record keeps the pattern, and no monitor needs thousands of them."""
+        return {"number": self.number, "level_db": self.level_db}
+
+
+@dataclass(frozen=True, eq=False)
+class Focused(Event):
+    """The best pattern of `focus` so far. Its level is an estimate until `final`."""
+
+    topic = "focus"
+    null: bool
+    method: str
+    readings: int
+    start_level_db: float
+    level_db: float
+    states: Ints
+    final: bool
 
 
 @dataclass(frozen=True, eq=False)
