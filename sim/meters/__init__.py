@@ -1,0 +1,1 @@
+"""A virtual analyser, and its server."""
