@@ -13,6 +13,7 @@ from .state import Direction, RunState
 Pair = tuple[float, float | None]
 
 _MAX_POINTS = 1200
+_MAX_READINGS = 6000
 _MAX_MARKS = 200
 _MAX_SYMBOLS = 1024
 _DOTTED_UP_TO = 30
@@ -88,6 +89,20 @@ def refinement_plot(run: RunState) -> Plot:
     kept = [pair for pair, one in zip(pairs, run.rounds, strict=True) if one.kept]
     layers = [Layer("line ul", _line(pairs, x, y)), Layer("dots ul", _dots(kept, x, y))]
     return Plot("Refinement on the air", x, y, layers)
+
+
+def focus_plot(run: RunState) -> Plot:
+    """Every reading as a dot, and the best so far as steps."""
+    last = max((number for number, _ in (*run.levels, *run.bests)), default=1)
+    first = min((number for number, _ in run.levels), default=0)
+    x = Axis("reading", first - 1, max(last, first) * 1.01 + 1, whole=True, steps=7)
+    bests = [pair for pair in run.bests if pair[0] >= first]
+    y = Axis.around("level (dB)", (level for _, level in (*run.levels, *bests)), 3.0)
+    ends = [*(number for number, _ in bests[1:]), last]
+    steps = [(n, level) for (at, level), end in zip(bests, ends, strict=False) for n in (at, end)]
+    dots = _dots(thinned(list(run.levels), _MAX_READINGS), x, y)
+    layers = [Layer("cloud ul", dots), Layer("line dl", _line(thinned(steps), x, y))]
+    return Plot("Readings, and the best pattern so far", x, y, layers)
 
 
 def constellation(link: Direction) -> Plot:

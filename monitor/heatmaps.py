@@ -19,6 +19,7 @@ _WHEEL = np.c_[0.62 + 0.34 * np.cos(_HUES) * (1.0, 0.75, 1.0), np.ones(256)]
 _SCALES = {
     "amplitude": colormaps["viridis"](np.arange(256)),
     "phase": _WHEEL,
+    "state": colormaps["cividis"](np.arange(256)),
 }
 
 
@@ -38,8 +39,7 @@ def heat_maps(run: RunState) -> list[HeatMap]:
     solution, devices = run.latest(m.Solution), run.latest(m.Devices)
     if solution is None or not solution.q_t or len(solution.q_t) != len(solution.q_r):
         return []
-    elements = len(solution.q_t)
-    columns = min(elements, (devices and devices.columns) or math.isqrt(elements - 1) + 1)
+    columns = _columns(len(solution.q_t), devices)
     sides = {"Transmit": solution.q_t, "Reflect": solution.q_r}
     if devices and devices.reflect_only:
         del sides["Transmit"]
@@ -53,6 +53,20 @@ def heat_maps(run: RunState) -> list[HeatMap]:
         )
         maps.append(_map(side, "phase", turns, columns, ("−180°", "0°", "180°")))
     return maps
+
+
+def state_map(run: RunState) -> HeatMap | None:
+    """The pattern of a `focus` run. It may have no table, and so no coefficients to show."""
+    focus, devices = run.latest(m.Focus), run.latest(m.Devices)
+    if focus is None or not focus.states:
+        return None
+    top = max(*focus.states, len(devices.table_rows) - 1 if devices else 0, 1)
+    shares = np.array(focus.states, float) / top
+    return _map("Each element's", "state", shares, _columns(len(shares), devices), ("0", f"{top}"))
+
+
+def _columns(elements: int, devices: m.Devices | None) -> int:
+    return min(elements, (devices and devices.columns) or math.isqrt(elements - 1) + 1)
 
 
 def _map(

@@ -144,6 +144,21 @@ class Link(Measurement):
     constellation_dl: Points = []
 
 
+class Reading(Body):
+    number: Count = 0
+    level_db: Number | None = None
+
+
+class Focus(Body):
+    null: bool = False
+    method: str = ""
+    readings: Count = 0
+    start_level_db: Number | None = None
+    level_db: Number | None = None
+    states: list[Count] = []
+    final: bool = False
+
+
 class Fault(Body):
     device: str = ""
     cause: str = ""
@@ -174,6 +189,8 @@ _BODIES: dict[str, type[Body]] = {
     "refinement": Refinement,
     "miss": Miss,
     "link": Link,
+    "reading": Reading,
+    "focus": Focus,
     "fault": Fault,
     "notice": Notice,
     "run.stop": Stop,

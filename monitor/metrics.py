@@ -75,6 +75,9 @@ def _run(run: RunState) -> Iterator[Metric]:
         yield _gauge("targets_met", "1 if both targets held in the last cycle.", link.met)
         yield _gauge("availability_ratio", "Share of bench time on target.", link.availability)
         yield _gauge("mean_power_dbm", "Mean power, pilots included.", link.mean_power_dbm)
+    if focus := run.latest(m.Focus):
+        yield _gauge("focus_level_db", "Level of the best pattern so far.", focus.level_db)
+        yield CounterMetricFamily("starfd_readings", "Readings in this run.", run.counts["reading"])
     if (progress := run.latest(m.Progress)) and progress.total:
         yield _gauge("progress_ratio", "Share done of the step.", progress.done / progress.total)
     if calibration := run.latest(m.Calibration):

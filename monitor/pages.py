@@ -7,7 +7,7 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from . import charts, wording
 from . import messages as m
-from .heatmaps import heat_maps
+from .heatmaps import heat_maps, state_map
 from .state import RunState
 from .watcher import Watcher
 
@@ -24,12 +24,12 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.filters.update(figure=wording.figure, utc=wording.utc)
-_TEMPLATES.globals.update(charts=charts, wording=wording, heat_maps=heat_maps)
+_TEMPLATES.globals.update(charts=charts, wording=wording, heat_maps=heat_maps, state_map=state_map)
 
 
 def render(template: str, run: RunState, **values: Any) -> str:
     """The template sees the run's latest message of each kind, under the kind's name."""
-    kinds = (m.Start, m.Devices, m.Progress, m.Calibration, m.Solution, m.Link, m.Stop)
+    kinds = (m.Start, m.Devices, m.Progress, m.Calibration, m.Solution, m.Link, m.Focus, m.Stop)
     latest = {kind.__name__.lower(): run.latest(kind) for kind in kinds}
     return _TEMPLATES.get_template(template).render(run=run, **latest, **values)
 

@@ -73,7 +73,7 @@ def _verdict(run: RunState, stop: m.Stop | None) -> Verdict:
         detail = "The record has no end: the run was killed, its disk filled, or it is still going."
         verdict = Verdict("Interrupted", "warn", detail)
     said = [verdict.detail.rstrip(".")] if verdict.detail else []
-    if not run.latest(m.Calibration):
+    if not (run.latest(m.Calibration) or run.focusing):
         said.append(f"There are no channels, as {NOTHING_TO_FIT}")
     # The headline speaks only of the last cycle, or of none if the run was cut short.
     if len(run.history) > (1 if stop and stop.status in ("ok", "unmet") else 0):

@@ -8,6 +8,7 @@ from . import messages as m
 _B = TypeVar("_B", bound=m.Body)
 # More than one cycle or one refinement has. They bound what a foreign publisher can make us keep.
 _MOST_MISSES, _MOST_ROUNDS = 64, 200
+_READINGS_PER_CYCLE_KEPT = 20
 
 
 class Sample(NamedTuple):
@@ -54,7 +55,8 @@ class Direction(NamedTuple):
 class RunState:
     """Keeps the last `keep` cycles, faults and notices, or all of them if that is None.
 
-    `rounds` are those of the latest refinement.
+    `rounds` are those of the latest refinement. `levels` and `bests` are a `focus` run's readings
+    and its best so far, each as the number of readings and the level in dB.
     """
 
     def __init__(self, run_id: str = "", keep: int | None = None) -> None:
@@ -63,6 +65,9 @@ class RunState:
         self.log: list[m.Fault | m.Notice] = []
         self.counts: collections.Counter[str] = collections.Counter()
         self.rounds: list[m.Refinement] = []
+        points = keep and _READINGS_PER_CYCLE_KEPT * keep
+        self.levels: collections.deque[tuple[int, float | None]] = collections.deque(maxlen=points)
+        self.bests: collections.deque[tuple[int, float | None]] = collections.deque(maxlen=points)
         self._misses: collections.deque[m.Miss] = collections.deque(maxlen=_MOST_MISSES)
         self._latest: dict[type[m.Body], m.Body] = {}
         self._keep = keep
@@ -94,6 +99,10 @@ class RunState:
         elif isinstance(body, m.Refinement):
             earlier = [one for one in self.rounds[-_MOST_ROUNDS:] if one.round < body.round]
             self.rounds = [*earlier, body]
+        elif isinstance(body, m.Reading):
+            self.levels.append((body.number, body.level_db))
+        elif isinstance(body, m.Focus):
+            self.bests.append((body.readings, body.level_db))
         if newest:
             self._latest[type(body)] = body
         return True
@@ -102,6 +111,12 @@ class RunState:
     def name(self) -> str:
         start = self.latest(m.Start)
         return start.name if start else ""
+
+    @property
+    def focusing(self) -> bool:
+        """Whether the run is about one link's level, and has no rates or channels."""
+        start = self.latest(m.Start)
+        return bool(self.bests or (start and start.command == "focus"))
 
     @property
     def simulated(self) -> bool:

@@ -34,6 +34,8 @@ def dashboard(watcher: Watcher, endpoint: str) -> Panel:
         parts += [ProgressBar(max(progress.total, 1), progress.done, width=40), Text()]
     if run.history:
         parts.append(_links(run, stale=not watcher.measuring))
+    if focus := run.latest(m.Focus):
+        parts.append(_text(f"{'Null' if focus.null else 'Focus'}: {wording.focus_text(focus)}"))
     if calibration := run.latest(m.Calibration):
         parts.append(_text(f"Calibration: {wording.calibration_text(calibration)}"))
     if solution := run.latest(m.Solution):
@@ -76,6 +78,8 @@ def _describe(body: m.Body, unit: str) -> str:
             return wording.solution_text(body, unit)
         case m.Refinement():
             return wording.round_text(body, unit)
+        case m.Focus():
+            return wording.focus_text(body)
         case m.Link() | m.Miss():
             below = isinstance(body, m.Miss) or body.met is False
             up, down = body.measured_rate_ul, body.measured_rate_dl

@@ -10,7 +10,13 @@ from .watcher import Watcher
 
 Tone = Literal["good", "bad", "warn", "idle"]
 
-_STEPS = {"level": "Levelling", "sound": "Sounding", "solve": "Solving", "refine": "Refining"}
+_STEPS = {
+    "level": "Levelling",
+    "sound": "Sounding",
+    "solve": "Solving",
+    "refine": "Refining",
+    "search": "Searching",
+}
 _METHODS = {
     "coherent": "sounded coherently",
     "magnitudes": "sounded by magnitudes",
@@ -65,7 +71,11 @@ def progress_text(progress: m.Progress) -> str:
 def ending(run: RunState, stop: m.Stop) -> Verdict:
     headline, tone = _ENDINGS.get(stop.status, (f"Ended: {stop.status}", "idle"))
     link = run.latest(m.Link)
-    if stop.status == "ok" and link and link.met:
+    if stop.status == "ok" and (focus := run.latest(m.Focus)):
+        headline = "Nulled" if focus.null else "Focused"
+    elif stop.status == "unmet" and run.focusing:
+        headline = "No effect on the link"
+    elif stop.status == "ok" and link and link.met:
         headline = "Finished with both targets met"
     elif stop.status == "ok" and not link and (calibration := run.latest(m.Calibration)):
         headline, tone = ("Calibrated poorly", "warn") if calibration.poor else ("Calibrated", tone)
@@ -143,3 +153,13 @@ def move_text(one: m.Refinement) -> str:
 
 def round_text(one: m.Refinement, unit: str) -> str:
     return f"round {one.round}, {move_text(one)}; needs {figure(one.needed_dbm, 2, unit)}"
+
+
+def focus_text(focus: m.Focus) -> str:
+    level = (
+        figure(focus.level_db, 2, "dB") if focus.final else f"about {figure(focus.level_db, 1)} dB"
+    )
+    return (
+        f"{level} after {counted(focus.readings, 'reading')}, "
+        f"from {figure(focus.start_level_db, 2, 'dB')} at the start"
+    )

@@ -8,7 +8,13 @@ function show(fresh) {
   const main = document.querySelector("main");
   document.title = fresh.title;
   main.className = fresh.querySelector("main").className;
-  for (const panel of fresh.querySelectorAll("main > [id]")) {
+  const panels = [...fresh.querySelectorAll("main > [id]")];
+  // A run of another kind has other panels.
+  if (!panels.every((panel) => document.getElementById(panel.id))) {
+    main.replaceChildren(...panels);
+    return;
+  }
+  for (const panel of panels) {
     const shown = document.getElementById(panel.id);
     if (!shown.isEqualNode(panel)) shown.replaceWith(panel);
   }
