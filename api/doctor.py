@@ -6,11 +6,11 @@ import time
 from collections.abc import Callable, Iterator
 from importlib import metadata
 
-from ..config.bench import Bench
+from ..config.bench import UNKNOWN_STATES, Bench
 from ..config.errors import StarfdError
 from ..controller.devices import Devices
 from ..controller.guard import Guard
-from ..controller.loop.lifecycle import burst_warning, check_board
+from ..controller.loop.lifecycle import Table, burst_warning, check_board
 from ..controller.loop.rig import capped
 from ..controller.wiring import wire
 from ..drivers.boards.registry import make_surface
@@ -23,11 +23,14 @@ from ..drivers.hardware import (
     roles_by_uri,
     switch_off_radio,
 )
+from ..drivers.meters.visa import check_resource
 from ..drivers.radios.converters import power_range
 from ..drivers.radios.pyadi import load_pyadi
 from ..drivers.radios.registry import SOAPY_SCHEME, is_pluto, scheme_of
 from ..drivers.radios.soapy.library import load_soapy
 from .findings import Finding
+from .focus_bench import set_up_for_focus
+from .meter_checks import finish_meter, identify_meter, may_transmit, try_meter
 from .on_air import check_air
 from .setup import Setup, set_up, with_radios
 
@@ -44,7 +47,7 @@ def _attempt(check: str, action: Callable[[], str]) -> Finding:
 
 def examine(bench: Bench, *, transmit: bool, seed: int) -> list[Finding]:
     """Every check that can be made, not just those before the first failure."""
-    setup = set_up(bench)
+    setup, table = set_up_for_focus(bench)
     with Guard() as guard, Claims() as claims:
         findings = [_attempt("bench file", lambda: _check_file(setup))]
         if setup.bench.nominal_dbm:
@@ -53,6 +56,8 @@ def examine(bench: Bench, *, transmit: bool, seed: int) -> list[Finding]:
         findings += [Finding("settings", "warning", notice) for notice in setup.notices]
         uris = list(roles_by_uri(bench))
         if not bench.built_in:
+            if bench.meter.resource is not None:
+                check_resource(bench.meter.resource)
             check_addresses(bench)
             claims.addresses(bench)
             for name, check, served in (
@@ -64,18 +69,26 @@ def examine(bench: Bench, *, transmit: bool, seed: int) -> list[Finding]:
                     if findings[-1].exit_code:
                         uris = [uri for uri in uris if uri not in served]
         with guard.uninterrupted():
-            findings += _check_devices(setup, seed, claims, uris)
+            findings += _check_devices(setup, table, seed, claims, uris)
+    if bench.has_meter and not any(finding.exit_code for finding in findings):
+        if transmit or not may_transmit(bench):
+            findings.append(_attempt("readings", lambda: try_meter(setup.bench, table, seed)))
+        else:
+            untried = "Not tried, as meter.setup may switch a source on. Give --transmit."
+            findings.append(Finding("readings", "warning", untried))
+    if not bench.has_radios:
+        return findings
     if transmit and any(finding.exit_code for finding in findings):
         findings.append(Finding("on the air", "warning", "Not tried. Mend the failures first."))
     elif transmit:
-        findings += check_air(setup, seed)
+        findings += check_air(set_up(bench), seed)
     return findings
 
 
 def switch_off(bench: Bench) -> list[Finding]:
     """End any run on this computer that holds the bench, and silence every radio that answers.
 
-    A radio's serial number does not matter, nor who else is using it.
+    A meter is sent its `finish`. A radio's serial number does not matter, nor who else is using it.
     """
     bench = with_radios(bench, serial=None)
 
@@ -84,12 +97,12 @@ def switch_off(bench: Bench) -> list[Finding]:
         return f"{uri} is silent."
 
     def silence_all() -> list[Finding]:
-        if all(map(is_pluto, roles_by_uri(bench))):
+        if bench.has_radios and not bench.has_meter and all(map(is_pluto, roles_by_uri(bench))):
             load_pyadi()  # In a mixed bench, a missing library must not keep the other radios on.
         return [
             _attempt(f"radio {'+'.join(roles)}", functools.partial(silence, uri))
             for uri, roles in roles_by_uri(bench).items()
-        ]
+        ] + ([_attempt("meter", lambda: finish_meter(bench))] if bench.has_meter else [])
 
     with Guard() as guard, guard.uninterrupted():
         # First, since over USB nothing else can reach a radio that a run holds.
@@ -113,12 +126,16 @@ def _is_released(bench: Bench, within_s: float) -> bool:
 
 def _check_file(setup: Setup) -> str:
     bench = setup.bench
+    kind = "A SIMULATED bench" if bench.virtual else "A bench"
+    known = setup.table.name != UNKNOWN_STATES
+    states = f"{len(setup.table)} states" if known else "no state table"
+    if not bench.has_radios:
+        return f"{kind} for `focus`, with a meter and {states}."
     check_scales(bench)
     for radio, key in ((bench.radios.bs, "max_dl_dbm"), (bench.radios.ul, "max_ul_dbm")):
         if bench.built_in or is_pluto(radio.uri):  # Other radios tell their range once on the air.
             capped(power_range(radio), getattr(bench.link, key), key)
-    kind = "A SIMULATED bench" if bench.virtual else "A bench"
-    return f"{kind} at {bench.link.frequency_hz / 1e6:g} MHz, with {len(setup.table)} states."
+    return f"{kind} at {bench.link.frequency_hz / 1e6:g} MHz, with {states}."
 
 
 def _check_library() -> str:
@@ -133,7 +150,9 @@ def _check_soapy() -> str:
     return f"SoapySDR {load_soapy().version}."
 
 
-def _check_devices(setup: Setup, seed: int, claims: Claims, uris: list[str]) -> Iterator[Finding]:
+def _check_devices(
+    setup: Setup, table: Table, seed: int, claims: Claims, uris: list[str]
+) -> Iterator[Finding]:
     bench = setup.bench
     simulated: Devices | None = setup.simulate(seed).devices() if bench.built_in else None
     passing: list[Finding] = []
@@ -161,13 +180,16 @@ def _check_devices(setup: Setup, seed: int, claims: Claims, uris: list[str]) -> 
         surface = simulated.surface if simulated else make_surface(bench.surface)
         with contextlib.closing(surface):
             board = surface.open(report)
-        check_board(bench, setup.table, board)
-        wire(bench.surface, setup.table, board.elements)
+        states = table(board) if callable(table) else table
+        check_board(bench, states, board)
+        wire(bench.surface, states, board.elements)
         plays = "cannot play" if board.min_dwell_s is None else "can play"
         return f"{board.identity} matches the file, and {plays} sequences."
 
     for uri in uris:
         roles = roles_by_uri(bench)[uri]
         yield _attempt(f"radio {'+'.join(roles)}", functools.partial(check_radio, uri, roles[0]))
+    if bench.has_meter:
+        yield _attempt("meter", lambda: identify_meter(bench))
     yield _attempt("surface", check_surface)
     yield from passing

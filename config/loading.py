@@ -12,6 +12,7 @@ from .bench import BENCH_FORMAT, BUILT_IN, UNKNOWN_STATES, Bench
 from .bench_keys import Key, SettingError, normalise
 from .errors import InputError
 from .limits import MAX_BENCH_BYTES
+from .meter import PRESETS
 from .states.presets import OPENSOURCERIS_HZ
 from .states.sources import preset_name, state_files
 from .text.reading import expand, read_bytes
@@ -60,6 +61,8 @@ def dump_bench(bench: Bench, *, complete: bool) -> str:
     if bench.built_in and not bench.simulated:
         # Its addresses say that it is simulated, and "simulated = false" would read as a denial.
         values.pop("simulated", None)
+    if not complete and (preset := PRESETS.get(bench.meter.preset or "")):
+        values["meter"] = {k: v for k, v in values["meter"].items() if preset.get(k) != v}
     return tomli_w.dumps({"format": BENCH_FORMAT} | values)
 
 
@@ -142,7 +145,10 @@ def _tune_to_board(data: dict[str, Any], preset: bool) -> None:
     """With no frequency of the user's and no real radio, follow a board that has only one band."""
     surface = data.get("surface", {})
     harmless = str(surface.get("port")).startswith(BUILT_IN) or not data.get("radios")
-    if surface.get("states") == "opensourceris" and harmless:
+    states = (
+        surface.get("driver") if surface.get("states") == UNKNOWN_STATES else surface.get("states")
+    )
+    if states == "opensourceris" and harmless:
         link = data.setdefault("link", {})
         if preset or "frequency_hz" not in link:
             link["frequency_hz"] = OPENSOURCERIS_HZ

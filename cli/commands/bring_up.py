@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ...config.errors import InputError
 from .. import options
 from ..output import show, show_json, tell
 from ..spool import unblock_output
@@ -26,6 +27,9 @@ def init(
     simulated: Annotated[
         bool, typer.Option("--simulated", help="Write the simulated desk bench, to edit.")
     ] = False,
+    meter: Annotated[
+        bool, typer.Option("--meter", help="Write a bench of a board and a meter, for focus.")
+    ] = False,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
@@ -40,7 +44,11 @@ def init(
     from ...config.text.writing import write_atomically
 
     path = file or out or Path("bench.toml")
-    name = "desk.toml" if simulated else "hardware.toml"
+    if simulated and meter:
+        raise InputError(
+            "A virtual meter is served: starfd-ctl sim serve --meter rs-fsw --write-config FILE"
+        )
+    name = "desk.toml" if simulated else "meter.toml" if meter else "hardware.toml"
     path = write_atomically(
         path, (resources.files("starfd.config") / "presets" / name).read_bytes(), force
     )
@@ -63,7 +71,7 @@ def doctor(
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
-    """Check the software, the radios and the board, and say how to mend what fails.
+    """Check the software, the radios or the meter, and the board, and say how to mend what fails.
 
     \b
     Example:
@@ -75,7 +83,7 @@ def doctor(
     caps = {"link.max_ul_dbm": max_ul_dbm, "link.max_dl_dbm": max_dl_dbm}
     bench = load_bench(config or "desk", caps | {"surface.states": states})
     unblock_output()
-    if transmit and not json:
+    if transmit and bench.has_radios and not json:
         tell("Checking. The sounding takes seconds, or minutes on a board that plays no sequences.")
     _conclude(examine(bench, transmit=transmit, seed=seed), "Every check passed.", json)
 
@@ -98,7 +106,10 @@ def off(config: options.Config = None, json: options.Json = False) -> None:
         _conclude([], message, json)
     else:
         unblock_output()
-        _conclude(switch_off(bench), "Every transmitter is off.", json)
+        done = "Every transmitter is off."
+        if bench.has_meter:
+            done = "Every transmitter that the bench file can switch is off."
+        _conclude(switch_off(bench), done, json)
 
 
 def _conclude(findings: "list[Finding]", success: str, json: bool) -> None:

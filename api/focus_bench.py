@@ -1,0 +1,124 @@
+"""`focus` on a bench: by its meter, or by a pair of its radios."""
+
+import contextlib
+import functools
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+
+import numpy as np
+
+from ..config.bench import UNKNOWN_STATES, Bench
+from ..config.errors import DeviceError, InputError, Stopped
+from ..config.states.sources import bench_table, load_states
+from ..controller.devices import WALL_CLOCK, SurfaceInfo
+from ..controller.estimation.log_model import cells_to_try
+from ..controller.events import EventStream, Sink
+from ..controller.focus.metered import Metered
+from ..controller.focus.probe import MeterProbe, Source
+from ..controller.focus.radios import for_link, link_named, one_side, radio_source
+from ..controller.focus.run import Aim, Focus, run_focus
+from ..controller.focus.states import board_states, unknown_table
+from ..controller.guard import Guard
+from ..controller.loop.lifecycle import Silenced, Table, guarded, opened
+from ..controller.loop.rig import Rig
+from ..controller.model.channels import Calibration
+from ..controller.search.patterns import Patterns
+from ..controller.wiring import Wiring
+from ..drivers.boards.registry import make_surface
+from ..drivers.claims import Claims
+from ..drivers.hardware import check_addresses
+from ..drivers.meters.scpi import ScpiMeter
+from .live import Opener, running
+from .setup import Setup, set_up, with_surface
+
+
+def focus_bench(
+    bench: Bench,
+    aim: Aim,
+    result: Focus,
+    *,
+    link: str | None,
+    seed: int,
+    sim_channels: Calibration | None,
+    wait_s: float,
+    sinks: Iterable[Sink],
+) -> None:
+    """The meter reads if the bench has one, unless `link` names a pair of radios."""
+    pair = None if link is None and bench.has_meter else link_named(link or "uplink")
+    if pair is not None and not bench.has_radios:
+        raise InputError("--link picks a pair of radios, and this bench has none. Leave it out.")
+    setup, table = set_up_for_focus(bench if pair is None else for_link(bench, pair), sim_channels)
+
+    guards: list[Guard] = []
+
+    def claim(claims: Claims) -> Opener[Rig | Metered]:
+        opener: Opener[Rig | Metered]
+        if pair is None:
+            opener = claim_meter(setup.bench, table, claims)
+        else:
+            opener = functools.partial(opened, setup.bench, table, setup.devices(seed, claims))
+
+        def open_devices(
+            events: EventStream, guard: Guard
+        ) -> AbstractContextManager[Rig | Metered]:
+            guards.append(guard)
+            return opener(events, guard)
+
+        return open_devices
+
+    with running(setup, "focus", result, claim, seed=seed, wait_s=wait_s, sinks=sinks) as rig:
+        rng, known = np.random.default_rng([seed, 1]), rig.wiring.table
+        patterns = Patterns.of(setup.bench.surface, rig.wiring, rng)
+        source: Source
+        if isinstance(rig, Metered):
+            name, source = rig.name, rig.read
+        else:
+            assert pair is not None
+            name, source, known = "radios", radio_source(rig, patterns, pair), one_side(known, pair)
+        probe = MeterProbe(name, source, rig.emit, rig.clock, guards[0].uninterrupted)
+        cells = cells_to_try(np.arange(len(known)), None if known.name == UNKNOWN_STATES else known)
+        try:
+            run_focus(probe, patterns, cells, aim, result)
+        except Stopped:
+            if result.states is not None:  # Whoever stops a run early has seen enough.
+                with contextlib.suppress(DeviceError):
+                    rig.show(result.states)
+            raise
+
+
+def set_up_for_focus(bench: Bench, sim_channels: Calibration | None = None) -> tuple[Setup, Table]:
+    """The bench, and the table to work with. Without one, the board is asked for its states."""
+    surface, unknown = bench.surface, bench.surface.states == UNKNOWN_STATES
+    if unknown and bench.built_in:  # The simulator needs a table, which the search is not shown.
+        truth = "opensourceris" if surface.driver == "opensourceris" else "independent-2bit"
+        setup = set_up(with_surface(bench, states=truth), sim_channels)
+        return setup, unknown_table(setup.table.codes)
+    if bench.has_radios and not unknown:
+        setup = set_up(bench, sim_channels)
+        return setup, setup.table
+    if sim_channels is not None:
+        raise InputError("This bench has devices of its own; give --sim-channels to `sim serve`.")
+    if not (unknown or "frequency_hz" in bench.link.model_fields_set):
+        load_states(surface.states)  # Refuses a table that differs from one band to another.
+    if not unknown and (table := bench_table(bench)) is not None:
+        return Setup(bench, table, None, ()), table
+    placeholder = unknown_table(np.arange(1))
+    return Setup(bench, placeholder, None, ()), functools.partial(board_states, surface)
+
+
+def claim_meter(bench: Bench, table: Table, claims: Claims) -> Opener[Metered]:
+    check_addresses(bench)
+    meter, surface = ScpiMeter(bench.meter), make_surface(bench.surface)
+    claims.addresses(bench)
+    sent = "The meter was sent its finish commands. " if bench.meter.finish else ""
+    closed = Silenced(None, f"{sent}A source that the bench file does not switch is as it was.")
+
+    def open_meter(events: EventStream, guard: Guard) -> AbstractContextManager[Metered]:
+        def build(board: SurfaceInfo, wiring: Wiring) -> Metered:
+            meter.start()
+            settle_s = bench.surface.settle_s
+            return Metered(meter, surface, wiring, settle_s, WALL_CLOCK, events, guard)
+
+        return guarded(bench, table, {"meter": meter}, surface, build, events, guard, closed)
+
+    return open_meter

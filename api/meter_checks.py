@@ -1,0 +1,67 @@
+"""What `doctor` and `off` do with a bench's meter."""
+
+import contextlib
+import re
+import time
+
+import numpy as np
+
+from ..config.bench import Bench
+from ..config.errors import DeviceError
+from ..controller.events import EventStream
+from ..controller.focus.probe import MeterProbe, decibels
+from ..controller.focus.trial import NoEffectError, read_at_rest, try_out
+from ..controller.guard import Guard
+from ..controller.loop.lifecycle import Table
+from ..controller.search.patterns import Patterns
+from ..drivers.claims import Claims
+from ..drivers.meters.scpi import ScpiMeter
+from .focus_bench import claim_meter
+
+# Commands that can switch a source on, whether by name or by restoring a state.
+_SWITCHES_ON = re.compile(r"OUTP|SOUR|\*RST|\*RCL|PRES|LOAD|RFP", re.I)
+_TRIAL_READINGS = 512
+
+
+def may_transmit(bench: Bench) -> bool:
+    return any(map(_SWITCHES_ON.search, (*bench.meter.setup, bench.meter.query or "")))
+
+
+def identify_meter(bench: Bench) -> str:
+    with contextlib.closing(ScpiMeter(bench.meter)) as meter:
+        identity = meter.open(lambda device, cause: None)
+    if not identity["model"]:
+        return f"{bench.meter.resource} connects, but does not say what it is."
+    return f"{bench.meter.resource} answers: {identity['model']}, serial {identity['serial']}."
+
+
+def try_meter(bench: Bench, table: Table, seed: int) -> str:
+    """The first readings of a `focus` run, which show whether the meter follows the board."""
+    with (
+        Claims() as claims,
+        Guard(claims.asked_to_stop) as guard,
+        claim_meter(bench, table, claims)(EventStream(), guard) as rig,
+    ):
+        probe, began = MeterProbe(rig.name, rig.read), time.monotonic()
+        patterns = Patterns.of(bench.surface, rig.wiring, np.random.default_rng([seed, 1]))
+        try:
+            trial = try_out(probe, patterns, read_at_rest(probe, patterns), _TRIAL_READINGS)
+            if not trial.proven:
+                raise NoEffectError("switching the surface changes them no more than noise")
+        except NoEffectError as error:
+            cause = f"its readings do not follow the pattern: {error}"
+            raise DeviceError(rig.name, cause, error.remedy) from None
+        each_ms = 1000 * (time.monotonic() - began) / probe.readings
+    levels = decibels(abs(trial.seen.values))
+    return (
+        f"The readings follow the pattern, from {levels.min():.1f} to {levels.max():.1f} dB"
+        f"{', with a phase' if probe.has_phase else ''}. Each takes {each_ms:.0f} ms."
+    )
+
+
+def finish_meter(bench: Bench) -> str:
+    if not bench.meter.finish:
+        return "It has no finish commands, so nothing was sent to it."
+    with contextlib.closing(ScpiMeter(bench.meter)) as meter:
+        meter.open(lambda device, cause: None)
+    return f"{bench.meter.resource} was sent its finish commands."
