@@ -25,6 +25,9 @@ _TAKES = 4
 _LOCK_SINR = 0.03
 # A gain step, and the scatter of one measurement. Within this, trimming would chase noise.
 _SLACK_DB = 0.4
+# Powers rise once less than this share of the margin is left: a moving room takes the rest within
+# a cycle.
+_KEPT_MARGIN = 0.8
 # Settling averages at least and at most so many measurements, until the need is known this well.
 _LEAST_SETTLING, _MOST_SETTLING, _SETTLED_DB = 4, 48, 0.025
 # Measurements at powers further apart than this see other shares of noise and interference.
@@ -97,10 +100,10 @@ class Link:
         """Move the powers until they are the least that keep the margin. Returns the last check."""
         ranges = self._rig.ranges["ul"], self._rig.ranges["bs"]
         smooth = [replace(limits, step_db=0.0) for limits in ranges]
-        half = replace(targets, margin_db=targets.margin_db / 2)
+        kept = replace(targets, margin_db=_KEPT_MARGIN * targets.margin_db)
         for attempt in range(_TRIMS):
             need = least_powers(check.gains, targets, *smooth)
-            if need and check.meets(half):
+            if need and check.meets(kept):
                 sent = self._powers_mw
                 lavish = any(p > n * from_db(_SLACK_DB) for p, n in zip(sent, need, strict=True))
                 # Late on, a link that holds is worth more than the last tenth of a decibel.
