@@ -4,17 +4,24 @@ import contextlib
 import threading
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..config.arrays import to_db
 from ..config.bench import Bench
 from ..config.errors import InputError
 from ..drivers.radios.converters import power_range
 from .bench import SimulatedBench
+from .meters.analyser import VirtualAnalyser
+from .meters.server import serve_meter
 from .radios.iiod import serve_radio
 
 
 @contextlib.contextmanager
-def serve(simulated: SimulatedBench) -> Iterator[Bench]:
-    """Yields the bench file that reaches the devices. It holds nothing of the simulator's truth."""
+def serve(simulated: SimulatedBench, meter: str | None = None) -> Iterator[Bench]:
+    """Yields the bench file that reaches the devices. It holds nothing of the simulator's truth.
+
+    With the name of a preset in `meter`, an analyser is served too.
+    """
     try:
         from .boards.terminal import serve_on_terminal
     except ImportError:
@@ -36,4 +43,8 @@ def serve(simulated: SimulatedBench) -> Iterator[Bench]:
             virtual.serial = radio.get("serial") or f"virtual-{radio['uri'].rpartition(':')[2]}"
         port = stack.enter_context(serve_on_terminal(simulated.board, simulated.clock, lock))
         values["surface"]["port"] = port
+        if meter is not None:
+            analyser = VirtualAnalyser(bench.sim.meter, simulated.air, np.random.default_rng(0))
+            resource = stack.enter_context(serve_meter(analyser, lock))
+            values["meter"] = {"resource": resource, "preset": meter}
         yield Bench.model_validate(values | {"simulated": True})
