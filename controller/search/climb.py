@@ -21,10 +21,10 @@ RANDOM_PATTERNS = 14
 # A batch is this share of the readings so far, or of the groups.
 _BATCH_SHARE, _LEAST_BATCH = 0.07, 3
 _STEPS = 3
-# Full-sized draws switch so many groups that the link never leaves the level of random patterns.
-_BOLDNESS = 0.75
+# Draws that are too wide keep the link at the level of random patterns, so they err on the narrow.
+_BOLDNESS = 0.9
 # What coupling leaves unexplained, as a share of the surface's power: near a pattern, and far.
-_NEAR_MISFIT, _FAR_MISFIT = 0.004, 0.12
+_NEAR_MISFIT, _FAR_MISFIT = 0.004, 0.09
 # Without a table, phases in even steps are likeliest, and other shapes are allowed for.
 _HARMONICS, _OTHER_SHAPES = (1, -1, 2, -2), 0.2
 _MOST_UNKNOWNS = 600

@@ -22,7 +22,7 @@ from .rivals import Best
 _PATTERNS = {False: (4.7, 6.0), True: (2.0, 3.0)}
 _LEARNING_FACTOR = 1.25
 # A whole fit may take this share of the readings. Else it leaves too few for refinement.
-_MOST_SHARE, _GLAD_SHARE = 0.6, 0.4
+_MOST_SHARE, _GLAD_SHARE = 0.75, 0.4
 _DIRECTIONS, _HEATS = 12, (1, 2, 4)
 _ROUNDS = 12
 # Readings for each step to another state, after which a climb hands over to refinement.
@@ -111,7 +111,10 @@ def _local_of_fit(link: Link, model: LinkModel, seen: Readings, states: Ints) ->
     mean, scale = model.cells.mean(), model.cells.std() or 1.0
     found = np.append(model.direct + mean * model.cascade.sum(), model.cascade * scale)
     features = (model.cells[:, None] - mean) / scale
-    return _local(link, states, features, found, 2 * coupled / link.groups, 2 * misfit / spare)
+    # The best pattern is no random one: there the cells act on each other in step, and the fit is
+    # further off than one more move takes it.
+    doubt = coupled / link.groups
+    return _local(link, states, features, found, doubt, 3 * doubt + 4 * misfit / spare)
 
 
 def _local_of_climb(link: Link, at: Foothold) -> Local:
