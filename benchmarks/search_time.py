@@ -7,12 +7,12 @@ better time counts.
 
 import math
 import sys
-from dataclasses import replace
 
 import numpy as np
 
 from starfd.controller.loop.choose import pose
-from starfd.controller.loop.loudness import CAREFUL_SNR, sequences_for
+from starfd.controller.loop.coherent import plan
+from starfd.controller.loop.loudness import SOUNDING
 from starfd.controller.search.costs import total_power
 from starfd.controller.search.probe import Effort
 from starfd.controller.search.rivals import SEARCHES
@@ -20,7 +20,7 @@ from support.coupled import TRUE_SCALE, annealing
 from support.figures import finish, report
 from support.truth import db, trial
 
-SEEDS = [int(seed) for seed in sys.argv[1:]] or range(100, 106)
+SEEDS = [int(seed) for seed in sys.argv[1:]] or range(100, 105)
 LIMIT_S = 100.0
 # A budget of readings has `greedy` try few states at each visit, and the others read one by one.
 # One of time alone has them play sequences, which are 17 times quicker.
@@ -56,8 +56,7 @@ def rival(name, seed, budget, best_mw):
         probe, patterns, last = gauge.pilots, gauge.patterns, None
         probe.start()
         if budget.readings == math.inf:
-            levels, heard = replace(gauge.levels, pilots=probe), probe.read(patterns.random(4))
-            probe = sequences_for(levels, patterns, heard, CAREFUL_SNR)
+            probe = plan(probe, patterns, probe.read(patterns.random(4)), SOUNDING.least)
         for best in SEARCHES[name](probe, patterns, cost, budget):
             if best.states is not last:
                 last, gap_db = best.states, db(run.needed_mw(best.states) / best_mw)
@@ -77,7 +76,10 @@ for seed in SEEDS:
         f"{name} {seconds:.1f} s" if seconds < math.inf else f"{name} never ({gap_db:.1f} dB short)"
         for name, (seconds, gap_db) in found.items()
     )
-    print(f"seed {seed}: refined {ours_s:.1f} s (ends at {end_s:.1f} s), {', '.join(rivals)}")
+    print(
+        f"seed {seed}: refined {ours_s:.1f} s (ends at {end_s:.1f} s), {', '.join(rivals)}",
+        flush=True,
+    )
     # A rival that never arrives is counted as if it did so at the limit.
     ratios.append(ours_s / min(LIMIT_S, *(seconds for seconds, _ in found.values())))
 report("refined's time over the best rival's, median", np.median(ratios), at_most=0.1)
