@@ -3,13 +3,16 @@
 import time
 import zlib
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ...config.errors import InputError
 from .. import options
 from ..output import show
+
+if TYPE_CHECKING:
+    from ...config.bench import Bench
 
 _STAMP = "# Written by starfd-ctl sim serve, which replaces it until it is edited. {:08x}\n"
 
@@ -25,6 +28,13 @@ def serve(
     board: Annotated[
         str | None, typer.Option(metavar="star|opensourceris", help="The board (default star).")
     ] = None,
+    meter: Annotated[
+        str | None,
+        typer.Option(
+            metavar="rs-fsw|keysight-pna",
+            help="Write a file for focus alone: the board, and the analyser with this preset.",
+        ),
+    ] = None,
     config: options.Config = None,
     states: options.States = None,
     max_ul_dbm: options.MaxUl = None,
@@ -35,7 +45,7 @@ def serve(
     seed: options.Seed = 0,
     force: options.Force = False,
 ) -> None:
-    """Serve virtual Plutos on loopback and a board on a pseudo-terminal, until stopped.
+    """Serve virtual Plutos and an analyser on loopback, and a board on a pseudo-terminal.
 
     \b
     Example:
@@ -44,6 +54,8 @@ def serve(
     """
     from ...api.setup import set_up
     from ...config.loading import dump_bench
+    from ...config.meter import PRESETS
+    from ...config.text.spelling import excerpt, squash
     from ...config.text.writing import check_writable, write_atomically
     from ...sim import serve as served
     from ..session import build_bench, read_optional
@@ -58,6 +70,9 @@ def serve(
         overrides |= {"surface.states": states or "opensourceris", "surface.elements": 256}
         if config in (None, "desk"):  # That board only reflects, so the DL user moves round.
             overrides["sim.scenario.dl"] = [0.5, -3.0]
+    presets = {squash(name): name for name in PRESETS}
+    if (preset := presets.get(squash("rs-fsw" if meter is None else meter))) is None:
+        raise InputError(f"--meter: {excerpt(meter)} is unknown; choose from {', '.join(PRESETS)}.")
     truth = read_optional(sim_channels, si_db, noise_dbm)
     bench = build_bench(config, overrides, truth)
     if not bench.built_in:
@@ -67,12 +82,24 @@ def serve(
         )
     replace = force or _is_ours(write_config)
     check_writable(write_config, replace)
-    with served.serve(set_up(bench, truth).simulate(seed)) as reachable:
-        text = dump_bench(reachable, complete=False)
+    with served.serve(set_up(bench, truth).simulate(seed), preset) as reachable:
+        text = dump_bench(reachable if meter is None else _for_meter(reachable), complete=False)
         write_config = write_atomically(write_config, _stamped(text).encode(), replace)
         show(f"ready: virtual hardware is up; use --config {write_config}. Ctrl-C stops it.")
         while True:
             time.sleep(0.2)
+
+
+def _for_meter(bench: "Bench") -> "Bench":
+    """No more than a lab would write."""
+    values = bench.model_dump(include={"simulated", "meter", "surface"}, exclude_unset=True)
+    values["surface"].pop("elements", None)
+    if bench.surface.driver == "opensourceris":  # Two states need no table.
+        values["surface"].pop("states", None)
+    else:
+        values["surface"]["states"] = bench.surface.states
+        values["link"] = {"frequency_hz": bench.link.frequency_hz}
+    return type(bench).model_validate(values)
 
 
 def _stamped(text: str) -> str:
