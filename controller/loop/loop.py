@@ -81,9 +81,8 @@ class Loop:
     def calibrate(self, saved: Calibration | None = None) -> Calibration:
         """The solution for the old channels goes with them."""
         self._take_down()
-        calibration = self._calibrator.calibrate(saved)
         self.outcome.solution = self.outcome.refinement = None
-        return calibration
+        return self._calibrator.calibrate(saved)
 
     def choose(self, plan: Plan, budget: Effort | None) -> Choice:
         rig, known = self.rig, self.outcome.calibration or self.calibrate()

@@ -123,33 +123,25 @@ class Link:
         """After `trim`: the very gain steps that the mean of several measurements asks for.
 
         Returns the mean of those at the final powers. It takes more where interference makes the
-        need sensitive, and stops at once where the caps are out of reach.
+        need sensitive, and stops early where the caps are out of reach.
         """
         ranges = self._rig.ranges["ul"], self._rig.ranges["bs"]
-        near = [check]
-        for attempt in range(_MOST_SETTLING):
-            gains = LinkGains(*np.mean([astuple(one.gains) for one in near], axis=0).tolist())
-            powers = least_powers(gains, targets, *ranges)
-            needs_db = [to_db(min(one.needed_mw(targets), 1e30) + 1e-30) for one in near]
-            enough = len(near) >= _LEAST_SETTLING
-            sure = enough and np.std(needs_db, ddof=1) < _SETTLED_DB * math.sqrt(len(near))
-            moves = powers and not np.allclose(powers, self._powers_mw, rtol=1e-6, atol=0)
-            if (sure and not moves) or (enough and not powers):
-                break
-            if powers and moves and (enough or attempt == _MOST_SETTLING - 1):
-                self._send(powers)
+        near, bare = [check], replace(targets, margin_db=0.0)
+        for _ in range(_MOST_SETTLING):
+            mean = _mean(near)
+            powers = least_powers(mean.gains, targets, *ranges)
+            if len(near) >= _LEAST_SETTLING:
+                if powers is None:
+                    return mean
+                if not np.allclose(powers, self._powers_mw, rtol=1e-6, atol=0):
+                    self._send(powers)
+                elif _doubt_db(near, targets) < _SETTLED_DB and mean.meets(bare):
+                    return mean
             check = self.measure()
             near = [one for one in [*near, check] if _apart_db(one, check) < _NEAR_DB]
-        final = [one for one in near if _apart_db(one, check) < 1e-6]
-        mean = replace(
-            check,
-            uplink=_mean([one.uplink for one in final]),
-            downlink=_mean([one.downlink for one in final]),
-            gains=gains,
-        )
-        # With no margin, the least powers meet a target only every other time.
-        missed = powers and not mean.meets(replace(targets, margin_db=0.0))
-        return self.trim(mean, targets) if missed else mean
+        # With no margin, the least powers may meet a target only every other time.
+        mean = _mean(near)
+        return mean if mean.meets(bare) else self.trim(mean, targets)
 
     def _send(self, powers_mw: tuple[float, float]) -> None:
         self._powers_mw = powers_mw
@@ -207,9 +199,26 @@ def _apart_db(first: LinkCheck, second: LinkCheck) -> float:
     return max(abs(to_db((a + 1e-30) / (b + 1e-30))) for a, b in pairs)
 
 
-def _mean(receptions: list[Reception]) -> Reception:
-    signal_mw, error_mw = np.mean([(r.signal_mw, r.error_mw) for r in receptions], axis=0).tolist()
-    return replace(receptions[-1], signal_mw=signal_mw, error_mw=error_mw)
+def _doubt_db(checks: list[LinkCheck], targets: Targets) -> float:
+    """The standard error of the power that they say the pattern needs."""
+    needs_db = [to_db(min(check.needed_mw(targets), 1e30) + 1e-30) for check in checks]
+    return float(np.std(needs_db, ddof=1)) / math.sqrt(len(checks))
+
+
+def _mean(checks: list[LinkCheck]) -> LinkCheck:
+    """The last of `checks`, with the gains of all, and the receptions of those at its powers."""
+
+    def mean(heard: list[Reception]) -> Reception:
+        signal_mw, error_mw = np.mean([(r.signal_mw, r.error_mw) for r in heard], axis=0).tolist()
+        return replace(heard[-1], signal_mw=signal_mw, error_mw=error_mw)
+
+    alike = [check for check in checks if _apart_db(check, checks[-1]) < 1e-6]
+    return replace(
+        checks[-1],
+        uplink=mean([check.uplink for check in alike]),
+        downlink=mean([check.downlink for check in alike]),
+        gains=LinkGains(*np.mean([astuple(check.gains) for check in checks], axis=0).tolist()),
+    )
 
 
 def _split(
