@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal
 
 from typer import BadParameter, Context, Option
 
+from ..config.errors import InputError
+
 _BENCH_KEYS = {
     "rate_ul": "link.rate_ul",
     "rate_dl": "link.rate_dl",
@@ -23,11 +25,17 @@ _BENCH_KEYS = {
 def bench_overrides(context: Context) -> dict[str, Any]:
     """The bench keys that a command's options set. A flag that was not given sets none."""
     values = {key: context.params.get(name) for name, key in _BENCH_KEYS.items()}
-    if values["link.solver"]:
+    if solver := values["link.solver"]:
+        from ..config.text.spelling import squash
         from ..controller.solvers.user import names_code
 
-        if names_code(values["link.solver"]):  # A bench never holds the name of code.
+        if names_code(solver):  # A bench never holds the name of code.
             del values["link.solver"]
+        elif squash(solver) not in ("exact", "aosca"):
+            raise InputError(
+                f"--solver: {solver!r} is unknown; choose from ao-sca, exact, or name your own as "
+                "FILE.py:NAME"
+            )
     return {key: value for key, value in values.items() if value is not None and value is not False}
 
 

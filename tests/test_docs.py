@@ -9,6 +9,7 @@ import pytest
 from starfd import api
 from starfd.controller.telemetry import Publisher
 from support.cli import run_cli
+from support.truth import LINEAR_DESK
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -57,3 +58,14 @@ def test_the_commands_page_runs(folder):
     lines = "".join(blocks("docs/commands.md", "sh")).splitlines()
     results = [run_cli(*shlex.split(line)[1:], "--telemetry", "off") for line in lines]
     assert [result.code for result in results] == [0, 0, 0]
+
+
+def test_the_page_on_a_users_algorithm_runs(folder):
+    Path("mine.py").write_text(blocks("docs/compare.md", "python")[0], "utf-8")
+    for line in "".join(blocks("docs/compare.md", "sh")).splitlines():
+        quiet = (
+            ("--jobs", 1) if "sweep" in line else ("--telemetry", "off", "--config", LINEAR_DESK)
+        )
+        result = run_cli(*shlex.split(line)[1:], *quiet)
+        assert result.code == 0
+        assert "calibrate" in line or "exact" in result.out

@@ -82,7 +82,11 @@ def choose_methods(listed: Sequence[str], solvers: Sequence[str]) -> dict[str, F
             )
     for solver in own:
         methods[_free_name(solver, methods)] = solver
-    return methods
+    if listed:
+        return methods
+    # The user's go before the slow ones, so that a mistake in them shows soon.
+    slow = {"uniform", *SEARCHES}
+    return dict(sorted(methods.items(), key=lambda item: item[0] in slow))
 
 
 def _free_name(solver: NamedSolver, taken: dict[str, Function | None]) -> str:
