@@ -5,7 +5,6 @@ coefficient for the links into the BS and the transmit coefficient for those int
 """
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -65,7 +64,7 @@ class Calibration:
     dead: tuple[int, ...] = ()
     groups: tuple[tuple[int, ...], ...] = ()
 
-    @cached_property
+    @property
     def fit(self) -> Quality:
         return Quality.of(self.quality)
 

@@ -10,7 +10,7 @@ import pytest
 
 from starfd.api import open_bench
 from starfd.controller.events import Captured, EventStream, LinkChecked, RunStarted, Solved
-from starfd.controller.loop import choose, testbed
+from starfd.controller.loop import choose, loop
 from support.served import published, served
 from support.truth import LINEAR_DESK
 from support.watching import CTL, started, until
@@ -31,14 +31,6 @@ STEPS = [
     "track",
 ]
 TINY = {"surface.elements": 15, "link.rate_dl": 2, "tracking.interval_s": 0.01}
-
-
-@pytest.fixture(autouse=True)
-def no_nohup():
-    """Under `nohup` these tests would inherit a SIGHUP that the controller rightly ignores."""
-    previous = signal.signal(signal.SIGHUP, signal.SIG_DFL)
-    yield
-    signal.signal(signal.SIGHUP, previous)
 
 
 @pytest.fixture
@@ -117,7 +109,7 @@ def test_a_bug_leaves_silence_too(bench, monkeypatch):
         assert bench.loud() == ["bs", "ul"]
         raise ZeroDivisionError
 
-    monkeypatch.setattr(testbed, "link_verdict", broken)
+    monkeypatch.setattr(loop, "link_verdict", broken)
     with pytest.raises(ZeroDivisionError):
         bench.optimize()
     assert bench.loud() == []

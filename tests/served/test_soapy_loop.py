@@ -1,9 +1,11 @@
 """The whole loop through the real libSoapySDR, and each way in which it can end."""
 
 import json
+import os
 import re
 import signal
 import subprocess
+import termios
 import threading
 from dataclasses import replace
 
@@ -123,7 +125,9 @@ def test_a_board_that_is_unplugged_ends_the_run_in_silence(monkeypatch):
         ("level", signal.SIGINT),
         ("sound", signal.SIGTERM),
         ("self-interference", signal.SIGQUIT),
+        ("refine", signal.SIGHUP),
         (Solved, signal.SIGINT),
+        ("verify", signal.SIGHUP),
         (LinkChecked, signal.SIGTERM),
     ],
 )
@@ -141,7 +145,9 @@ def test_signals_at_any_step_end_the_run_in_silence(monkeypatch, step, number):
             signal.pthread_kill(threading.main_thread().ident, number)
 
     monkeypatch.setattr(EventStream, "emit", emitting)
-    with with_soapy(ALL_SOAPY, TINY) as bench:
+    # Only cells that couple are refined.
+    coupled = {"sim.coupling_db": -17} if step == "refine" else {}
+    with with_soapy(ALL_SOAPY, TINY | coupled) as bench:
         monkeypatch.setattr(bench.radio("bs"), "before_request", rain)
         assert bench.optimize("--cycles", 20).code == 128 + number
         assert bench.loud() == []
@@ -155,14 +161,14 @@ def test_a_bug_leaves_silence_too(monkeypatch):
         assert bench.loud() == []
 
 
-def running(bench, run_dir):
+def running(bench, run_dir, output=subprocess.PIPE):
     command = "optimize", "--live", "--cycles", 0, "--config", bench.path, "--run-dir", run_dir
-    return started(*command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    return started(*command, stdout=output, stderr=output)
 
 
 def wait_for_link(bench, child, folder):
     def linked():
-        assert child.poll() is None, child.stderr.read()
+        assert child.poll() is None, child.stderr and child.stderr.read()
         return (folder / "events.jsonl").exists() and published(folder, "link")
 
     until(linked)
@@ -193,6 +199,31 @@ def test_ctrl_z_silences_fg_resumes_and_a_run_ends_cleanly_when_its_reader_goes(
         assert child.wait(60) == 128 + signal.SIGPIPE
         assert "Traceback" not in child.stderr.read()
         assert bench.loud() == []
+
+
+def test_a_stopped_terminal_and_a_second_controller_hold_up_neither_the_loop_nor_off(folder):
+    master, terminal = os.openpty()
+    termios.tcflow(terminal, termios.TCOOFF)  # As Ctrl-S does.
+    with with_soapy(ALL_SOAPY, TINY) as bench, running(bench, "run", terminal) as child:
+        wait_for_link(bench, child, folder / "run")
+        second = bench.optimize()
+        assert (second.code, "in use by another" in second.json["message"]) == (4, True)
+        cycles = len(published("run", "link"))
+        assert until(lambda: published("run", "link")[cycles:])[0]["met"]
+        assert bench.run("off").code == 0
+        assert (child.wait(60), bench.loud()) == (128 + signal.SIGTERM, [])
+    os.close(master)
+    os.close(terminal)
+
+
+def test_an_impatient_user_gets_one_report_and_silence(folder):
+    with with_soapy(ALL_SOAPY, TINY) as bench, running(bench, "run") as child:
+        wait_for_link(bench, child, folder / "run")
+        until(lambda: child.send_signal(signal.SIGINT) or child.poll() is not None)
+        out, err = child.communicate()
+        assert (child.returncode, bench.loud()) == (128 + signal.SIGINT, [])
+    assert out.count("The transmitters are off") == 1
+    assert "Traceback" not in err
 
 
 def test_nothing_is_sent_until_the_file_states_a_scale():

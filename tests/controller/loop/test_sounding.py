@@ -126,7 +126,7 @@ def test_learning_recovers_what_bad_cells_lose_and_names_the_stuck_ones():
                 "sounding.budget_s": 10,
             }
         ) as run:
-            run.testbed.optimize()
+            run.testbed.optimize(refine=False)  # Refining would win back much of the loss too.
             return run.loss_db(), run.testbed.outcome.calibration.dead, run.sim.air.cells.stuck
 
     loss_db, reported, stuck = result(True)
