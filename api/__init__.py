@@ -11,6 +11,7 @@ from ..controller.model.channels import Calibration, Channels
 from ..controller.model.problem import PowerRange, Problem, Solution, Targets
 from ..controller.solvers.solve import solve
 from ..drivers.radios.registry import RadioSetup
+from .focusing import focus
 from .live import open_bench
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "TargetError",
     "Targets",
     "Testbed",
+    "focus",
     "load_bench",
     "load_states",
     "open_bench",

@@ -9,8 +9,7 @@ import time
 
 import numpy as np
 
-from starfd.api import load_bench
-from starfd.api.focusing import focus
+from starfd.api import focus, load_bench
 from starfd.api.setup import set_up
 from support.figures import finish, report
 from support.one_link import OneLink

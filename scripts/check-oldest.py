@@ -51,6 +51,8 @@ JOBS = (
     "report run",
     "replay run",
     "fit log.csv --plot fit.png",
+    "focus --telemetry off --readings 100",
+    "compare --telemetry off --methods exact,uniform --repeats 1",
     "sweep --vary solver=exact,ao-sca --set elements=4 --draws 2",
 )
 

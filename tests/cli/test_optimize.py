@@ -7,6 +7,7 @@ import pytest
 from starfd.api import Calibration, Targets, read_channels, write_channels
 from support.cli import run_cli
 from support.truth import db, desk_channels, least_total
+from support.watching import bench_file
 
 LIVE = ["optimize", "--live", "--telemetry", "off"]
 OFFLINE = ["optimize", "--channels", "room.npz"]
@@ -36,6 +37,19 @@ def test_the_default_run_shows_measured_rates_and_says_that_it_is_simulated(fold
     assert len(list(folder.glob("runs/*/events.jsonl"))) == 1
 
 
+def test_coupled_cells_are_refined_unless_declined_and_warned_of_offline(folder):
+    bench_file(folder / "small.toml", surface__elements=16, link__rate_dl=2, sim__coupling_db=-17)
+    refined, bare = (
+        run_cli(*LIVE, "--config", "small.toml", "--json", *options).json
+        for options in (["--run-dir", "r"], ["--no-refine"])
+    )
+    assert (refined["lower_bound_dbm"], bare["lower_bound_dbm"]) == (None, None)
+    assert (refined["refinement"]["rounds"] > 0, bare["refinement"]) == (True, None)
+    assert refined["p_total_dbm"] < bare["p_total_dbm"]
+    offline = run_cli("optimize", "--channels", next(folder.glob("r/channels/*")), "--json")
+    assert offline.json["warning"] in offline.err
+
+
 def test_live_json_has_every_key_and_the_powers_last_sent(room, folder):
     result = run_cli(*LIVE, "--sim-channels", "room.npz", "--cycles", 3, "--run-dir", "r", "--json")
     fields = result.json
@@ -51,6 +65,7 @@ def test_offline_is_ideal_with_no_margin_and_leaves_nothing_behind(room, folder)
     fields = run_cli(*OFFLINE, "--json").json
     assert set(fields) >= KEYS
     assert (fields["solver"], fields["states"]) == ("exact", None)
+    assert fields["warning"] is None
     assert (fields["rate_ul"], fields["rate_dl"]) == pytest.approx((1, 4), abs=1e-6)
     assert fields["p_total_dbm"] == pytest.approx(needed_dbm(room, fields), abs=1e-6)
     assert [path.name for path in folder.iterdir()] == ["room.npz"]

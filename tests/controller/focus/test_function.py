@@ -8,8 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from starfd.api import DeviceError, InputError, load_states
-from starfd.api.focusing import focus
+from starfd.api import DeviceError, InputError, focus, load_states
 from support.one_link import TWO_BIT, OneLink
 
 METHODS = ("fit", "greedy", "csm", "random")
