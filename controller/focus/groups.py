@@ -16,9 +16,17 @@ from .probe import MeterProbe
 _RUNS, _SQUARES, _LEAST_GROUPS = (4, 16), (4, 16, 64), 4
 _MOST_PATTERNS, _LEAST_PATTERNS, _SHARE = 96, 6, 0.3
 _BY_CHANCE = 0.01
+# The mean of two readings has half the noise, so here the surface adds as much as the noise is.
+_LOST = 1.5
 # What a run with no limit is taken to read, for each group.
 USUAL_READINGS = 16
 _TINY = 1e-200
+
+
+def lost_in_noise(pairs: Readings) -> bool:
+    """Whether the surface moves the level less than the noise. `pairs` is as `group_if_lost`'s."""
+    sizes = abs(pairs.values[2:]).reshape(-1, 2)
+    return bool(sizes.mean(axis=1).var(ddof=1) <= _LOST * sizes.var(axis=1, ddof=1).mean() + _TINY)
 
 
 def group_if_lost(
@@ -33,7 +41,7 @@ def group_if_lost(
     budget = min(budget, USUAL_READINGS * (len(patterns.free) + 1))
     choices = [patterns, *_coarser(patterns)]
     count = int(min(_MOST_PATTERNS, _SHARE * budget / len(choices)))
-    if sizes.mean(axis=1).var(ddof=1) > 1.5 * noise or len(choices) < 2 or count < _LEAST_PATTERNS:
+    if not lost_in_noise(pairs) or len(choices) < 2 or count < _LEAST_PATTERNS:
         return patterns, pairs, False
     readings = [probe.read(each.random(count)) for each in choices]
     readings[0] = Readings.join([pairs, readings[0]])

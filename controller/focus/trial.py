@@ -10,7 +10,7 @@ from ...config.errors import DeviceError
 from ..estimation.evidence import Readings
 from ..events import Notice
 from ..search.patterns import Patterns
-from .groups import group_if_lost
+from .groups import group_if_lost, lost_in_noise
 from .probe import STEADY_RAD, MeterProbe, decibels
 
 _LEAST_PAIRS, _MOST_PAIRS, _SHARE = 4, 16, 1 / 8
@@ -56,7 +56,8 @@ def try_out(probe: MeterProbe, patterns: Patterns, start: Readings, budget: floa
     """Read patterns twice each, beginning with that of `start`, until the surface shows."""
     most = int(min(max(_SHARE * budget / 2, _LEAST_PAIRS), _MOST_PAIRS))
     seen, proven = Readings.join([start, probe.read(start.states)]), False
-    while not proven and len(seen) < 2 * most:
+    # A few pairs may look lost by chance, and trying groups costs many more readings.
+    while (not proven or lost_in_noise(seen)) and len(seen) < 2 * most:
         seen = Readings.join([seen, probe.read(patterns.random(1).repeat(2, axis=0))])
         pairs = decibels(abs(seen.values)).reshape(-1, 2)
         noise_db2 = float(pairs.var(axis=1, ddof=1).mean()) + _TINY_DB2

@@ -23,7 +23,10 @@ _PATTERNS = {False: (4.7, 6.0), True: (2.0, 3.0)}
 _LEARNING_FACTOR = 1.25
 # A whole fit may take this share of the readings. Else it leaves too few for refinement.
 _MOST_SHARE, _GLAD_SHARE = 0.75, 0.4
-_DIRECTIONS, _HEATS = 12, (1, 2, 4)
+# Of the best patterns for so many phases, those within this share of the fit's best size compete.
+_TURNS, _CONTENDER = 96, 0.85
+# The most that compete; how often each is read in the heats, which drop half; and what that takes.
+_DIRECTIONS, _HEATS, _RACE_READINGS = 24, (1, 1, 2), 55
 _ROUNDS = 12
 # Readings for each step to another state, after which a climb hands over to refinement.
 _CLIMB, _NOISY_CLIMB, _MOST_STEPS = 3, 12, 3
@@ -39,13 +42,14 @@ def strengthen(link: Link, cells: Cells, seen: Readings) -> Iterator[Best]:
         factor = unknowns * (_LEARNING_FACTOR if cells.learn else 1)
         least, glad = (math.ceil(factor * each) for each in _PATTERNS[coherent])
         budget = link.left + len(seen)
-        few = least > _MOST_SHARE * budget or link.left < 2 * _DIRECTIONS * len(_HEATS)
+        count = min(glad, max(least, int(_GLAD_SHARE * budget)))
+        few = least > _MOST_SHARE * budget or budget - max(count, len(seen)) < _RACE_READINGS
         if few or link.noisy(seen):
             for foothold in climb(_for_climb(link, seen), cells, seen, null=False):
                 yield foothold.best
             yield from _refined(link, _local_of_climb(link, foothold), null=False)
             return
-        seen = link.with_random(seen, min(glad, max(least, int(_GLAD_SHARE * budget))))
+        seen = link.with_random(seen, count)
     model = fit_link(link.settings(seen), seen.values[:, 0], bool(coherent), cells, link.rng)
     yield (best := _best_direction(link, model, seen))
     yield from _refined(link, _local_of_fit(link, model, seen, best.states), null=False)
@@ -88,10 +92,14 @@ def _refined(link: Link, local: Local, *, null: bool) -> Iterator[Best]:
 def _best_direction(link: Link, model: LinkModel, seen: Readings) -> Best:
     """Every phase of the link has its own best pattern, and coupling ranks them as no fit does."""
     terms = np.outer(model.cascade, model.cells)
-    turns = np.exp(2j * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS)
+    turns = np.exp(2j * np.pi * np.arange(_TURNS) / _TURNS)
+    turned = np.array([(terms * turn).real.argmax(axis=1) for turn in turns])
+    sizes = abs(model.amplitudes(turned))
+    turned = turned[sizes >= _CONTENDER * sizes.max()]
+    turned = turned[:: math.ceil(len(turned) / _DIRECTIONS)]
     read = link.settings(seen)
     settings = [strongest(model), read[0], read[abs(seen.values[:, 0]).argmax()]]
-    rivals = np.unique([*settings, *((terms * turn).real.argmax(axis=1) for turn in turns)], axis=0)
+    rivals = np.unique([*settings, *turned], axis=0)
     total, count = np.zeros(len(rivals)), 0
     for repeats in _HEATS:
         readings = link.read(np.tile(rivals, (repeats, 1)))
