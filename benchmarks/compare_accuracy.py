@@ -1,17 +1,16 @@
 """Each power of `compare` against what its pattern truly needs, on the coupled desk."""
 
 import math
-import sys
 from pathlib import Path
 
 import numpy as np
 
 from support.compared import compared, true_dbm
 from support.coupled import TRUE_SCALE
-from support.figures import finish, report
+from support.figures import finish, report, seeds
 from support.truth import trial
 
-SEEDS = [int(seed) for seed in sys.argv[1:]] or range(100, 110)
+SEEDS = seeds(10)
 EXAMPLE = f"{Path(__file__).parents[1] / 'examples' / 'own_solver.py'}:align"
 
 errors, missed, servable = {}, 0, 0

@@ -1,6 +1,6 @@
 """`focus` against its rivals, on reading-level links: coupling -20 dB, 0.3 dB of noise a reading.
 
-Nothing was tuned on these seeds. STARFD_PARTS may name some of: small, null, large, reach.
+STARFD_PARTS may name some of: small, null, large, reach.
 """
 
 import os
@@ -11,10 +11,10 @@ import numpy as np
 
 from starfd.api import focus, load_bench
 from starfd.api.setup import set_up
-from support.figures import finish, report
+from support.figures import finish, report, seeds
 from support.one_link import OneLink
 
-SEEDS = range(1000, 1020)
+SEEDS = seeds()
 METHODS = ("fit", "greedy", "csm")
 PARTS = os.environ.get("STARFD_PARTS", "small null large reach")
 READING_S = 0.05

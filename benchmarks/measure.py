@@ -9,14 +9,14 @@ import numpy as np
 from starfd.api import load_bench, open_bench
 from support.compared import true_gains
 from support.coupled import TRUE_SCALE
-from support.figures import finish, report
+from support.figures import finish, report, seeds
 from support.truth import trial
 
 
 def worst_db(noise_dbm):
     """Against the truth at the middle of the band, and at the pilots' own frequencies."""
     errors = []
-    for seed in range(100, 110):
+    for seed in seeds(10):
         options = TRUE_SCALE | {"sim.scenario.noise_dbm": noise_dbm}
         with trial(options, seed, config="desk") as run:
             bench, rng = run.testbed, np.random.default_rng(seed)

@@ -6,7 +6,6 @@ better time counts.
 """
 
 import math
-import sys
 
 import numpy as np
 
@@ -17,10 +16,10 @@ from starfd.controller.search.costs import total_power
 from starfd.controller.search.probe import Effort
 from starfd.controller.search.rivals import SEARCHES
 from support.coupled import TRUE_SCALE, annealing
-from support.figures import finish, report
+from support.figures import finish, report, seeds
 from support.truth import db, trial
 
-SEEDS = [int(seed) for seed in sys.argv[1:]] or range(100, 105)
+SEEDS = seeds(5)
 LIMIT_S = 100.0
 # A budget of readings has `greedy` try few states at each visit, and the others read one by one.
 # One of time alone has them play sequences, which are 17 times quicker.

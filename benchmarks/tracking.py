@@ -1,11 +1,18 @@
-"""500 cycles of drift with one blockage on the desk, judged on the truth as the clock ticks."""
+"""500 cycles of drift with one blockage on the desk, judged on the truth as the clock ticks.
+
+The all-knowing controller has no margin, no gain steps and no pilots.
+"""
+
+import os
 
 import numpy as np
 
 from support.coupled import TRUE_SCALE
 from support.figures import finish, report, seeds
-from support.truth import db, trial
+from support.truth import LINEAR_DESK, db, trial
 
+# The bench, and the most that the link alone may send over the all-knowing controller, in dB.
+CASES = {"coupled": ("desk", None), "linear": (LINEAR_DESK, 1.5)}
 CYCLES = 500
 ROOM = TRUE_SCALE | {"sim.coherence_s": 100.0, "sim.blockage_at_s": 70.0}
 # The truth costs a matrix inverse. Each stretch is judged at its end, which is the harsher.
@@ -48,23 +55,22 @@ def follow(run):
     )
 
 
-rows = []
-for seed in seeds():
-    with trial(ROOM, seed, config="desk") as run:
-        rows.append(follow(run))
-availability, sounding, reported, link_db, with_pilots_db, from_opening_db, soundings = (
-    np.transpose(rows)
-)
-print(
-    f"seeds {seeds()[0]} to {seeds()[-1]}; the all-knowing controller has no margin or gain steps"
-)
-report("  share of time with both rates met, mean", availability.mean(), at_least=0.95)
-report("  share of time with both rates met, worst", availability.min(), at_least=0.95)
-report("  share of time spent sounding, mean", sounding.mean())
-report("  share with both rates met as the run reports it, mean", reported.mean())
-report("  link power over the all-knowing controller's, mean, dB", link_db.mean())
-report("  the same with the pilots' energy counted, mean, dB", with_pilots_db.mean(), at_most=3)
-report("  the same with the pilots' energy counted, worst, dB", with_pilots_db.max(), at_most=3)
-report("  the same from the opening of the bench, mean, dB", from_opening_db.mean())
-report("  soundings per run, mean", soundings.mean())
+for name in os.environ.get("STARFD_CASES", ",".join(CASES)).split(","):
+    config, most_link_db = CASES[name]
+    rows = []
+    for seed in seeds():
+        with trial(ROOM, seed, config=config) as run:
+            rows.append(follow(run))
+    up, sounding, reported, link_db, pilots_db, opening_db, soundings = np.transpose(rows)
+    print(f"{name}, seeds {seeds()[0]} to {seeds()[-1]}")
+    report("  share of time with both rates met, mean", up.mean(), at_least=0.95)
+    report("  share of time with both rates met, worst", up.min(), at_least=0.95)
+    report("  seeds under 95%", np.sum(up < 0.95))
+    report("  share of time spent sounding, mean", sounding.mean())
+    report("  share with both rates met as the run reports it, mean", reported.mean())
+    report("  link power over all-knowing, mean, dB", link_db.mean(), at_most=most_link_db)
+    report("  the same with the pilots' energy counted, mean, dB", pilots_db.mean(), at_most=3)
+    report("  the same with the pilots' energy counted, worst, dB", pilots_db.max(), at_most=3)
+    report("  the same from the opening of the bench, mean, dB", opening_db.mean())
+    report("  soundings per run, mean", soundings.mean())
 finish()

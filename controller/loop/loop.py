@@ -26,6 +26,8 @@ from .verify import Link, LinkCheck
 # While tracking, refinement is outage too. It may take this share of the last pattern's life, if
 # that is enough for this many soundings.
 _REFINING_SHARE, _LEAST_SOUNDINGS = 0.02, 3
+# A link starts this much louder at most, rather than miss its targets until it is trimmed.
+_MOST_HEADROOM_DB = 1.0
 
 
 @dataclass(frozen=True)
@@ -115,8 +117,12 @@ class Loop:
         """Put up a solution for the latest channels, which is in the record already."""
         assert self.outcome.calibration is not None
         assert solution.states is not None
-        gains = link_gains(self.outcome.calibration.channels, solution.q_t, solution.q_r)
-        return self._put_up(solution, gains, plan)
+        known = self.outcome.calibration
+        gains = link_gains(known.channels, solution.q_t, solution.q_r)
+        # A fit that is off promises too much of the pattern that was chosen by it.
+        unconfirmed = known.fit.cause and self.outcome.refinement is None
+        headroom_db = min(known.fit.predicted_loss_db, _MOST_HEADROOM_DB) if unconfirmed else 0.0
+        return self._put_up(solution, gains, plan, headroom_db)
 
     def hold(self, states: Ints, plan: Plan) -> tuple[Solution, LinkCheck]:
         """Put up any pattern. It needs no channels, since one reading of it says where to start."""
@@ -133,7 +139,9 @@ class Loop:
         if plan.solver is None:
             return check if plan.powers_mw else link.trim(check, plan.targets)
         servable = least_powers(check.gains, plan.bare, rig.ranges["ul"], rig.ranges["bs"])
-        action = tracker.decide(check.needed_mw(plan.targets), servable is not None)
+        coupled = self.outcome.calibration and self.outcome.calibration.fit.cause == "model"
+        needed_mw = check.needed_mw(plan.targets)
+        action = tracker.decide(needed_mw, servable is not None, linear=not coupled)
         if action == "trim":
             check = link.trim(check, plan.targets)
             # A jump in mid-trim would leave the link at a needless power for a whole interval.
@@ -194,15 +202,20 @@ class Loop:
         self.link = None
         self._ledger.interrupt()
 
-    def _put_up(self, solution: Solution, gains: LinkGains, plan: Plan) -> LinkCheck:
+    def _put_up(
+        self, solution: Solution, gains: LinkGains, plan: Plan, headroom_db: float = 0.0
+    ) -> LinkCheck:
         rig, powers = self.rig, (solution.p_ul_mw, solution.p_dl_mw)
+        ranges = rig.ranges["ul"], rig.ranges["bs"]
         assert solution.states is not None
         if solution.status != "ok":
-            powers = best_effort_powers(gains, plan.targets, rig.ranges["ul"], rig.ranges["bs"])
+            powers = best_effort_powers(gains, plan.targets, *ranges)
+        wary = replace(plan.targets, margin_db=plan.targets.margin_db + headroom_db)
+        first = plan.powers_mw or (headroom_db and least_powers(gains, wary, *ranges)) or powers
         self._take_down()
         self.plan, self._ledger.targets = plan, plan.bare
         noise_mw = gains.noise_ul_mw, gains.noise_dl_mw
-        link = Link(rig, noise_mw, solution.states, plan.powers_mw or powers, self._ledger.witness)
+        link = Link(rig, noise_mw, solution.states, first, self._ledger.witness)
         check = link.measure()
         if plan.powers_mw is None:
             check = link.trim(check, plan.targets)

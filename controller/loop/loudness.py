@@ -22,8 +22,8 @@ class Loudness(NamedTuple):
     least: float
 
 
-# Noise costs the first sounding 0.01 dB, a refinement 0.03 dB, and an update 0.04 dB.
-SOUNDING, REFINING, UPDATING = Loudness(200, 100), Loudness(150, 40), Loudness(50, 35)
+# Noise costs the first sounding 0.01 dB, a refinement 0.03 dB, and an update 0.03 dB.
+SOUNDING, REFINING, UPDATING = Loudness(200, 100), Loudness(150, 40), Loudness(80, 35)
 # Of one reading by magnitudes, whose fit takes six for each element.
 _MAGNITUDES_SNR = 1000.0
 # Changing a pilot takes time, and the SNR of a few probes is not known any better than this.

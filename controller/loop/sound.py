@@ -79,7 +79,12 @@ class Sounder:
         parts = [self.levels.pilots.read(self.patterns.random(_UPDATE_PROBES))]
         probe = best_probe(self.levels, self.patterns, self.previous, parts[0], UPDATING)
         if isinstance(probe, Sequences):
-            return self._fit("update", [*parts, self._mix(probe, varied=False)])
+            sounding = self._fit("update", [*parts, self._mix(probe, varied=False)])
+            if not sounding.fit.poor:
+                return sounding
+            # So few unseen patterns often fail by chance, and more cost less than a new sounding.
+            more = self.patterns.random(_PROBES - _UPDATE_PROBES)
+            return sounding.extended(self.levels.pilots.read(more))
         for each in _UPDATE_PATTERNS:
             done = sum(map(len, parts))
             # Twelve more, to be held out, and two to spare.

@@ -9,6 +9,8 @@ Action = Literal["trim", "update", "sound", "level"]
 
 # Rises in the power that the pattern needs: since it was chosen, and within one cycle.
 _DRIFT_DB, _JUMP_DB = 1.35, 2.0
+# Where the linear model fails, an update wins less of the rise back, and takes longer.
+_COUPLED_DRIFT_DB = 1.7
 # A pattern that needs this much more than its channels promised was chosen on stale ones.
 BROKEN_PROMISE_DB = 1.5
 _LONGEST_WAIT = 256
@@ -39,7 +41,7 @@ class Tracker:
         self._patience = 0 if met else min(2 * self._patience + 2, _LONGEST_WAIT)
         self._waited = 0
 
-    def decide(self, needed_mw: float, servable: bool) -> Action:
+    def decide(self, needed_mw: float, servable: bool, *, linear: bool = True) -> Action:
         jumped, self._last_mw = self._misled or self.jumped(needed_mw), needed_mw
         self._waited += 1
         if self._patience and not servable:
@@ -48,7 +50,8 @@ class Tracker:
             self._usual_life = self._usual_life or _LIFE_AFTER_JUMP
             return "sound"
         old = self._waited > _OLD_AGE * (self._usual_life or math.inf)
-        if old or not servable or to_db(needed_mw) - to_db(self._chosen_mw) > _DRIFT_DB:
+        risen_db = to_db(needed_mw) - to_db(self._chosen_mw)
+        if old or not servable or risen_db > (_DRIFT_DB if linear else _COUPLED_DRIFT_DB):
             # In a room that has gone still, each life is longer than the last.
             self._usual_life = (self._waited + (self._usual_life or self._waited)) / 2
             return "update"

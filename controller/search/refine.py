@@ -20,10 +20,10 @@ __all__ = ["MOST_ROUNDS", "Round", "refine"]
 _REACH, _LEAST_REACH, _SHRINK = 0.8, 0.2, 0.85
 # In the first rounds neighbours switch together. That blurs what each does near this one pattern,
 # and so lets the search pass by the nearest local optimum.
-_OPEN_ROUNDS = 12
+_OPEN_ROUNDS = 15
 # It stops when this many rounds together were not worth it.
 _PATIENCE = 6
-MOST_ROUNDS = 23
+MOST_ROUNDS = 20
 # One by one, each switched group needs two readings: its effect on a null is a complex number.
 _READINGS_PER_GROUP = 2
 # A move is compared with the pattern before it at most once for this many mixtures read.

@@ -6,10 +6,10 @@ import sys
 _missed = []
 
 
-def seeds():
-    """Twenty that nothing was tuned on, unless STARFD_FIRST_SEED and STARFD_SEEDS say otherwise."""
-    first = int(os.environ.get("STARFD_FIRST_SEED", "1000"))
-    return range(first, first + int(os.environ.get("STARFD_SEEDS", "20")))
+def seeds(count=20):
+    """Seeds that nothing was tuned on, unless STARFD_FIRST_SEED and STARFD_SEEDS say otherwise."""
+    first = int(os.environ.get("STARFD_FIRST_SEED", "2000"))
+    return range(first, first + int(os.environ.get("STARFD_SEEDS", count)))
 
 
 def report(name, value, *, at_most=None, at_least=None):
