@@ -129,6 +129,12 @@ class RunState:
         return "nominal dBm" if start and start.nominal_dbm else "dBm"
 
     @property
+    def present_round(self) -> m.Refinement | None:
+        """The last round of refinement, unless new channels have replaced its pattern."""
+        last, channels = self.latest(m.Refinement), self.latest(m.Calibration)
+        return None if last and channels and channels.seq > last.seq else last
+
+    @property
     def sounding(self) -> m.Progress | None:
         """The step under way, if the last thing that the run did was to make progress in one."""
         progress = self.latest(m.Progress)

@@ -40,8 +40,8 @@ def dashboard(watcher: Watcher, endpoint: str) -> Panel:
         parts.append(_text(f"Calibration: {wording.calibration_text(calibration)}"))
     if solution := run.latest(m.Solution):
         parts.append(_text(f"Solution: {wording.solution_text(solution, run.power_unit)}"))
-    if run.rounds:
-        parts.append(_text(f"Refinement: {wording.round_text(run.rounds[-1], run.power_unit)}"))
+    if one := run.present_round:
+        parts.append(_text(f"Refinement: {wording.round_text(one, run.power_unit)}"))
     if (link := run.latest(m.Link)) and link.cycles_missed:
         parts.append(_text(f"Missed a target in {wording.counted(link.cycles_missed, 'cycle')}"))
     # The oldest come last, where a short terminal cuts the view off.

@@ -204,6 +204,20 @@ def test_a_report_agrees_with_what_calibrate_printed(folder):
     assert rows["Command line"] == ["starfd-ctl calibrate --telemetry off --run-dir 'my run'"]
 
 
+def test_a_report_plots_and_counts_a_miss_that_its_cycle_repaired(folder):
+    bench = bench_file(folder / "b.toml", surface__elements=16, sim__blockage_at_s=3.0)
+    live = ("optimize", "--live", "--config", bench, "--no-refine", "--telemetry", "off")
+    result = run_cli(*live, "--rate-dl", 1, "--cycles", 12, "--run-dir", "run")
+    misses = [m for m in Recorded(folder / "run").messages() if m["topic"] == "miss"]
+    spoilt = len({miss["cycle"] for miss in misses})
+    assert (result.code, spoilt > 0) == (0, True)
+    least = float(report_rows(folder / "run")["Downlink rate (bit/s/Hz)"][0])
+    assert least == pytest.approx(min(miss["measured_rate_dl"] for miss in misses), abs=0.01)
+    page = (folder / "run" / "report.html").read_text(encoding="utf-8")
+    assert f"held in {12 - spoilt} of 12 cycles" in page
+    assert 'class="dots miss" d="M' in page
+
+
 def test_a_report_says_how_far_a_target_was_out_of_reach(folder):
     live = ("optimize", "--live", "--telemetry", "off", "--run-dir", "run", "--json")
     (short,) = run_cli(*live, "--rate-dl", 15).json["shortfalls"]

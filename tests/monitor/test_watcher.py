@@ -35,6 +35,13 @@ def topics(news):
     return [item["topic"] for item in news]
 
 
+def test_a_round_of_refinement_is_shown_until_new_channels_replace_its_pattern():
+    watcher = Watcher()
+    for seq, topic in enumerate(["calibration", "refinement", "calibration", "refinement"]):
+        watcher.hear(frames(topic, seq))
+        assert ("Refinement: " in drawn(watcher)) == (topic == "refinement")
+
+
 def test_a_gap_is_shown_but_joining_late_is_none():
     watcher = Watcher()
     assert topics(watcher.hear(frames("link", 40))) == ["link"]
