@@ -1,6 +1,7 @@
 """Live runs on given channels, judged on the true ones: each preset table, 10 seeds."""
 
 from starfd.config.states.presets import PRESETS
+from support.coupled import ONE_BIT
 from support.figures import finish, report
 from support.truth import desk_channels, judge, trial
 
@@ -11,6 +12,7 @@ for method in ("magnitudes", "auto"):
     for table in PRESETS:
         for seed in SEEDS:
             options = {"surface.states": table, "sounding.method": method}
+            options |= ONE_BIT if table == "opensourceris" else {}
             with trial(options, seed, desk_channels(seed)) as run:
                 run.testbed.run()
                 results.append(judge(run))

@@ -15,8 +15,8 @@ from ..model.problem import PowerRange, Problem, Solution, Targets
 from ..model.quality import Quality
 from ..search.costs import total_power
 from ..search.probe import Effort, Mixer, Probe
-from ..search.refine import MOST_ROUNDS, Round, refine
-from ..search.start import anchored, exact_solver, local_model, patterns_for
+from ..search.refine import MOST_ROUNDS, Round, outrun, refine
+from ..search.start import anchored, exact_solver, local_model, patterns_for, turned
 from ..solvers.scaled import scale
 from ..solvers.solve import solve
 from ..solvers.verdict import Setting, judge
@@ -29,8 +29,6 @@ SOLVE_BUDGET_S = 10.0, 300.0
 _WORTH_REFINING_DB = 0.15
 # Read one by one, patterns past this many for each group gain hundredths of a decibel a minute.
 _MOST_SINGLE_READINGS = 32
-# If the best pattern reads this much worse than it did, twice, the room undoes more than is won.
-_OUTRUN_DB = 0.25
 # Standard deviations by which a bound allows for the fit's error.
 _BOUND_SIGMAS = 3.0
 # The best pattern can line up the errors of all groups; this many times that rules nothing out.
@@ -109,6 +107,8 @@ def refined(
     patterns = patterns_for(problem, rig.wiring.columns, np.random.default_rng([seed, 2]))
     local = local_model(problem, choice.fit, patterns, choice.solution.states)
     cost, solver = total_power(problem), exact_solver(problem, patterns)
+    coupled = choice.fit.cause == "model"
+    starts = turned(problem, patterns, choice.solution.states) if coupled else None
     rounds: list[Round] = []
     if not isinstance(probe, Mixer):
         readings = min(budget.readings, _MOST_SINGLE_READINGS * (patterns.groups + 1))
@@ -116,14 +116,13 @@ def refined(
     rig.step = "refine"
     rig.emit(Progress("refine", 0, MOST_ROUNDS))
     try:
-        for done in refine(probe, patterns, cost, local, budget, solver=solver):
+        for done in refine(probe, patterns, cost, local, budget, solver=solver, starts=starts):
             rounds.append(done)
             rig.emit(
                 Refined(len(rounds), done, targets, _needed_dbm(problem, done.states, done.gains))
             )
             rig.emit(Progress("refine", len(rounds), MOST_ROUNDS))
-            costs_db = [one.cost_db for one in rounds]
-            if min(costs_db[-2:]) > min(costs_db) + _OUTRUN_DB:
+            if outrun(rounds, cost):
                 break
     except UnsteadyError as error:  # The link's own captures are shorter, and may yet succeed.
         rig.emit(Notice(f"{error.device}: {error.cause}; refining no further."))

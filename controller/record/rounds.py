@@ -36,10 +36,13 @@ class Rounds:
         was, self._problem = event.round, replace(self._problem, targets=event.targets)
         solver = exact_solver(self._problem, self._walk.patterns)
         walk = replace(self._walk, cost=total_power(self._problem), solver=solver)
-        walk = walk.informed(was.second, was.mixed)
-        proposed, leap = walk.proposal()
         # The checks are of the recorded move, so only that one can be judged.
-        self._walk = walk.settled(was.second, was.mixed, was.proposed, was.checks, leap=leap)
+        if was.race:
+            proposed, self._walk = walk.winner(was.mixed), walk.raced(was.mixed, was.checks)
+        else:
+            walk = walk.informed(was.second, was.mixed)
+            proposed, leap = walk.proposal()
+            self._walk = walk.settled(was.second, was.mixed, was.proposed, was.checks, leap=leap)
         now = self._walk.best
         assert now is not None
         same = np.array_equal(proposed, was.proposed) and np.array_equal(now.states, was.states)

@@ -21,7 +21,11 @@ _HOPE = 1.5
 
 def slopes(local: Local, cost: Cost) -> Real:
     """How fast the cost rises with each link's power gain."""
-    gains = abs(local.value) ** 2 + local.value_variance + 1e-200
+    return slopes_at(abs(local.value) ** 2 + local.value_variance, cost)
+
+
+def slopes_at(gains: Real, cost: Cost) -> Real:
+    gains = gains + 1e-200
     costs = cost(gains[:, None] * (1 + 1e-6 * np.eye(len(gains), len(gains) + 1)))
     return np.asarray((costs[:-1] - costs[-1]) / (1e-6 * gains))
 

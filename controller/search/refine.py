@@ -1,7 +1,7 @@
 """Refinement on the air: read around a pattern, fit, solve, and keep what the air confirms."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,25 +9,29 @@ import numpy as np
 from ...config.arrays import Ints
 from ..estimation.evidence import Readings
 from ..estimation.local import Local
-from .moves import slopes, worth_reading
+from .moves import slopes, slopes_at, worth_reading
 from .patterns import Patterns
 from .probe import Cost, Effort, Mixer, Probe
 from .walk import WORTH_DB, Round, Solver, Walk
 
-__all__ = ["MOST_ROUNDS", "Round", "refine"]
+__all__ = ["MOST_ROUNDS", "Round", "outrun", "refine"]
 
 # How far a round's second pattern may lie from the first, where unrelated ones lie 1 apart.
 _REACH, _LEAST_REACH, _SHRINK = 0.8, 0.2, 0.85
 # In the first rounds neighbours switch together. That blurs what each does near this one pattern,
 # and so lets the search pass by the nearest local optimum.
-_OPEN_ROUNDS = 15
+_OPEN_ROUNDS = 14
 # It stops when this many rounds together were not worth it.
 _PATIENCE = 6
-MOST_ROUNDS = 20
+MOST_ROUNDS = 19
+# Another start seldom wins, so a shorter budget is better spent on the first.
+_AMPLE = Effort(200, 5.0)
 # One by one, each switched group needs two readings: its effect on a null is a complex number.
 _READINGS_PER_GROUP = 2
 # A move is compared with the pattern before it at most once for this many mixtures read.
 _MIXTURES_PER_CHECK = 12
+# A rise in the best pattern's cost that neither rounding nor a reading's noise explains.
+_OUTRUN_DB, _OUTRUN_SIGMAS = 0.25, 3
 
 
 def refine(
@@ -38,12 +42,23 @@ def refine(
     budget: Effort,
     rounds: int = MOST_ROUNDS,
     solver: Solver | None = None,
+    starts: Ints | None = None,
 ) -> Iterator[Round]:
-    """Rounds from `local.centre`, until they no longer pay or the next would pass `budget`."""
+    """Rounds from `local.centre`, until they no longer pay or the next would pass `budget`.
+
+    The first round lets other `starts`, (K, M), compete with it, if the budget is ample.
+    """
     start, reach, walk = probe.spent, _REACH, Walk(patterns, cost, local, solver)
     recent: deque[float] = deque(maxlen=_PATIENCE)
     last = Effort(0, 0)
-    for number in range(rounds if len(patterns.free) and patterns.states > 1 else 0):
+    if starts is not None and len(starts) and budget.covers(_AMPLE):
+        rivals = probe.read(starts)
+        pair = np.array([patterns.spread(local.centre), walk.winner(rivals)])
+        walk = walk.raced(rivals, probe.read(pair))
+        assert walk.best is not None
+        yield walk.best
+    movable = len(patterns.free) and patterns.states > 1
+    for number in range(walk.best is not None, rounds if movable else 0):
         before = probe.spent
         left, most = budget - (before - start), len(patterns.free)
         if not isinstance(probe, Mixer):
@@ -71,6 +86,13 @@ def refine(
         if len(recent) == _PATIENCE and sum(recent) < WORTH_DB:
             return
         reach = reach if done.gain_db > 0 or done.leap else max(reach * _SHRINK, _LEAST_REACH)
+
+
+def outrun(rounds: Sequence[Round], cost: Cost) -> bool:
+    """Whether the room undoes more than is won: the best pattern has twice read worse."""
+    last, costs_db = rounds[-1], [one.cost_db for one in rounds]
+    variance = slopes_at(last.gains, cost) ** 2 @ (2 * last.gains * last.checks.noise.mean(axis=0))
+    return min(costs_db[-2:]) - min(costs_db) > max(_OUTRUN_DB, _OUTRUN_SIGMAS * variance**0.5)
 
 
 def _affordable_groups(readings: float) -> int:

@@ -1,6 +1,7 @@
 """From a fit of the whole surface to the start of a refinement, and from its end to a solution."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from ..model.channels import REFLECTED, SELF
 from ..model.problem import Problem
 from ..model.quality import Quality
 from ..solvers.solve import solve
+from ..solvers.tables import nearest_states
+from .costs import total_power
 from .patterns import Patterns
 from .walk import Solver
 
@@ -22,6 +25,8 @@ _WANDER = np.where(REFLECTED[:, None], [1.0, 1.0, 0.1], [1.0, 0.5, 0.5])
 _ONE_SIDED_WANDER = 2.0
 # In a table this small, each state also has a weight of its own, for what no feature explains.
 _FEW_STATES, _OWN_SIZE, _OWN_WANDER = 8, 0.1, 0.05
+# Coupling does not make up for a turn that costs more than this by the linear model.
+_MOST_TURN_DB = 3.0
 
 
 def patterns_for(problem: Problem, columns: int, rng: np.random.Generator) -> Patterns:
@@ -46,6 +51,28 @@ def local_model(problem: Problem, fit: Quality, patterns: Patterns, states: Ints
         doubt=each * model_error * wander,
         noise=each * np.array(fit.fit_errors)[:, None] * side,
     )
+
+
+def turned(problem: Problem, patterns: Patterns, states: Ints) -> Ints:
+    """`states` with every t, and every r, turned by the same quarters: (K, M), K at most 15.
+
+    The linear model sees a turn only through the direct paths. Neighbours that couple add a wave
+    which turns twice as fast, and may favour another one; no short move leads there.
+    """
+    table, cost = problem.table, total_power(problem)
+    assert table is not None
+
+    def cost_db(pattern: Ints) -> float:
+        return float(
+            cost(abs(problem.channels.amplitudes(table.t[pattern], table.r[pattern])) ** 2)
+        )
+
+    t, r = table.t[states[patterns.leaders]], table.r[states[patterns.leaders]]
+    quarters = 1j ** np.arange(4)
+    turns = [(a, a) for a in quarters] if table.reflect_only else product(quarters, repeat=2)
+    found = [patterns.spread(nearest_states(table.t, table.r, t * a, r * b)) for a, b in turns]
+    every, most_db = np.unique(found, axis=0), cost_db(states) + _MOST_TURN_DB
+    return np.asarray(every[[cost_db(one) < most_db and any(one != states) for one in every]])
 
 
 def exact_solver(problem: Problem, patterns: Patterns) -> Solver:

@@ -28,7 +28,8 @@ class Round:
     `mixed` are readings of mixtures of the pattern so far and `second`. `checks` are of that
     pattern and of the move that the fit `proposed`, in turn. `states` is the best that the air has
     shown, `kept` says that it is new, and `gains` and `cost_db` are as measured for it.
-    `predicted_gain_db` and `gain_db` are what the move was to save, and did.
+    `predicted_gain_db` and `gain_db` are what the move was to save, and did. In a `race`, `mixed`
+    are readings of rival starts, and the best of them is proposed.
     """
 
     second: Ints
@@ -42,6 +43,7 @@ class Round:
     cost_db: float
     predicted_gain_db: float
     gain_db: float
+    race: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,28 @@ class Walk:
     solver: Solver | None = None
     best: Round | None = None
     idle: int = 0
+
+    def winner(self, rivals: Readings) -> Ints:
+        return np.asarray(rivals.states[self.cost(abs(rivals.values.T) ** 2).argmin()])
+
+    def raced(self, rivals: Readings, checks: Readings) -> "Walk":
+        """After a first round that reads other starts, of which `checks` try the winner again."""
+        sides = [checks.take(slice(side, None, 2)) for side in (0, 1)]
+        costs = [float(self.cost(side.mean_gains())) for side in sides]
+        kept = costs[1] < costs[0]
+        now, proposed = checks.states[:2]
+        done = Round(
+            *(now, rivals, proposed, checks, False, kept),
+            *(checks.states[int(kept)], sides[kept].mean_gains(), costs[kept]),
+            predicted_gain_db=costs[0] - float(self.cost(abs(rivals.values.T) ** 2).min()),
+            gain_db=costs[0] - costs[1],
+            race=True,
+        )
+        # Nothing has been learnt around the first start, so no less is known around the new one.
+        there = self.local.moved(done.states[self.patterns.leaders])
+        return replace(
+            self, local=replace(self.local, centre=there.centre, value=there.value), best=done
+        )
 
     def informed(self, second: Ints, readings: Readings) -> "Walk":
         """The fit."""

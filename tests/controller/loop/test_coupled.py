@@ -77,6 +77,21 @@ def test_every_kind_of_bench_is_refined(options):
     assert outcome.refinement.rounds >= 6
 
 
+def test_a_fit_that_favours_the_wrong_common_phase_is_overruled_by_the_air():
+    with coupled(STRONG, 2002) as run:
+        run.testbed.run()
+        race = run.of("refinement")[0].round
+        assert (race.race, race.kept) == (True, True)
+        assert db(run.needed_mw(race.checks.states[0]) / run.needed_mw(race.states)) > 2
+        assert run.loss_db() < 0.6
+
+
+def test_noisy_readings_of_a_null_do_not_pass_for_a_room_that_moves():
+    with coupled(NULL, 2004) as run:
+        run.testbed.run()
+        assert run.loss_db() < 0.5
+
+
 def test_a_null_is_mended_on_the_air():
     with coupled(NULL, 1) as run:
         run.testbed.run()

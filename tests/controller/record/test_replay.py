@@ -63,14 +63,16 @@ def test_every_round_of_a_refinement_replays(refined):
     assert replay(Recorded(folder), last_only=True).rounds == result.rounds
 
 
-def test_a_round_is_really_fitted_again_from_its_readings(refined, tmp_path):
+@pytest.mark.parametrize("number", [0, 1], ids=["race", "fit"])
+def test_a_round_is_really_fitted_again_from_its_readings(refined, tmp_path, number):
     folder = shutil.copytree(refined[0], tmp_path / "copy")
-    path = min(folder.glob("exact/*-refinement.mat"))
+    path = sorted(folder.glob("exact/*-refinement.mat"))[number]
     event = unpack(path.read_bytes())
-    event.round.mixed.values[:] = event.round.mixed.values[::-1]
+    assert event.round.race == (number == 0)
+    event.round.mixed.values[:] = np.roll(event.round.mixed.values, 1, axis=0)
     path.write_bytes(pack(event))
     result = replay(Recorded(folder))
-    assert (result.status, result.rounds[0].same) == ("differs", False)
+    assert (result.status, result.rounds[number].same) == ("differs", False)
 
 
 def test_another_question_is_answered_without_the_refinement(refined):
