@@ -25,7 +25,7 @@ from .rig import Rig
 
 # For exact and for ao-sca. Each is many times what it needs at its usual sizes.
 SOLVE_BUDGET_S = 10.0, 300.0
-# Where the model holds, refining is worth its time only if the fit's doubt may cost this much.
+# Refining is worth its time only if the model's error, or the fit's doubt, may cost this much.
 _WORTH_REFINING_DB = 0.15
 # Read one by one, patterns past this many for each group gain hundredths of a decibel a minute.
 _MOST_SINGLE_READINGS = 32
@@ -88,8 +88,9 @@ def believed(problem: Problem, solution: Solution, fit: Quality, columns: int) -
         return Choice(problem, solution, fit, hopeless, not hopeless)
     gains = abs(local.value) ** 2
     doubt_db = float(cost(gains + (_GROWS < 0) * local.value_variance) - cost(gains))
-    doubtful = not sound or doubt_db > _WORTH_REFINING_DB
-    bound_mw = None if doubtful else solution.lower_bound_mw
+    slight = fit.cause == "model" and not fit.poor and fit.predicted_loss_db < _WORTH_REFINING_DB
+    doubtful = not (sound or slight) or doubt_db > _WORTH_REFINING_DB
+    bound_mw = solution.lower_bound_mw if sound and not doubtful else None
     if bound_mw:
         bound_mw *= from_db(float(cost(_at_best(local, _BOUND_SIGMAS)) - cost(gains)))
     solution = _judged(problem, solution, states, bound_mw)

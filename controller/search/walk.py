@@ -19,6 +19,8 @@ Solver = Callable[[Local], Ints]
 WORTH_DB = 0.02
 # After this many rounds without a gain, a leap is made if it promises this much.
 _IDLE_BEFORE_LEAP, _LEAP_DB = 2, 0.1
+# Refining evens out a start's luck, so in a close race the one that the fit preferred is better.
+_CLEAR_WIN_DB = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,7 @@ class Walk:
         """After a first round that reads other starts, of which `checks` try the winner again."""
         sides = [checks.take(slice(side, None, 2)) for side in (0, 1)]
         costs = [float(self.cost(side.mean_gains())) for side in sides]
-        kept = costs[1] < costs[0]
+        kept = costs[1] < costs[0] - _CLEAR_WIN_DB
         now, proposed = checks.states[:2]
         done = Round(
             *(now, rivals, proposed, checks, False, kept),

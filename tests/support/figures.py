@@ -8,7 +8,7 @@ _missed = []
 
 def seeds(count=20):
     """Seeds that nothing was tuned on, unless STARFD_FIRST_SEED and STARFD_SEEDS say otherwise."""
-    first = int(os.environ.get("STARFD_FIRST_SEED", "3000"))
+    first = int(os.environ.get("STARFD_FIRST_SEED", "4000"))
     return range(first, first + int(os.environ.get("STARFD_SEEDS", count)))
 
 

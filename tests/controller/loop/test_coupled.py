@@ -48,6 +48,14 @@ def test_where_the_linear_model_holds_nothing_is_refined_and_a_bound_is_given():
     assert (outcome.refinement, run.of("refinement"), notices(run)) == (None, [], "")
 
 
+def test_a_slight_error_of_the_model_costs_the_bound_but_no_refinement():
+    with trial({}, 3017) as run:
+        outcome = run.testbed.run()
+        assert run.loss_db() < 0.15
+    assert outcome.calibration.fit.cause == "model"
+    assert (outcome.refinement, outcome.solution.lower_bound_mw) == (None, None)
+
+
 def test_refinement_can_be_turned_off():
     with coupled(SMALL | {"sounding.refine": False}) as run:
         assert run.testbed.run().refinement is None
