@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from support.figures import finish, report
+from support.figures import finish, report, seeds
 from support.truth import trial
 
-SEEDS = range(20)
+SEEDS = seeds()
 
 for elements in (64, 256):
     seconds, loss_db, fallbacks = {}, {}, 0
