@@ -13,7 +13,7 @@ from support.truth import LINEAR_DESK, db, trial
 
 # The bench, and the most that the link alone may send over the all-knowing controller, in dB.
 CASES = {"coupled": ("desk", None), "linear": (LINEAR_DESK, 1.5)}
-CYCLES = 500
+CYCLES, SEEDS = 500, seeds(first=5000)
 ROOM = TRUE_SCALE | {"sim.coherence_s": 100.0, "sim.blockage_at_s": 70.0}
 # The truth costs a matrix inverse. Each stretch is judged at its end, which is the harsher.
 JUDGED_EVERY_S = 0.05
@@ -58,11 +58,11 @@ def follow(run):
 for name in os.environ.get("STARFD_CASES", ",".join(CASES)).split(","):
     config, most_link_db = CASES[name]
     rows = []
-    for seed in seeds():
+    for seed in SEEDS:
         with trial(ROOM, seed, config=config) as run:
             rows.append(follow(run))
     up, sounding, reported, link_db, pilots_db, opening_db, soundings = np.transpose(rows)
-    print(f"{name}, seeds {seeds()[0]} to {seeds()[-1]}")
+    print(f"{name}, seeds {SEEDS[0]} to {SEEDS[-1]}")
     report("  share of time with both rates met, mean", up.mean(), at_least=0.95)
     report("  share of time with both rates met, worst", up.min(), at_least=0.95)
     report("  seeds under 95%", np.sum(up < 0.95))

@@ -138,21 +138,20 @@ class Loop:
         check = link.measure()
         if plan.solver is None:
             return check if plan.powers_mw else link.trim(check, plan.targets)
-        servable = least_powers(check.gains, plan.bare, rig.ranges["ul"], rig.ranges["bs"])
+        servable = self._servable(check, plan)
         coupled = self.outcome.calibration and self.outcome.calibration.fit.cause == "model"
         needed_mw = check.needed_mw(plan.targets)
-        action = tracker.decide(needed_mw, servable is not None, linear=not coupled)
+        action = tracker.decide(needed_mw, servable, linear=not coupled)
         if action == "trim":
             check = link.trim(check, plan.targets)
             # A jump in mid-trim would leave the link at a needless power for a whole interval.
-            if servable is None or not tracker.jumped(check.needed_mw(plan.targets)):
+            if not servable or not tracker.jumped(check.needed_mw(plan.targets)):
                 return check
             action = "sound"
         spare_s = _REFINING_SHARE * (rig.clock.monotonic() - self._applied_s)
         self._take_down()
         self._calibrator.renew(action)
-        sounding_s = self.outcome.calibration.fit.sounding_s if self.outcome.calibration else 0
-        affordable = spare_s > _LEAST_SOUNDINGS * (sounding_s or 0)
+        affordable = spare_s > _LEAST_SOUNDINGS * self._sounding_s
         served = self._serve(plan, self.budget(spare_s) if affordable else None)
         assert self.outcome.solution is not None
         return served or self.apply(self.outcome.solution, plan)
@@ -167,6 +166,11 @@ class Loop:
         self.rig.emit(report)
         return report
 
+    @property
+    def _sounding_s(self) -> float:
+        known = self.outcome.calibration
+        return (known.fit.sounding_s if known else None) or 0.0
+
     def _serve(self, plan: Plan, budget: Effort | None) -> LinkCheck | None:
         """Choose a pattern and put it on the air, unless the targets are hopeless."""
         choice = self.choose(plan, budget)
@@ -175,7 +179,10 @@ class Loop:
         check = self.apply(choice.solution, plan)
         unrefined = plan.refine and choice.refinement is None and not self._calibrator.from_file
         if unrefined and (budget or choice.doubtful) and not self._as_promised(check):
-            choice = self._adopt(self._refined(choice, plan, self.budget()), plan)
+            # A pattern that can serve, though dearly, is worth only a short outage.
+            short_s = max(budget.seconds if budget else 0, _LEAST_SOUNDINGS * self._sounding_s)
+            mending = self.budget(short_s if self._servable(check, plan) else None)
+            choice = self._adopt(self._refined(choice, plan, mending), plan)
             check = self.apply(choice.solution, plan)
         return check
 
@@ -230,6 +237,10 @@ class Loop:
         assert self.outcome.solution is not None
         promised = isinstance(self.plan.solver, str) or self.outcome.solution.status == "ok"
         return promised and not self._as_promised(check)
+
+    def _servable(self, check: LinkCheck, plan: Plan) -> bool:
+        ranges = self.rig.ranges
+        return least_powers(check.gains, plan.bare, ranges["ul"], ranges["bs"]) is not None
 
     def _as_promised(self, check: LinkCheck) -> bool:
         assert self.outcome.solution is not None

@@ -6,9 +6,9 @@ import sys
 _missed = []
 
 
-def seeds(count=20):
+def seeds(count=20, first=4000):
     """Seeds that nothing was tuned on, unless STARFD_FIRST_SEED and STARFD_SEEDS say otherwise."""
-    first = int(os.environ.get("STARFD_FIRST_SEED", "4000"))
+    first = int(os.environ.get("STARFD_FIRST_SEED", first))
     return range(first, first + int(os.environ.get("STARFD_SEEDS", count)))
 
 
