@@ -18,6 +18,7 @@ from ..controller.focus.probe import MeterProbe
 from ..controller.focus.run import Aim, Focus, run_focus
 from ..controller.focus.states import unknown_table
 from ..controller.search.patterns import Patterns
+from ..controller.threads import one_blas_thread
 from ..controller.wiring import wire
 
 
@@ -47,7 +48,8 @@ def focus(
     surface, result = SurfaceSettings(port=""), Focus()
     patterns = Patterns.of(surface, wire(surface, table, elements), rng)
     probe = MeterProbe(NAME, function_source(read))
-    run_focus(probe, patterns, cells_to_try(np.arange(len(table)), known), aim, result)
+    with one_blas_thread():
+        run_focus(probe, patterns, cells_to_try(np.arange(len(table)), known), aim, result)
     return result
 
 

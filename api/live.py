@@ -17,6 +17,7 @@ from ..controller.loop.testbed import Outcome, Testbed
 from ..controller.model.channels import Calibration
 from ..controller.record.writer import Record
 from ..controller.telemetry import EndpointTaken, Publisher
+from ..controller.threads import one_blas_thread
 from ..drivers.claims import Claims
 from .setup import Setup, set_up
 
@@ -101,6 +102,7 @@ def running(
     """
     bench, notices, claims = setup.bench, list(setup.notices), Claims()
     with Guard(claims.asked_to_stop) as guard, claims, contextlib.ExitStack() as stack:
+        stack.enter_context(one_blas_thread())
         open_devices = claim(claims)
         publishers = []
         if (endpoint := bench.telemetry.endpoint).lower() != "off":

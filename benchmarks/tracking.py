@@ -13,7 +13,7 @@ from support.truth import LINEAR_DESK, db, trial
 
 # The bench, and the most that the link alone may send over the all-knowing controller, in dB.
 CASES = {"coupled": ("desk", None), "linear": (LINEAR_DESK, 1.5)}
-CYCLES, SEEDS = 500, seeds(first=5000)
+CYCLES, SEEDS = 500, seeds(first=6000)
 ROOM = TRUE_SCALE | {"sim.coherence_s": 100.0, "sim.blockage_at_s": 70.0}
 # The truth costs a matrix inverse. Each stretch is judged at its end, which is the harsher.
 JUDGED_EVERY_S = 0.05

@@ -57,6 +57,7 @@ def serve(
     from ...config.meter import PRESETS
     from ...config.text.spelling import excerpt, squash
     from ...config.text.writing import check_writable, write_atomically
+    from ...controller.threads import one_blas_thread
     from ...sim import serve as served
     from ..session import build_bench, read_optional
 
@@ -82,7 +83,7 @@ def serve(
         )
     replace = force or _is_ours(write_config)
     check_writable(write_config, replace)
-    with served.serve(set_up(bench, truth).simulate(seed), preset) as reachable:
+    with one_blas_thread(), served.serve(set_up(bench, truth).simulate(seed), preset) as reachable:
         text = dump_bench(reachable if meter is None else _for_meter(reachable), complete=False)
         write_config = write_atomically(write_config, _stamped(text).encode(), replace)
         show(f"ready: virtual hardware is up; use --config {write_config}. Ctrl-C stops it.")

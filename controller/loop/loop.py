@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...config.arrays import Ints, to_db
+from ...config.arrays import Ints, from_db, to_db
 from ..events import LinkChecked, Notice
 from ..model.channels import Calibration
 from ..model.link import LinkGains, best_effort_powers, least_powers, link_gains
@@ -28,6 +28,8 @@ from .verify import Link, LinkCheck
 _REFINING_SHARE, _LEAST_SOUNDINGS = 0.02, 3
 # A link starts this much louder at most, rather than miss its targets until it is trimmed.
 _MOST_HEADROOM_DB = 1.0
+# A model's error that tracking counts as coupling. Drift within one sounding can pass for less.
+_COUPLED_DB = -17.0
 
 
 @dataclass(frozen=True)
@@ -139,9 +141,10 @@ class Loop:
         if plan.solver is None:
             return check if plan.powers_mw else link.trim(check, plan.targets)
         servable = self._servable(check, plan)
-        coupled = self.outcome.calibration and self.outcome.calibration.fit.cause == "model"
+        known = self.outcome.calibration
+        linear = not known or known.fit.model_error < from_db(_COUPLED_DB)
         needed_mw = check.needed_mw(plan.targets)
-        action = tracker.decide(needed_mw, servable, linear=not coupled)
+        action = tracker.decide(needed_mw, servable, linear=linear)
         if action == "trim":
             check = link.trim(check, plan.targets)
             # A jump in mid-trim would leave the link at a needless power for a whole interval.

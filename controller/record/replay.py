@@ -17,6 +17,7 @@ from ..model.channels import Calibration, Channels
 from ..model.problem import Problem, Solution, Targets
 from ..solvers.solve import SOLVERS, preload, slow_warning, solve
 from ..solvers.verdict import GIVEN, Setting, judge_given
+from ..threads import one_blas_thread
 from .layout import BENCH, EVENTS, EXACT_TOPICS, channels_name
 from .reader import NOTHING_TO_FIT, Recorded
 from .rounds import Reround, Rounds
@@ -84,6 +85,7 @@ class Replay:
         return "infeasible" if self.altered and not served else "ok"
 
 
+@one_blas_thread()
 def replay(
     record: Recorded,
     *,
