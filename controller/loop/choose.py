@@ -88,7 +88,7 @@ def believed(problem: Problem, solution: Solution, fit: Quality, columns: int) -
         return Choice(problem, solution, fit, hopeless, not hopeless)
     gains = abs(local.value) ** 2
     doubt_db = float(cost(gains + (_GROWS < 0) * local.value_variance) - cost(gains))
-    slight = fit.cause == "model" and not fit.poor and fit.predicted_loss_db < _WORTH_REFINING_DB
+    slight = fit.cause is not None and not fit.poor and fit.predicted_loss_db < _WORTH_REFINING_DB
     doubtful = not (sound or slight) or doubt_db > _WORTH_REFINING_DB
     bound_mw = solution.lower_bound_mw if sound and not doubtful else None
     if bound_mw:

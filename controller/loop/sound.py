@@ -181,6 +181,9 @@ class Sounder:
                 break
             before_s = self._spent_s()
             sounding = sounding.extended(more(count, done))
+            if sounding.surprising and sounding.evidence.repeats is None:
+                # A longer sounding gives the room more time to move.
+                sounding = sounding.examined()
             done, last_excess, each_s = done + count, excess, (self._spent_s() - before_s) / count
         return sounding
 

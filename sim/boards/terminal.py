@@ -61,6 +61,9 @@ def _serve(
                 connected = False
                 stop.wait(_TICK_S)
                 continue
+            # pyserial empties the line while it opens it, and would race a boot's noise.
+            if not (connected or data):
+                continue
             baud = _BAUDS.get(termios.tcgetattr(master)[5], _UNNAMED_BAUD)
             with lock:
                 if not connected:

@@ -70,6 +70,7 @@ def test_sounding_stops_when_more_rounds_only_chase_the_room():
         run.testbed.optimize()
         assert run.loss_db() < 0.3
     assert (quality["method"], quality["poor"]) == ("coherent", False)
+    assert (quality["cause"], run.of("refinement")) == ("drift", [])
     assert quality["sounding_s"] < 3
 
 
