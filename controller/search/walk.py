@@ -63,18 +63,17 @@ class Walk:
     idle: int = 0
 
     def winner(self, rivals: Readings) -> Ints:
-        return np.asarray(rivals.states[self.cost(abs(rivals.values.T) ** 2).argmin()])
+        return np.asarray(rivals.states[self._costs_db(rivals).argmin()])
 
     def raced(self, rivals: Readings, checks: Readings) -> "Walk":
         """After a first round that reads other starts, of which `checks` try the winner again."""
-        sides = [checks.take(slice(side, None, 2)) for side in (0, 1)]
-        costs = [float(self.cost(side.mean_gains())) for side in sides]
+        sides, costs = self._compared(checks)
         kept = costs[1] < costs[0] - _CLEAR_WIN_DB
         now, proposed = checks.states[:2]
         done = Round(
             *(now, rivals, proposed, checks, False, kept),
             *(checks.states[int(kept)], sides[kept].mean_gains(), costs[kept]),
-            predicted_gain_db=costs[0] - float(self.cost(abs(rivals.values.T) ** 2).min()),
+            predicted_gain_db=costs[0] - float(self._costs_db(rivals).min()),
             gain_db=costs[0] - costs[1],
             race=True,
         )
@@ -109,8 +108,7 @@ class Walk:
         """After the air's verdict on a move. A leap is followed, but kept only once it pays."""
         move, best = proposed[self.patterns.leaders], self.best
         hoped_db = self._foreseen_db(self.local.centre) - self._foreseen_db(move)
-        sides = [checks.take(slice(side, None, 2)) for side in range(min(len(checks), 2))]
-        costs = [float(self.cost(side.mean_gains())) for side in sides]
+        sides, costs = self._compared(checks)
         moves = leap or costs[-1] < costs[0]
         local, there = self.informed(proposed, checks).local, sides[moves]
         if moves:
@@ -130,6 +128,14 @@ class Walk:
         )
         idle = 0 if moves and hoped_db > WORTH_DB else self.idle + 1
         return replace(self, local=local, best=done, idle=idle)
+
+    def _compared(self, checks: Readings) -> tuple[list[Readings], list[float]]:
+        """The checks of the pattern so far and of the move, if there was one, and their costs."""
+        sides = [checks.take(slice(side, None, 2)) for side in range(min(len(checks), 2))]
+        return sides, [float(self.cost(side.mean_gains())) for side in sides]
+
+    def _costs_db(self, readings: Readings) -> Real:
+        return self.cost(abs(readings.values.T) ** 2)
 
     def _foreseen_db(self, states: Ints) -> float:
         return float(self.cost(abs(self.local.moved(states).value) ** 2))
