@@ -6,7 +6,7 @@ from ..config.loading import load_bench
 from ..config.states.sources import load_states
 from ..controller.devices import Capture, Radio
 from ..controller.files.channels import read_channels, write_channels
-from ..controller.loop.testbed import Testbed
+from ..controller.jobs.testbed import Testbed
 from ..controller.model.channels import Calibration, Channels
 from ..controller.model.problem import PowerRange, Problem, Solution, Targets
 from ..controller.solvers.solve import solve

@@ -9,10 +9,10 @@ from importlib import metadata
 from ..config.bench import UNKNOWN_STATES, Bench
 from ..config.errors import StarfdError
 from ..controller.devices import Devices
-from ..controller.guard import Guard
-from ..controller.loop.lifecycle import Table, burst_warning, check_board
-from ..controller.loop.rig import capped
-from ..controller.wiring import wire
+from ..controller.model.wiring import wire
+from ..controller.phy.front_end import capped
+from ..controller.run.guard import Guard
+from ..controller.run.lifecycle import Table, burst_warning, check_board
 from ..drivers.boards.registry import make_surface
 from ..drivers.claims import Claims, ask_to_stop, is_held
 from ..drivers.hardware import (

@@ -12,18 +12,18 @@ from ..config.errors import DeviceError, InputError, Stopped
 from ..config.states.sources import bench_table, load_states
 from ..controller.devices import WALL_CLOCK, SurfaceInfo
 from ..controller.estimation.log_model import cells_to_try
-from ..controller.events import EventStream, Sink
-from ..controller.focus.metered import Metered
-from ..controller.focus.probe import MeterProbe, Source
-from ..controller.focus.radios import for_link, link_named, one_side, radio_source
-from ..controller.focus.run import Aim, Focus, run_focus
-from ..controller.focus.states import board_states, unknown_table
-from ..controller.guard import Guard
-from ..controller.loop.lifecycle import Silenced, Table, guarded, opened
-from ..controller.loop.rig import Rig
+from ..controller.jobs.focus.job import Aim, Focus, run_focus
+from ..controller.jobs.focus.radios import for_link, link_named, one_side, radio_source
+from ..controller.jobs.focus.states import board_states, unknown_table
 from ..controller.model.channels import Calibration
-from ..controller.search.patterns import Patterns
-from ..controller.wiring import Wiring
+from ..controller.model.patterns import Patterns
+from ..controller.model.wiring import Wiring
+from ..controller.phy.front_end import FrontEnd
+from ..controller.probes.meter import MeterProbe, Source
+from ..controller.probes.metered import Metered
+from ..controller.run.events import EventStream, Sink
+from ..controller.run.guard import Guard
+from ..controller.run.lifecycle import Silenced, Table, guarded, opened
 from ..drivers.boards.registry import make_surface
 from ..drivers.claims import Claims
 from ..drivers.hardware import check_addresses
@@ -51,8 +51,8 @@ def focus_bench(
 
     guards: list[Guard] = []
 
-    def claim(claims: Claims) -> Opener[Rig | Metered]:
-        opener: Opener[Rig | Metered]
+    def claim(claims: Claims) -> Opener[FrontEnd | Metered]:
+        opener: Opener[FrontEnd | Metered]
         if pair is None:
             opener = claim_meter(setup.bench, table, claims)
         else:
@@ -60,29 +60,33 @@ def focus_bench(
 
         def open_devices(
             events: EventStream, guard: Guard
-        ) -> AbstractContextManager[Rig | Metered]:
+        ) -> AbstractContextManager[FrontEnd | Metered]:
             guards.append(guard)
             return opener(events, guard)
 
         return open_devices
 
-    with running(setup, "focus", result, claim, seed=seed, wait_s=wait_s, sinks=sinks) as rig:
-        rng, known = np.random.default_rng([seed, 1]), rig.wiring.table
-        patterns = Patterns.of(setup.bench.surface, rig.wiring, rng)
+    with running(setup, "focus", result, claim, seed=seed, wait_s=wait_s, sinks=sinks) as front_end:
+        rng, known = np.random.default_rng([seed, 1]), front_end.wiring.table
+        patterns = Patterns.of(setup.bench.surface, front_end.wiring, rng)
         source: Source
-        if isinstance(rig, Metered):
-            name, source = rig.name, rig.read
+        if isinstance(front_end, Metered):
+            name, source = front_end.name, front_end.read
         else:
             assert pair is not None
-            name, source, known = "radios", radio_source(rig, patterns, pair), one_side(known, pair)
-        probe = MeterProbe(name, source, rig.emit, rig.clock, guards[0].uninterrupted)
+            name, source, known = (
+                "radios",
+                radio_source(front_end, patterns, pair),
+                one_side(known, pair),
+            )
+        probe = MeterProbe(name, source, front_end.emit, front_end.clock, guards[0].uninterrupted)
         cells = cells_to_try(np.arange(len(known)), None if known.name == UNKNOWN_STATES else known)
         try:
             run_focus(probe, patterns, cells, aim, result)
         except Stopped:
             if result.states is not None:  # Whoever stops a run early has seen enough.
                 with contextlib.suppress(DeviceError):
-                    rig.show(result.states)
+                    front_end.show(result.states)
             raise
 
 

@@ -13,13 +13,13 @@ from ..config.limits import MAX_ELEMENTS, MAX_STATES
 from ..config.states import StateTable
 from ..config.text.spelling import excerpt
 from ..controller.estimation.log_model import cells_to_try
-from ..controller.focus.function import NAME, function_source
-from ..controller.focus.probe import MeterProbe
-from ..controller.focus.run import Aim, Focus, run_focus
-from ..controller.focus.states import unknown_table
-from ..controller.search.patterns import Patterns
-from ..controller.threads import one_blas_thread
-from ..controller.wiring import wire
+from ..controller.jobs.focus.job import Aim, Focus, run_focus
+from ..controller.jobs.focus.states import unknown_table
+from ..controller.model.patterns import Patterns
+from ..controller.model.wiring import wire
+from ..controller.probes.function import NAME, function_source
+from ..controller.probes.meter import MeterProbe
+from ..controller.run.threads import one_blas_thread
 
 
 def focus(

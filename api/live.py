@@ -9,15 +9,15 @@ from typing import TypeVar
 
 from ..config.bench import DEFAULT_TELEMETRY, Bench
 from ..config.loading import dump_bench, load_bench
-from ..controller.events import EventStream, Notice, Sink
-from ..controller.guard import Guard
-from ..controller.loop.lifecycle import Result, announcement, opened, reported
-from ..controller.loop.rig import Rig
-from ..controller.loop.testbed import Outcome, Testbed
+from ..controller.jobs.testbed import Outcome, Testbed
 from ..controller.model.channels import Calibration
+from ..controller.phy.front_end import FrontEnd
 from ..controller.record.writer import Record
-from ..controller.telemetry import EndpointTaken, Publisher
-from ..controller.threads import one_blas_thread
+from ..controller.run.events import EventStream, Notice, Sink
+from ..controller.run.guard import Guard
+from ..controller.run.lifecycle import Result, announcement, opened, reported
+from ..controller.run.telemetry import EndpointTaken, Publisher
+from ..controller.run.threads import one_blas_thread
 from ..drivers.claims import Claims
 from .setup import Setup, set_up
 
@@ -65,7 +65,7 @@ def run_bench(
     """`open_bench` for the commands, which watch the events and read `outcome` after a failure."""
     setup = set_up(bench, sim_channels)
 
-    def claim(claims: Claims) -> Opener[Rig]:
+    def claim(claims: Claims) -> Opener[FrontEnd]:
         return functools.partial(opened, setup.bench, setup.table, setup.devices(seed, claims))
 
     with running(
@@ -78,8 +78,8 @@ def run_bench(
         wait_s=wait_s,
         sinks=sinks,
         solver=solver,
-    ) as rig:
-        yield Testbed(rig, outcome, seed)
+    ) as front_end:
+        yield Testbed(front_end, outcome, seed)
 
 
 @contextlib.contextmanager

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..config.bench import Bench
 from ..config.errors import DeviceError
-from ..controller.events import EventStream
-from ..controller.focus.probe import MeterProbe, decibels
-from ..controller.focus.trial import NoEffectError, read_at_rest, try_out
-from ..controller.guard import Guard
-from ..controller.loop.lifecycle import Table
-from ..controller.search.patterns import Patterns
+from ..controller.jobs.focus.meter_check import NoEffectError, read_at_rest, try_out
+from ..controller.model.patterns import Patterns
+from ..controller.probes.meter import MeterProbe, decibels
+from ..controller.run.events import EventStream
+from ..controller.run.guard import Guard
+from ..controller.run.lifecycle import Table
 from ..drivers.claims import Claims
 from ..drivers.meters.scpi import ScpiMeter
 from .focus_bench import claim_meter
@@ -40,17 +40,17 @@ def try_meter(bench: Bench, table: Table, seed: int) -> str:
     with (
         Claims() as claims,
         Guard(claims.asked_to_stop) as guard,
-        claim_meter(bench, table, claims)(EventStream(), guard) as rig,
+        claim_meter(bench, table, claims)(EventStream(), guard) as front_end,
     ):
-        probe, began = MeterProbe(rig.name, rig.read), time.monotonic()
-        patterns = Patterns.of(bench.surface, rig.wiring, np.random.default_rng([seed, 1]))
+        probe, began = MeterProbe(front_end.name, front_end.read), time.monotonic()
+        patterns = Patterns.of(bench.surface, front_end.wiring, np.random.default_rng([seed, 1]))
         try:
             trial = try_out(probe, patterns, read_at_rest(probe, patterns), _TRIAL_READINGS)
             if not trial.proven:
                 raise NoEffectError("switching the surface changes them no more than noise")
         except NoEffectError as error:
             cause = f"its readings do not follow the pattern: {error}"
-            raise DeviceError(rig.name, cause, error.remedy) from None
+            raise DeviceError(front_end.name, cause, error.remedy) from None
         each_ms = 1000 * (time.monotonic() - began) / probe.readings
     levels = decibels(abs(trial.seen.values))
     return (

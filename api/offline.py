@@ -4,10 +4,10 @@ from ..config.arrays import from_db
 from ..config.bench import Bench
 from ..config.errors import InputError
 from ..config.states.sources import bench_table, load_states
-from ..controller.loop.rig import power_ranges
 from ..controller.model.channels import Calibration
 from ..controller.model.problem import PowerRange, Problem, Targets
-from ..controller.wiring import check_constraints
+from ..controller.model.wiring import check_constraints
+from ..controller.phy.front_end import power_ranges
 from ..drivers.radios.converters import power_range
 
 

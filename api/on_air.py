@@ -6,14 +6,14 @@ from ..config.errors import DeviceError, InputError, StarfdError
 from ..config.states import StateTable
 from ..controller.estimation.evidence import NO_FRAME, Evidence
 from ..controller.estimation.tables import is_suspect, learning_helps
-from ..controller.events import Calibrated, Event, EventStream, Fault, Sounded
-from ..controller.guard import Guard
-from ..controller.loop.calibrator import Calibrator
-from ..controller.loop.lifecycle import opened
-from ..controller.loop.outcome import Outcome
-from ..controller.loop.rig import Rig
-from ..controller.loop.survey import Heard, survey
+from ..controller.jobs.air_check import Heard, survey
+from ..controller.jobs.calibrate.calibrator import Calibrator
+from ..controller.jobs.link.outcome import Outcome
 from ..controller.model.quality import Quality
+from ..controller.phy.front_end import FrontEnd
+from ..controller.run.events import Calibrated, Event, EventStream, Fault, Sounded
+from ..controller.run.guard import Guard
+from ..controller.run.lifecycle import opened
 from ..drivers.claims import Claims
 from .findings import Finding
 from .setup import Setup
@@ -32,28 +32,28 @@ def check_air(setup: Setup, seed: int) -> list[Finding]:
     try:
         with Claims() as claims, Guard(claims.asked_to_stop) as guard:
             devices = setup.devices(seed, claims)
-            with opened(setup.bench, setup.table, devices, events, guard) as rig:
-                heard = survey(rig, seed)
+            with opened(setup.bench, setup.table, devices, events, guard) as front_end:
+                heard = survey(front_end, seed)
                 findings += _judge_link("uplink", heard["bs"])
                 findings += _judge_link("downlink", heard["dl"])
                 if not any(finding.exit_code for finding in findings):
-                    findings += _check_sounding(rig, seed, seen)
+                    findings += _check_sounding(front_end, seed, seen)
     except StarfdError as error:
         findings.append(Finding("on the air", "failed", str(error), error.exit_code))
     faults = [event for event in seen if isinstance(event, Fault)]
     return [Finding(fault.device, "warning", f"{fault.cause}.") for fault in faults] + findings
 
 
-def _check_sounding(rig: Rig, seed: int, seen: list[Event]) -> Iterator[Finding]:
+def _check_sounding(front_end: FrontEnd, seed: int, seen: list[Event]) -> Iterator[Finding]:
     try:
-        fit = Calibrator(rig, Outcome(), seed).calibrate().fit
+        fit = Calibrator(front_end, Outcome(), seed).calibrate().fit
     except InputError as error:  # Such as a preset that fits the board far better.
         yield Finding("state table", "failed", str(error), error.exit_code)
         return
     if any(isinstance(e, Sounded) and e.readings.frame.max() > NO_FRAME for e in seen):
         yield _judge_sequences(fit)
     evidence = next(e.evidence for e in seen if isinstance(e, Calibrated) and e.evidence)
-    yield _judge_table(rig.wiring.table, fit, evidence)
+    yield _judge_table(front_end.wiring.table, fit, evidence)
 
 
 def _judge_sequences(fit: Quality) -> Finding:

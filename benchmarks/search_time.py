@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
-from starfd.controller.loop.choose import pose
-from starfd.controller.loop.coherent import plan
-from starfd.controller.loop.loudness import SOUNDING
+from starfd.controller.jobs.link.selection import pose
+from starfd.controller.probes.pilot_power import SOUNDING
+from starfd.controller.probes.protocol import Effort
+from starfd.controller.probes.sequences import plan
+from starfd.controller.search.baselines import SEARCHES
 from starfd.controller.search.costs import total_power
-from starfd.controller.search.probe import Effort
-from starfd.controller.search.rivals import SEARCHES
 from support.coupled import TRUE_SCALE, annealing
 from support.figures import finish, report, seeds
 from support.truth import db, trial
@@ -49,9 +49,13 @@ def refined(seed):
 def rival(name, seed, budget, best_mw):
     """The time to come within 1 dB, and the dB by which the last pattern missed the best."""
     with trial(TRUE_SCALE, seed, config="desk") as run:
-        start_s, rig, gauge = run.sim.clock.monotonic(), run.testbed._rig, run.testbed._loop.gauge()
+        start_s, front_end, gauge = (
+            run.sim.clock.monotonic(),
+            run.testbed._front_end,
+            run.testbed._loop.gauge(),
+        )
         targets = run.testbed._loop.usual.targets
-        cost = total_power(pose(rig, gauge.with_self_interference(), targets, "exact"))
+        cost = total_power(pose(front_end, gauge.with_self_interference(), targets, "exact"))
         probe, patterns, last = gauge.pilots, gauge.patterns, None
         probe.start()
         if budget.readings == math.inf:

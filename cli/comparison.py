@@ -11,9 +11,9 @@ from rich.table import Table
 from ..api.comparison.folder import Folder
 from ..api.comparison.summary import Entry
 from ..config.bench import Bench
-from ..controller.compare.row import Row
-from ..controller.events import LinkChecked, Notice, Progress, Stamped
-from ..controller.loop.outcome import Outcome
+from ..controller.jobs.compare.row import Row
+from ..controller.jobs.link.outcome import Outcome
+from ..controller.run.events import LinkChecked, Notice, Progress, Stamped
 from .output import show, tell
 from .progress import Terminal
 from .summary import show_bench

@@ -7,8 +7,8 @@ from typing import Any
 import typer
 
 from ..config.errors import StarfdError, Stopped
-from ..controller.guard import Guard
-from ..controller.loop.lifecycle import Result
+from ..controller.run.guard import Guard
+from ..controller.run.lifecycle import Result
 from .output import show, show_json, tell, tell_failure
 from .progress import Terminal
 

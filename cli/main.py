@@ -14,7 +14,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from ..config.errors import StarfdError, Stopped
-from ..controller.guard import ending_signals
+from ..controller.run.guard import ending_signals
 from . import commands
 from .output import show, show_json, tell_failure
 from .spool import finish_output

@@ -51,7 +51,7 @@ def tell_failure(message: str, exit_code: int) -> None:
 
 
 def show_json(result: Any) -> None:
-    from ..controller.plain import plain  # It loads NumPy, which --help can do without.
+    from ..controller.run.plain import plain  # It loads NumPy, which --help can do without.
 
     text = json.dumps(plain(result), allow_nan=False)
     try:

@@ -8,7 +8,7 @@ from typing import Self
 from rich import progress
 
 from ..config.errors import Stopped
-from ..controller.events import (
+from ..controller.run.events import (
     Fault,
     LinkChecked,
     Notice,
@@ -18,7 +18,7 @@ from ..controller.events import (
     Sounded,
     Stamped,
 )
-from ..controller.loop.lifecycle import Silenced
+from ..controller.run.lifecycle import Silenced
 from .output import PlainConsole, show, tell
 from .spool import unblock_output
 

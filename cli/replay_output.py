@@ -9,8 +9,8 @@ from rich import box
 from rich.console import Group
 from rich.table import Table
 
-from ..controller.events import Solved, solution_fields
 from ..controller.record.replay import Replay
+from ..controller.run.events import Solved, solution_fields
 
 
 def replay_fields(result: Replay) -> dict[str, Any]:

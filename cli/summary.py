@@ -8,10 +8,10 @@ from rich.table import Table
 
 from ..config.arrays import to_db
 from ..config.bench import Bench
-from ..controller.events import LinkChecked, solution_fields
-from ..controller.loop.outcome import Outcome, Refinement
+from ..controller.jobs.link.outcome import Outcome, Refinement
 from ..controller.model.channels import Calibration
 from ..controller.model.problem import Solution, Targets
+from ..controller.run.events import LinkChecked, solution_fields
 from .output import show
 
 _POWERS = ("p_ul_dbm", "p_dl_dbm", "p_total_dbm")

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.panel import Panel
 
-from ..controller.plain import plain
+from ..controller.run.plain import plain
 from .subscriber import Subscriber
 from .terminal import dashboard, news_line
 from .watcher import News

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic_core import from_json
 
-from ..controller.telemetry import SNAPSHOT
+from ..controller.run.telemetry import SNAPSHOT
 
 MAX_MESSAGE_BYTES = 32 << 20
 

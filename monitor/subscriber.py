@@ -5,8 +5,8 @@ from typing import Self
 
 import zmq
 
-from ..controller.endpoints import tidy_endpoint
-from ..controller.telemetry import SNAPSHOT
+from ..controller.run.endpoints import tidy_endpoint
+from ..controller.run.telemetry import SNAPSHOT
 from .watcher import News, Watcher
 
 _BATCH = 200

@@ -9,8 +9,8 @@ import numpy as np
 from ..config.arrays import Complex, Ints, Real
 from ..config.bench import Bench
 from ..controller.model.channels import DOWNLINK, INTERFERENCE, SELF, UPLINK, Channels
-from ..controller.signals.periodic import Periodic, phasor
-from ..controller.signals.waveforms import CENTRE_BIN, PERIOD
+from ..controller.phy.periodic import Periodic, phasor
+from ..controller.phy.waveforms import CENTRE_BIN, PERIOD
 from .clock import VirtualClock
 from .paths import Paths, complex_normal
 from .room import Cells, Room

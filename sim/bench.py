@@ -7,7 +7,7 @@ from ..config.errors import InputError
 from ..config.states import StateTable
 from ..controller.devices import Devices
 from ..controller.model.channels import Channels
-from ..controller.wiring import wire
+from ..controller.model.wiring import wire
 from ..drivers.boards.registry import make_surface
 from ..drivers.hardware import make_pluto, radios_by_role, roles_by_uri
 from .air import Air

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..config.arrays import Complex, Real
 from ..controller.model.channels import DOWNLINK, INTERFERENCE, REFLECTED, SELF, Channels
-from ..controller.signals.slots import Mask
+from ..controller.phy.slots import Mask
 from .multiport import BACK, FRONT, Multiport
 
 UL, BS_IN, BS_OUT, DL = range(4)

@@ -7,7 +7,7 @@ import numpy as np
 from ..config.arrays import Complex, Ints
 from ..config.bench import SurfaceSettings
 from ..config.simulator import SimSettings
-from ..controller.wiring import Wiring
+from ..controller.model.wiring import Wiring
 from .paths import Paths, complex_normal
 
 __all__ = ["Cells", "Room", "complex_normal"]

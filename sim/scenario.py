@@ -7,7 +7,7 @@ import numpy as np
 from ..config.arrays import Complex, Real, from_db
 from ..config.simulator import Position, Scenario, SimSettings
 from ..controller.model.channels import Channels
-from ..controller.wiring import Wiring
+from ..controller.model.wiring import Wiring
 from .multiport import Multiport
 from .paths import SINK, SOURCE, Fading, Rays, complex_normal
 

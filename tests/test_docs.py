@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from starfd import api
-from starfd.controller.telemetry import Publisher
+from starfd.controller.run.telemetry import Publisher
 from support.cli import run_cli
 from support.truth import LINEAR_DESK
 

@@ -12,10 +12,10 @@ import numpy as np
 from ...config.bench import Bench
 from ...config.errors import InputError
 from ...config.text.reading import expand
-from ...controller.compare.plan import Contest
-from ...controller.compare.row import Row
-from ...controller.events import Stamped
-from ...controller.guard import Guard
+from ...controller.jobs.compare.plan import Contest
+from ...controller.jobs.compare.row import Row
+from ...controller.run.events import Stamped
+from ...controller.run.guard import Guard
 from ...sim.studies.chart import write_csv
 from .figures import FILES, draw
 from .summary import Entry, summarise

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
-from ...controller.compare.plan import Contest
-from ...controller.compare.row import Row
+from ...controller.jobs.compare.plan import Contest
+from ...controller.jobs.compare.row import Row
 from ...sim.studies.statistics import Estimate, estimate
 
 

@@ -56,7 +56,7 @@ def calibrate(
     from ...config.states.sources import write_states
     from ...config.text.writing import check_writable
     from ...controller.files.channels import check_channel_path, write_channels
-    from ...controller.loop.testbed import Outcome
+    from ...controller.jobs.testbed import Outcome
     from ..ending import reporting
     from ..session import build_bench, read_optional
     from ..summary import run_fields, show_bench

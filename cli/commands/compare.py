@@ -73,9 +73,9 @@ def compare(
     """
     from ...api.comparison.folder import Folder
     from ...api.live import run_bench
-    from ...controller.compare.plan import Contest, choose_methods
-    from ...controller.compare.referee import Referee
-    from ...controller.loop.outcome import Outcome
+    from ...controller.jobs.compare.job import CompareJob
+    from ...controller.jobs.compare.plan import Contest, choose_methods
+    from ...controller.jobs.link.outcome import Outcome
     from ...controller.solvers.user import names_code
     from ..comparison import Commentary, compare_fields, show_comparison, verdict
     from ..ending import reporting
@@ -114,7 +114,7 @@ def compare(
             sinks=[folder, Commentary(terminal, len(contest), quiet=json)],
         ) as testbed,
     ):
-        Referee(testbed._loop, contest).run()
+        CompareJob(testbed._loop, contest).run()
         outcome.status, outcome.message = "ok", verdict(folder.rows)
 
 

@@ -10,8 +10,8 @@ from .. import options
 from ..output import show, tell
 
 if TYPE_CHECKING:
-    from ...controller.events import Sink, Stamped
-    from ...controller.focus.run import Focus
+    from ...controller.jobs.focus.job import Focus
+    from ...controller.run.events import Sink, Stamped
 
 # A line is printed when the readings have grown by this factor, and by this many.
 _GROWTH, _LEAST_STEP = 1.2, 16
@@ -63,8 +63,8 @@ def focus(
       starfd-ctl focus --config lab.toml --null --readings 650 --log readings.csv
     """
     from ...api.focus_bench import focus_bench
-    from ...controller.focus.log import ReadingLog
-    from ...controller.focus.run import Aim, Focus
+    from ...controller.jobs.focus.job import Aim, Focus
+    from ...controller.jobs.focus.log import ReadingLog
     from ..ending import reporting
     from ..session import build_bench, read_optional
 
@@ -99,7 +99,7 @@ def focus(
 
 
 def _levels_so_far() -> "Sink":
-    from ...controller.events import Focused
+    from ...controller.run.events import Focused
 
     due = 0.0
 

@@ -69,7 +69,7 @@ def optimize(
     from ...api.live import run_bench
     from ...api.setup import set_up
     from ...controller.files.pattern import read_pattern
-    from ...controller.loop.testbed import Outcome
+    from ...controller.jobs.testbed import Outcome
     from ...controller.solvers.solve import solver_name
     from ...controller.solvers.user import find_solver, names_code
     from ...controller.solvers.verdict import GIVEN
@@ -128,7 +128,7 @@ def optimize(
             solver=name,
         ) as testbed,
     ):
-        cycles, wiring = 1 if cycles is None else cycles, testbed._rig.wiring
+        cycles, wiring = 1 if cycles is None else cycles, testbed._front_end.wiring
         if given:
             testbed._run_pattern(given.states(wiring.elements, wiring.columns), cycles)
         else:
@@ -146,8 +146,8 @@ def _offline(
 ) -> int:
     from ...api.offline import pose
     from ...config.loading import load_bench
-    from ...controller.events import solution_fields
-    from ...controller.loop.explain import offline_warning
+    from ...controller.jobs.link.messages import offline_warning
+    from ...controller.run.events import solution_fields
     from ...controller.solvers.solve import slow_warning, solve
     from ..summary import show_solution
 

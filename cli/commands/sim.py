@@ -57,7 +57,7 @@ def serve(
     from ...config.meter import PRESETS
     from ...config.text.spelling import excerpt, squash
     from ...config.text.writing import check_writable, write_atomically
-    from ...controller.threads import one_blas_thread
+    from ...controller.run.threads import one_blas_thread
     from ...sim import serve as served
     from ..session import build_bench, read_optional
 

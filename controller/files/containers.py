@@ -12,7 +12,7 @@ import numpy as np
 from ...config.errors import InputError
 from ...config.limits import MAX_JSON_VALUES, MAX_UNPACKED_BYTES, MAX_VARIABLES, MIB
 from ...config.text.spelling import excerpt
-from ..plain import plain
+from ..run.plain import plain
 
 Variables = dict[str, Any]
 

@@ -1,1 +1,1 @@
-"""The system model: channels, rates and powers."""
+"""The system model: channels, the surface's constraints, objectives and power allocation."""

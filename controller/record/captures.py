@@ -3,7 +3,7 @@
 import json
 from datetime import UTC, datetime
 
-from ..events import Captured
+from ..run.events import Captured
 
 
 def sigmf_files(capture: Captured, simulated: bool) -> dict[str, bytes]:

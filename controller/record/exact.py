@@ -14,9 +14,9 @@ from scipy.io import loadmat, savemat
 
 from ...config.states import StateTable
 from ..estimation.evidence import Evidence, Readings
-from ..events import Calibrated, Event, Opened, Refined, Solved
 from ..model.channels import Calibration, Channels
 from ..model.problem import PowerRange, Problem, Shortfall, Solution, Targets
+from ..run.events import Calibrated, Event, Opened, Refined, Solved
 from ..search.refine import Round
 from .layout import VERSION
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...config.arrays import to_db
-from ..events import Calibrated, Solved
-from ..model.link import link_gains
+from ..model.powers import link_gains
+from ..run.events import Calibrated, Solved
 from .reader import Recorded
 
 

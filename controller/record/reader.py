@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ...config.errors import InputError
-from ..events import Event
+from ..run.events import Event
 from . import layout
 from .exact import unpack
 

@@ -12,12 +12,12 @@ from ...config.bench import LinkSettings
 from ...config.errors import InputError
 from ...config.text.spelling import excerpt
 from ..estimation.estimate import estimate
-from ..events import Calibrated, Opened, Refined, Solved
 from ..model.channels import Calibration, Channels
 from ..model.problem import Problem, Solution, Targets
+from ..run.events import Calibrated, Opened, Refined, Solved
+from ..run.threads import one_blas_thread
 from ..solvers.solve import SOLVERS, preload, slow_warning, solve
 from ..solvers.verdict import GIVEN, Setting, judge_given
-from ..threads import one_blas_thread
 from .layout import BENCH, EVENTS, EXACT_TOPICS, channels_name
 from .reader import NOTHING_TO_FIT, Recorded
 from .rounds import Reround, Rounds

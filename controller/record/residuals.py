@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..events import Calibrated
+from ..run.events import Calibrated
 from .reader import Recorded
 
 _PATHS = ("Uplink", "Downlink", "Interference", "Self-interference")

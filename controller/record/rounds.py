@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..events import Refined, Solved
-from ..loop.choose import concluded
+from ..jobs.link.selection import concluded
 from ..model.quality import Quality
+from ..run.events import Refined, Solved
 from ..search.costs import total_power
 from ..search.start import exact_solver, local_model, patterns_for
 from ..search.walk import Walk

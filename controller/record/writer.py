@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import BinaryIO, Self
 
 from ...config.errors import InputError
-from ..events import SCHEMA, Calibrated, Captured, RunStarted, Sounded, Stamped
 from ..files.channels import write_channels
+from ..run.events import SCHEMA, Calibrated, Captured, RunStarted, Sounded, Stamped
 from . import layout
 from .captures import sigmf_files
 from .exact import pack

@@ -14,8 +14,8 @@ from ...config.arrays import Complex, Ints
 from ..estimation.evidence import Readings
 from ..estimation.log_model import Cells
 from ..estimation.posterior import Posterior, posterior
-from .link import Link
-from .rivals import Best
+from .baselines import Best
+from .single_link import SingleLink
 
 RANDOM_PATTERNS = 14
 # A batch is this share of the readings so far, or of the groups.
@@ -44,7 +44,7 @@ class Foothold:
     doubt: float
 
 
-def climb(link: Link, cells: Cells, seen: Readings, *, null: bool) -> Iterator[Foothold]:
+def climb(link: SingleLink, cells: Cells, seen: Readings, *, null: bool) -> Iterator[Foothold]:
     """After each batch, until no reading is left."""
     seen = link.with_random(seen, RANDOM_PATTERNS)
     features, sign = _features(cells, link.groups), -1 if null else 1

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...config.arrays import Real
 from ..model.problem import PowerRange, Problem
+from ..probes.protocol import Cost
 from ..solvers.scaled import MISS, link_scales, scale
-from .probe import Cost
 
 # A link with no target is given so much gain that it needs no power.
 _IDLE_GAIN = 1e30

@@ -10,13 +10,13 @@ from ..estimation.evidence import Readings
 from ..estimation.local import Local
 from ..estimation.log_model import Cells, LinkModel, fit_link
 from ..estimation.log_patterns import strongest
+from ..probes.protocol import Effort
+from .baselines import Best
 from .climb import RANDOM_PATTERNS, Foothold, climb
 from .costs import level
-from .link import Link
 from .null import deepen
-from .probe import Effort
 from .refine import refine
-from .rivals import Best
+from .single_link import SingleLink
 
 # Random patterns for each unknown, by whether the readings have phases: at least, and gladly.
 _PATTERNS = {False: (4.7, 6.0), True: (2.0, 3.0)}
@@ -33,7 +33,7 @@ _CLIMB, _NOISY_CLIMB, _MOST_STEPS = 3, 12, 3
 _STRONG_DIRECT = 2.0
 
 
-def strengthen(link: Link, cells: Cells, seen: Readings) -> Iterator[Best]:
+def strengthen(link: SingleLink, cells: Cells, seen: Readings) -> Iterator[Best]:
     """The best pattern so far, as it goes. `seen` is the surface at rest, then random patterns."""
     unknowns = link.groups + 1 + cells.learn * link.patterns.states
     seen, coherent = link.with_random(seen, RANDOM_PATTERNS), None
@@ -55,7 +55,7 @@ def strengthen(link: Link, cells: Cells, seen: Readings) -> Iterator[Best]:
     yield from _refined(link, _local_of_fit(link, model, seen, best.states), null=False)
 
 
-def weaken(link: Link, cells: Cells, seen: Readings) -> Iterator[Best]:
+def weaken(link: SingleLink, cells: Cells, seen: Readings) -> Iterator[Best]:
     """As `strengthen`. A strong direct path is first lowered, until a null is within reach."""
     seen = link.with_random(seen, RANDOM_PATTERNS // 2)
     power, surface = link.powers(seen)
@@ -76,20 +76,20 @@ def weaken(link: Link, cells: Cells, seen: Readings) -> Iterator[Best]:
     yield from deepen(link, seen)
 
 
-def _for_climb(link: Link, seen: Readings) -> Link:
+def _for_climb(link: SingleLink, seen: Readings) -> SingleLink:
     """All the readings, unless that would leave enough for rounds of refinement."""
     each = _NOISY_CLIMB if link.noisy(seen) else _CLIMB
     enough = each * (link.groups + 1) * min(link.patterns.states - 1, _MOST_STEPS)
     return link.within(enough) if link.left > enough + 2 * link.groups else link
 
 
-def _refined(link: Link, local: Local, *, null: bool) -> Iterator[Best]:
+def _refined(link: SingleLink, local: Local, *, null: bool) -> Iterator[Best]:
     budget = Effort(link.left)
     for done in refine(link.probe, link.patterns, level(null=null), local, budget, _ROUNDS):
         yield Best(done.states, done.cost_db)
 
 
-def _best_direction(link: Link, model: LinkModel, seen: Readings) -> Best:
+def _best_direction(link: SingleLink, model: LinkModel, seen: Readings) -> Best:
     """Every phase of the link has its own best pattern, and coupling ranks them as no fit does."""
     terms = np.outer(model.cascade, model.cells)
     turns = np.exp(2j * np.pi * np.arange(_TURNS) / _TURNS)
@@ -109,7 +109,7 @@ def _best_direction(link: Link, model: LinkModel, seen: Readings) -> Best:
     return Best(link.states(rivals[0]), float(level(null=False)(total[:1] / count)))
 
 
-def _local_of_fit(link: Link, model: LinkModel, seen: Readings, states: Ints) -> Local:
+def _local_of_fit(link: SingleLink, model: LinkModel, seen: Readings, states: Ints) -> Local:
     """What the fit misses beyond the noise is how far the channels differ near one pattern."""
     spare = max(len(seen) - (1 + (not link.coherent(seen))) * link.groups, 1)
     misses = abs(model.amplitudes(link.settings(seen))) - abs(seen.values[:, 0])
@@ -125,13 +125,13 @@ def _local_of_fit(link: Link, model: LinkModel, seen: Readings, states: Ints) ->
     return _local(link, states, features, found, doubt, 3 * doubt + 4 * misfit / spare)
 
 
-def _local_of_climb(link: Link, at: Foothold) -> Local:
+def _local_of_climb(link: SingleLink, at: Foothold) -> Local:
     noise = float(at.fit.variances()[1:].mean())
     return _local(link, at.best.states, at.features, at.fit.found, at.doubt, noise)
 
 
 def _local(
-    link: Link, states: Ints, features: Complex, found: Complex, doubt: float, noise: float
+    link: SingleLink, states: Ints, features: Complex, found: Complex, doubt: float, noise: float
 ) -> Local:
     """`found` is the direct path, then the free groups' weights."""
     weights = np.zeros((1, link.patterns.groups, features.shape[1]), complex)

@@ -7,8 +7,8 @@ from scipy.special import ndtr
 
 from ...config.arrays import Ints, Real
 from ..estimation.local import Local
-from .patterns import Patterns
-from .probe import Cost
+from ..model.patterns import Patterns
+from ..probes.protocol import Cost
 
 _OPTIONS = 3
 # Changes that gain nothing by themselves, and are kept in hand to mend a null.

@@ -14,8 +14,8 @@ import numpy as np
 from ...config.arrays import Ints, Real
 from ..estimation.evidence import Readings
 from ..estimation.log_model import cells_to_try, fit_link
-from .link import Link
-from .rivals import Best
+from .baselines import Best
+from .single_link import SingleLink
 
 _GROUPS, _LEAST_GROUPS = 12, 4
 # For each group of a round: the mixtures to fit, by whether they have phases, and the tries.
@@ -46,11 +46,11 @@ class _Place:
         settings[:, groups] = np.where(switched, self.other[groups], self.setting[groups])
         return settings
 
-    def best(self, link: Link) -> Best:
+    def best(self, link: SingleLink) -> Best:
         return Best(link.states(self.setting), 20 * np.log10(self.size + _TINY))
 
 
-def deepen(link: Link, seen: Readings) -> Iterator[Best]:
+def deepen(link: SingleLink, seen: Readings) -> Iterator[Best]:
     """From the weakest pattern of `seen`, until rounds no longer pay or the readings run out."""
     sizes = abs(seen.values[:, 0])
     setting = link.settings(seen)[sizes.argmin()].astype(int)
@@ -69,7 +69,7 @@ def deepen(link: Link, seen: Readings) -> Iterator[Best]:
         yield place.best(link)
 
 
-def _survey(link: Link, place: _Place) -> Iterator[Best]:
+def _survey(link: SingleLink, place: _Place) -> Iterator[Best]:
     """Switch one group at a time, to learn how large its step is. A step that helps is kept."""
     beside = np.full(link.groups, np.inf)
     for _ in range(min(_SURVEY_PASSES * link.groups, link.left)):
@@ -87,7 +87,7 @@ def _survey(link: Link, place: _Place) -> Iterator[Best]:
             yield place.best(link)
 
 
-def _weakest(link: Link, place: _Place) -> Ints:
+def _weakest(link: SingleLink, place: _Place) -> Ints:
     """The groups with the finest steps that can still reach the null, a little shuffled."""
     steps = place.steps + _TINY
     merit = np.where(steps > place.size / 2, steps, 16 * place.size**2 / steps)
@@ -98,7 +98,7 @@ def _weakest(link: Link, place: _Place) -> Ints:
     return np.asarray(order[place.other[order] != place.setting[order]])
 
 
-def _round(link: Link, place: _Place, groups: Ints, per_group: int) -> None:
+def _round(link: SingleLink, place: _Place, groups: Ints, per_group: int) -> None:
     """Settings are numbered by their bits, one for each of `groups`; 0 is the one in hand."""
     bits = (np.arange(2 ** len(groups))[:, None] >> np.arange(len(groups))) & 1
 

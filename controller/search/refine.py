@@ -9,9 +9,9 @@ import numpy as np
 from ...config.arrays import Ints
 from ..estimation.evidence import Readings
 from ..estimation.local import Local
+from ..model.patterns import Patterns
+from ..probes.protocol import Cost, Effort, Mixer, Probe
 from .moves import slopes, slopes_at, worth_reading
-from .patterns import Patterns
-from .probe import Cost, Effort, Mixer, Probe
 from .walk import WORTH_DB, Round, Solver, Walk
 
 __all__ = ["MOST_ROUNDS", "Round", "outrun", "refine"]

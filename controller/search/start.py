@@ -9,12 +9,12 @@ from ...config.arrays import Complex, Ints, Real
 from ...config.states import StateTable
 from ..estimation.local import Local
 from ..model.channels import REFLECTED, SELF
+from ..model.patterns import Patterns
 from ..model.problem import Problem
 from ..model.quality import Quality
 from ..solvers.solve import solve
 from ..solvers.tables import nearest_states
 from .costs import total_power
-from .patterns import Patterns
 from .walk import Solver
 
 # Of the surface's part. No cell is nearer to its table, whatever a few unseen patterns say.

@@ -8,9 +8,9 @@ import numpy as np
 from ...config.arrays import Ints, Real
 from ..estimation.evidence import Readings
 from ..estimation.local import Local
+from ..model.patterns import Patterns
+from ..probes.protocol import Cost
 from .moves import best_move
-from .patterns import Patterns
-from .probe import Cost
 
 Solver = Callable[[Local], Ints]
 """The best states of the groups for a model, however far they lie from its centre."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...config.arrays import to_db
 from ..model.channels import REFLECTED
-from ..model.link import rate, shortfalls, sinrs
+from ..model.powers import rate, shortfalls, sinrs
 from ..model.problem import Problem, Solution
 from .scaled import Found, scale
 from .verdict import (

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...config.arrays import Ints, from_db
 from ...config.errors import InputError
-from ..model.link import link_gains
+from ..model.powers import link_gains
 from ..model.problem import Problem, Solution
 from .baselines import conventional, half_duplex, half_duplex_hint, one_sided
 from .checks import checked

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...config.arrays import Complex, Ints, to_db
-from ..model.link import (
+from ..model.powers import (
     LinkGains,
     common_shortfalls,
     describe,

@@ -7,7 +7,7 @@ from ...config.errors import DeviceError
 from ...config.meter import MeterSettings
 from ...config.text.spelling import excerpt
 from ...controller.devices import FaultReporter
-from ...controller.focus.meter import BadReadingError
+from ...controller.probes.instrument import BadReadingError
 from .replies import ReplyError, parse_error, parse_reading, questions
 from .visa import LineError, NoAnswerError, VisaLine
 

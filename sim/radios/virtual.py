@@ -13,8 +13,8 @@ import numpy as np
 from ...config.arrays import Complex, from_db
 from ...config.bench import Bench
 from ...config.faults import RadioFaults
-from ...controller.signals.periodic import Periodic
-from ...controller.signals.waveforms import PERIOD, SEARCH_TONE, tone
+from ...controller.phy.periodic import Periodic
+from ...controller.phy.waveforms import PERIOD, SEARCH_TONE, tone
 from ...drivers.radios.link import (
     RX_FULL_SCALE,
     TX_FULL_SCALE,

@@ -10,7 +10,7 @@ from ...config.arrays import Complex, from_db, to_db
 from ...controller.estimation.linear import fit_coherent
 from ...controller.estimation.magnitudes import fit_magnitudes
 from ...controller.model.channels import REFLECTED, Channels
-from ...controller.model.link import link_gains
+from ...controller.model.powers import link_gains
 from ...controller.model.problem import PowerRange, Problem, Solution, Targets
 from ...controller.solvers.baselines import in_slots
 from ...controller.solvers.solve import solve

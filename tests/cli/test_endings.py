@@ -5,7 +5,7 @@ import signal
 import pytest
 
 from starfd.config.loading import dump_bench, load_bench
-from starfd.controller.events import EventStream, LinkChecked, Sounded
+from starfd.controller.run.events import EventStream, LinkChecked, Sounded
 from support.cli import run_cli
 from support.truth import LINEAR_DESK
 

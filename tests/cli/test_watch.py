@@ -12,10 +12,10 @@ from dataclasses import replace
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from starfd.controller.events import EventStream, Notice, RunStopped
 from starfd.controller.record.exact import pack, unpack
 from starfd.controller.record.reader import Recorded
-from starfd.controller.telemetry import Publisher
+from starfd.controller.run.events import EventStream, Notice, RunStopped
+from starfd.controller.run.telemetry import Publisher
 from support.cli import run_cli
 from support.watching import (
     FIXTURE,

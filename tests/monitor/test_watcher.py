@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from prometheus_client import CollectorRegistry, generate_latest
 from rich.console import Console
 
-from starfd.controller.events import EventStream, Fault, Notice, Progress
 from starfd.controller.record.reader import Recorded
-from starfd.controller.telemetry import Publisher
+from starfd.controller.run.events import EventStream, Fault, Notice, Progress
+from starfd.controller.run.telemetry import Publisher
 from starfd.monitor import messages as m
 from starfd.monitor.metrics import WatcherCollector
 from starfd.monitor.pages import live_page

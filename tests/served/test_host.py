@@ -9,8 +9,9 @@ import threading
 import pytest
 
 from starfd.api import open_bench
-from starfd.controller.events import Captured, EventStream, LinkChecked, RunStarted, Solved
-from starfd.controller.loop import choose, loop
+from starfd.controller.jobs.link import job as loop
+from starfd.controller.jobs.link import selection as choose
+from starfd.controller.run.events import Captured, EventStream, LinkChecked, RunStarted, Solved
 from support.served import published, served
 from support.truth import LINEAR_DESK
 from support.watching import CTL, started, until

@@ -3,7 +3,7 @@
 import pytest
 
 from starfd.api import open_bench
-from starfd.controller.events import Captured, EventStream
+from starfd.controller.run.events import Captured, EventStream
 from support.served import bare_pluto, published, served
 from support.truth import LINEAR_DESK, judge
 

@@ -14,8 +14,8 @@ import pytest
 
 from starfd.api import open_bench
 from starfd.config.arrays import to_db
-from starfd.controller.events import Captured, EventStream, LinkChecked, Solved
-from starfd.controller.loop import choose
+from starfd.controller.jobs.link import selection as choose
+from starfd.controller.run.events import Captured, EventStream, LinkChecked, Solved
 from starfd.drivers.radios.soapy import library
 from support.served import published
 from support.soapy.bench import ALL_SOAPY, with_soapy

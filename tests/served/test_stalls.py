@@ -17,8 +17,8 @@ import pytest
 from starfd.api import open_bench
 from starfd.cli import spool
 from starfd.config.errors import Stopped
-from starfd.controller import guard
-from starfd.controller.signals.waveforms import tone
+from starfd.controller.phy.waveforms import tone
+from starfd.controller.run import guard
 from support.served import ROLES, bare_pluto, published, served
 from support.watching import started, until
 
@@ -182,7 +182,7 @@ def test_closing_a_windows_console_silences_before_the_handler_returns(console, 
 
     def run():
         with open_bench(bench.path) as testbed:
-            testbed._rig.send("bs", tone(1 / 16), 0.01)
+            testbed._front_end.send("bs", tone(1 / 16), 0.01)
             closer = threading.Thread(target=close_window, args=console)
             # As in a long call to a solver, no Python handler can run meanwhile.
             signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM] * busy)

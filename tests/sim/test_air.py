@@ -7,7 +7,7 @@ import pytest
 
 from starfd.api import Calibration, load_bench
 from starfd.api.setup import set_up
-from starfd.controller.signals.periodic import Periodic
+from starfd.controller.phy.periodic import Periodic
 from starfd.sim.air import Emission
 from support.truth import db, desk_channels
 

@@ -3,7 +3,7 @@ import pytest
 
 from starfd.api import load_bench, load_states
 from starfd.config.simulator import SimSettings
-from starfd.controller.wiring import wire
+from starfd.controller.model.wiring import wire
 from starfd.sim.paths import Cascades
 from starfd.sim.room import Cells, Room
 from support.truth import db, desk_channels

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from unittest import mock
 
 from starfd.cli.main import main
-from starfd.controller.guard import ending_signals
+from starfd.controller.run.guard import ending_signals
 
 
 @dataclass

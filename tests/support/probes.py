@@ -9,9 +9,9 @@ from starfd.api import PowerRange, Problem, Targets, load_bench, solve
 from starfd.api.setup import set_up
 from starfd.controller.estimation.estimate import estimate
 from starfd.controller.estimation.evidence import NO_FRAME, Evidence, Readings
+from starfd.controller.model.patterns import Patterns
+from starfd.controller.probes.protocol import Effort
 from starfd.controller.search.costs import total_power
-from starfd.controller.search.patterns import Patterns
-from starfd.controller.search.probe import Effort
 from starfd.controller.search.refine import refine
 from starfd.controller.search.start import exact_solver, local_model, patterns_for
 from support.truth import Trial

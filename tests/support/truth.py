@@ -13,10 +13,10 @@ import numpy as np
 from starfd.api import Calibration, Problem, Targets, Testbed, load_bench, load_states, solve
 from starfd.api.setup import set_up
 from starfd.config.states import StateTable
-from starfd.controller.events import EventStream
-from starfd.controller.guard import Guard
-from starfd.controller.loop.lifecycle import opened
-from starfd.controller.loop.testbed import Outcome
+from starfd.controller.jobs.testbed import Outcome
+from starfd.controller.run.events import EventStream
+from starfd.controller.run.guard import Guard
+from starfd.controller.run.lifecycle import opened
 from starfd.sim.bench import SimulatedBench
 from starfd.sim.paths import Rays
 from starfd.sim.scenario import draw_channels
@@ -165,8 +165,11 @@ def trial(overrides=None, seed=0, channels=None, config=LINEAR_DESK, sinks=(), *
             events.append(stamped.event)
 
     stream = EventStream([keep, *sinks])
-    with Guard() as guard, opened(setup.bench, setup.table, sim.devices(), stream, guard) as rig:
-        yield Trial(Testbed(rig, Outcome(), seed), sim, events, real.table)
+    with (
+        Guard() as guard,
+        opened(setup.bench, setup.table, sim.devices(), stream, guard) as front_end,
+    ):
+        yield Trial(Testbed(front_end, Outcome(), seed), sim, events, real.table)
 
 
 def judge(run):

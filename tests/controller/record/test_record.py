@@ -19,12 +19,12 @@ from starfd.api.live import open_bench
 from starfd.config.errors import InputError
 from starfd.config.loading import load_bench
 from starfd.controller.estimation.evidence import Readings
-from starfd.controller.events import Calibrated, Captured, EventStream, Notice, Solved, Sounded
 from starfd.controller.files.channels import read_channels
 from starfd.controller.record import writer
 from starfd.controller.record.exact import pack, unpack
 from starfd.controller.record.reader import Recorded
 from starfd.controller.record.writer import Record, RecordError
+from starfd.controller.run.events import Calibrated, Captured, EventStream, Notice, Solved, Sounded
 from support.truth import LINEAR_DESK, trial
 from support.watching import FIXTURE
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from starfd.api import PowerRange, Problem, Targets
 from starfd.controller.estimation.local import Local
+from starfd.controller.probes.protocol import Effort
 from starfd.controller.search.costs import total_power
 from starfd.controller.search.moves import best_move
-from starfd.controller.search.probe import Effort
 from support.coupled import NULL, STRONG, annealing
 from support.probes import MixingProbe, SingleProbe, started
 from support.truth import db, desk_channels, least_total

@@ -14,7 +14,7 @@ import pyvisa
 from starfd.api import DeviceError, InputError, load_bench
 from starfd.api.setup import set_up
 from starfd.config.meter import PRESETS, MeterSettings, VirtualMeter
-from starfd.controller.focus.meter import BadReadingError, amplitude
+from starfd.controller.probes.instrument import BadReadingError, amplitude
 from starfd.drivers.meters.scpi import ScpiMeter
 from starfd.sim.meters.analyser import VirtualAnalyser
 from starfd.sim.meters.server import serve_meter

@@ -5,7 +5,7 @@ import pytest
 
 from starfd.api import Calibration, DeviceError, TargetError, load_bench, open_bench
 from starfd.api.setup import set_up
-from starfd.controller.signals.waveforms import tone
+from starfd.controller.phy.waveforms import tone
 from support.cli import run_cli
 from support.served import ROLES, bare_pluto, published, served
 from support.truth import db, desk_channels, trial
@@ -23,13 +23,13 @@ def bench(request):
 
 
 @pytest.fixture
-def rig(bench):
+def front_end(bench):
     """Open, with the BS sending a tone that the DL user hears."""
     with open_bench(bench.path, run_dir="run") as testbed:
-        rig = testbed._rig
-        rig.set_gain("dl", 40)
-        rig.send("bs", tone(1 / 16), rig.ranges["bs"].cap_mw)
-        yield rig
+        front_end = testbed._front_end
+        front_end.set_gain("dl", 40)
+        front_end.send("bs", tone(1 / 16), front_end.ranges["bs"].cap_mw)
+        yield front_end
 
 
 def meddle(bench, role, **settings):
@@ -38,8 +38,8 @@ def meddle(bench, role, **settings):
             setattr(sdr, name, value)
 
 
-def heard_db(rig):
-    return db(np.var(rig.capture("dl", 4096)))
+def heard_db(front_end):
+    return db(np.var(front_end.capture("dl", 4096)))
 
 
 def bursts(bench):
@@ -61,49 +61,55 @@ def radio_faults():
         ("bs", {"tx_lo": 900_000_000}, "transmit frequency to 900000000 Hz"),
     ],
 )
-def test_a_reading_that_another_program_spoilt_is_taken_again(bench, rig, role, settings, words):
-    before_db, sent = rig.unspoilt(lambda: heard_db(rig)), bursts(bench)
+def test_a_reading_that_another_program_spoilt_is_taken_again(
+    bench, front_end, role, settings, words
+):
+    before_db, sent = front_end.with_settings_held(lambda: heard_db(front_end)), bursts(bench)
     meddle(bench, role, **settings)
-    assert rig.unspoilt(lambda: heard_db(rig)) == pytest.approx(before_db, abs=0.5)
+    assert front_end.with_settings_held(lambda: heard_db(front_end)) == pytest.approx(
+        before_db, abs=0.5
+    )
     (cause,) = radio_faults()
     assert words in cause
     assert bursts(bench) == sent
 
 
 @pytest.mark.parametrize("settings", [{"rx_hardwaregain_chan0": 50}, {"rx_lo": 2_420_000_000}])
-def test_our_own_change_does_not_hide_one_made_just_before(bench, rig, settings):
+def test_our_own_change_does_not_hide_one_made_just_before(bench, front_end, settings):
     def step():
-        rig.set_gain("dl", 40)
-        level_db = heard_db(rig)
-        rig.set_gain("dl", 30)
-        rig.tune_out("dl", 100.0)
+        front_end.set_gain("dl", 40)
+        level_db = heard_db(front_end)
+        front_end.set_gain("dl", 30)
+        front_end.tune_out("dl", 100.0)
         return level_db
 
-    before_db = rig.unspoilt(lambda: heard_db(rig))
+    before_db = front_end.with_settings_held(lambda: heard_db(front_end))
     meddle(bench, "dl", **settings)
-    assert rig.unspoilt(step) == pytest.approx(before_db, abs=0.5)
+    assert front_end.with_settings_held(step) == pytest.approx(before_db, abs=0.5)
 
 
-def test_a_failure_that_a_changed_setting_caused_is_not_believed(bench, rig):
+def test_a_failure_that_a_changed_setting_caused_is_not_believed(bench, front_end):
     def step():
-        if heard_db(rig) < before_db - 10:
+        if heard_db(front_end) < before_db - 10:
             raise TargetError("no pilot")
         return "heard"
 
-    before_db = heard_db(rig)
+    before_db = heard_db(front_end)
     meddle(bench, "dl", rx_hardwaregain_chan0=10)
-    assert rig.unspoilt(step) == "heard"
+    assert front_end.with_settings_held(step) == "heard"
 
 
-def test_a_program_that_keeps_meddling_ends_the_run(bench, rig):
+def test_a_program_that_keeps_meddling_ends_the_run(bench, front_end):
     with pytest.raises(DeviceError, match=r"keeps changing its settings.*receive gain to 20 dB"):
-        rig.unspoilt(lambda: (meddle(bench, "dl", rx_hardwaregain_chan0=20), heard_db(rig)))
+        front_end.with_settings_held(
+            lambda: (meddle(bench, "dl", rx_hardwaregain_chan0=20), heard_db(front_end))
+        )
 
 
-def test_silence_does_not_hide_a_changed_transmit_gain(bench, rig):
+def test_silence_does_not_hide_a_changed_transmit_gain(bench, front_end):
     meddle(bench, "bs", tx_hardwaregain_chan0=-30)
     with pytest.raises(DeviceError, match="changed to -30 dB from outside"):
-        rig.silence()
+        front_end.silence()
     assert bench.loud() == []
 
 
@@ -126,11 +132,11 @@ def test_the_chip_bursts_once_for_each_transmitter_and_not_again():
 
 
 @pytest.mark.parametrize("bench", [{"sim.faults.bs.old_firmware": True}], indirect=True)
-def test_old_firmware_ends_the_run_and_does_not_burst_in_mid_run(bench, rig):
+def test_old_firmware_ends_the_run_and_does_not_burst_in_mid_run(bench, front_end):
     meddle(bench, "bs", sample_rate=3_000_000)
     sent = bursts(bench)
     with pytest.raises(DeviceError, match=r"sample rate to 3000000.*update the Pluto's firmware"):
-        rig.unspoilt(lambda: heard_db(rig))
+        front_end.with_settings_held(lambda: heard_db(front_end))
     assert (bursts(bench), bench.loud()) == (sent, [])
 
 

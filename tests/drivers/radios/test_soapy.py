@@ -10,7 +10,7 @@ import pytest
 
 from starfd.config.arrays import from_db, to_db
 from starfd.config.errors import DeviceError, InputError
-from starfd.controller.signals.waveforms import PERIOD, tone, wideband
+from starfd.controller.phy.waveforms import PERIOD, tone, wideband
 from starfd.drivers.hardware import make_radio
 from starfd.drivers.radios.soapy import device, sender
 from support.soapy.bench import with_soapy

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from starfd.config.arrays import from_db
-from starfd.controller.signals.periodic import Periodic
-from starfd.controller.signals.waveforms import PERIOD
+from starfd.controller.phy.periodic import Periodic
+from starfd.controller.phy.waveforms import PERIOD
 from starfd.sim.air import Emission
 from starfd.sim.room import complex_normal
 

@@ -1,1 +1,0 @@
-"""Making one link strongest or weakest, by whatever meter reads it."""

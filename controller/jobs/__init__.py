@@ -1,0 +1,1 @@
+"""What a run does. Each job reads like its list of steps."""

@@ -1,0 +1,58 @@
+"""A short trial on the air, for a bench that is being brought up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...config.arrays import to_db
+from ..model.channels import DOWNLINK, UPLINK
+from ..model.patterns import Patterns
+from ..phy.front_end import RECEIVERS, FrontEnd
+from ..phy.waveforms import PERIOD
+from ..probes.pilot_setup import set_up_pilots
+
+_PATTERNS = 32
+
+
+@dataclass(frozen=True)
+class Heard:
+    """One receiver's findings.
+
+    `contrast_db` is how much more the wanted link changes from one reading to the next when the
+    surface switches than when it is held still. A room that drifts changes both alike.
+    """
+
+    offset_ppm: float
+    noise_dbm: float
+    gain_db: float
+    pilot_dbm: float
+    held_back_db: float
+    contrast_db: float
+
+
+def survey(front_end: FrontEnd, seed: int) -> dict[str, Heard]:
+    """Level the bench and switch the surface a few times. Leaves the transmitters off."""
+    patterns = Patterns.of(
+        front_end.bench.surface, front_end.wiring, np.random.default_rng([seed, 1])
+    )
+    setup = set_up_pilots(front_end, patterns)
+    # Long captures add little to a reading's time, and a new bench's caps are low.
+    setup.pilots.count = 4 * PERIOD
+    sizes = abs(setup.pilots.read(patterns.random(_PATTERNS).repeat(2, axis=0)).values)
+    changes = np.diff(sizes, axis=0) ** 2
+    still, switched = changes[::2].mean(axis=0), changes[1::2].mean(axis=0)
+    front_end.silence()
+    found = {}
+    for role, link, sender in zip(RECEIVERS, (UPLINK, DOWNLINK), ("ul", "bs"), strict=True):
+        offset, pilot_mw = front_end.offsets[role], setup.pilots.powers_mw[sender]
+        found[role] = Heard(
+            offset_ppm=1e6
+            * (offset.tuned_hz + offset.residual_hz)
+            / front_end.bench.link.frequency_hz,
+            noise_dbm=to_db(setup.noise_mw[role]),
+            gain_db=front_end.gains_db[role],
+            pilot_dbm=to_db(pilot_mw),
+            held_back_db=setup.held_back_db,
+            contrast_db=to_db(switched[link] / (still[link] + 1e-60)),
+        )
+    return found

@@ -1,0 +1,1 @@
+"""Channel sounding, from nothing, from a file, or as an update."""

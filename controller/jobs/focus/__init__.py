@@ -1,0 +1,1 @@
+"""Making one link strongest or weakest, by any probe."""

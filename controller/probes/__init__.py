@@ -1,0 +1,1 @@
+"""Probes: patterns in, readings with their noise out, by any instrument."""

@@ -1,0 +1,104 @@
+"""Reading the links for any pattern, with no model: for `measure`, and for the searches."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...config.arrays import Ints, Real, from_db
+from ..estimation.estimate import with_residual
+from ..estimation.evidence import Readings
+from ..model.channels import DOWNLINK, UPLINK, Calibration, Channels
+from ..model.patterns import Patterns
+from ..phy.front_end import RECEIVERS, OverloadError
+from ..run.events import Progress
+from .pilot_setup import PilotSetup, fit_gain
+from .pilots import SENDER, Pilots
+from .self_interference import measure_residual
+
+_CHUNK = 128
+# A link this far above its receiver's noise is owed a reading that is good to 0.07 dB.
+_CLEAR, _PRECISE_SNR = 50.0, 8000.0
+# A Hann window's bin is 1.5 bins wide, and the signal's band is a quarter of all bins.
+_BIN_OVER_BAND = 6
+_MUTED, _PEAK = 1e-6, 0.25
+_BACK_OFFS, _BACK_OFF_DB = 3, 10
+
+
+class _Yielding(Pilots):
+    """Levelling saw only random patterns, and a focused one may be louder than a receiver bears."""
+
+    def keep(self, take: Callable[[], Readings]) -> Readings:
+        for _ in range(_BACK_OFFS):
+            try:
+                return super().keep(take)
+            except OverloadError:
+                for role, power_mw in self.powers_mw.items():
+                    lower_mw = power_mw * from_db(-_BACK_OFF_DB)
+                    self.powers_mw[role] = self.front_end.ranges[role].round_up(lower_mw)
+                self.start()
+        return super().keep(take)
+
+
+class GainProbe:
+    """Pilots as loud as `levels` allow, since nothing says how weak a pattern will make a link."""
+
+    def __init__(self, setup: PilotSetup, patterns: Patterns) -> None:
+        self.setup, self.patterns = setup, patterns
+        front_end, gains_db = setup.pilots.front_end, setup.pilots.gains_db
+        self.pilots = _Yielding(front_end, dict(setup.most_mw), dict(gains_db))
+
+    def gains(self, patterns: Ints) -> Real:
+        """The power gains of y1 to y4, (N, 4), from one reading each."""
+        self.pilots.start()
+        return self.pilots.read(patterns).gains()
+
+    def measure(self, patterns: Ints) -> Real:
+        """As `gains`, but a link that the other end's pilot spoils is read again alone."""
+        gains = np.empty((len(patterns), 4))
+        for start in range(0, len(patterns), _CHUNK):
+            self.pilots.start()
+            readings = self.pilots.read(patterns[start : start + _CHUNK])
+            found = readings.gains()
+            for role, link in (("bs", UPLINK), ("dl", DOWNLINK)):
+                if len(rows := self._spoilt(readings, role, link)):
+                    again = self._alone(SENDER[link], readings.states[rows])
+                    found[rows, link] = again.gains()[:, link]
+            gains[start : start + _CHUNK] = found
+            if len(patterns) > _CHUNK:
+                self.pilots.front_end.emit(Progress("measure", start + len(found), len(patterns)))
+        return gains
+
+    def _spoilt(self, readings: Readings, receiver: str, link: int) -> Ints:
+        """The BS's own noise can drown the uplink, or its pilot was turned down lest it should."""
+        gains, noise = readings.gains()[:, link], readings.noise[:, link]
+        floor = self.setup.noise_mw[receiver] / self._allowed_mw(SENDER[link])
+        hoped = floor * _BIN_OVER_BAND / self.pilots.count
+        clear = gains + noise > _CLEAR * floor
+        return np.flatnonzero(clear & (gains < _PRECISE_SNR * noise) & (noise > 3 * hoped))
+
+    def _allowed_mw(self, sender: str) -> float:
+        limits = self.pilots.front_end.ranges[sender]
+        return limits.round_up(limits.cap_mw * from_db(-self.setup.held_back_db))
+
+    def _alone(self, sender: str, patterns: Ints) -> Readings:
+        front_end = self.pilots.front_end
+        powers_mw = {role: r.round_up(r.cap_mw * _MUTED) for role, r in front_end.ranges.items()}
+        pilots = _Yielding(front_end, powers_mw | {sender: self._allowed_mw(sender)})
+        pilots.start()
+        for role in RECEIVERS:
+            front_end.set_gain(role, front_end.sensitive_gains_db[role])
+            fit_gain(front_end, role, _PEAK)
+        readings = pilots.read(patterns)
+        self.pilots.taken += pilots.taken
+        return readings
+
+    def blind(self) -> Calibration:
+        """The noise, with no channels."""
+        wiring, noise = self.pilots.front_end.wiring, self.setup.noise_mw
+        cascade, direct = np.zeros((4, wiring.elements), complex), np.zeros(4, complex)
+        return Calibration(Channels(cascade, direct, 0, 0, noise["bs"], noise["dl"]), wiring.table)
+
+    def with_self_interference(self) -> Calibration:
+        """`blind`, and what cancellation leaves as measured now. Leaves the air silent."""
+        blind = self.blind()
+        return with_residual(blind, *measure_residual(self.setup, self.patterns, blind))

@@ -1,0 +1,84 @@
+"""Pilots no louder than their readings need, and the probe that suits them."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...config.arrays import to_db
+from ..estimation.evidence import Readings
+from ..model.channels import SELF, UPLINK, Calibration
+from ..model.patterns import Patterns
+from .pilot_setup import PilotSetup, noise_in_band, typical_snr
+from .pilots import SENDER
+from .protocol import Probe
+from .sequences import obstacle, plan, reading_snr
+
+
+class PilotSnr(NamedTuple):
+    """The SNR that pilots give one slot if they can, and the least for which it stays shortest."""
+
+    wanted: float
+    least: float
+
+
+# Noise costs the first sounding 0.01 dB, a refinement 0.03 dB, and an update 0.03 dB.
+SOUNDING, REFINING, UPDATING = PilotSnr(200, 100), PilotSnr(150, 40), PilotSnr(80, 35)
+# Of one reading by magnitudes, whose fit takes six for each element.
+_MAGNITUDES_SNR = 1000.0
+# Changing a pilot takes time, and the SNR of a few probes is not known any better than this.
+_WORTH_CHANGING_DB = 1.5
+_EXPECTED_PATTERNS = 32
+
+
+def adjust(setup: PilotSetup, probes: Readings, snr: PilotSnr, least_ul_mw: float = 0) -> Readings:
+    """Set each pilot for `loudness`. Returns `probes` with the noise that they would now have.
+
+    `least_ul_mw` keeps the UL user's pilot loud enough to show what interferes with the link.
+    """
+    pilots, front_end = setup.pilots, setup.pilots.front_end
+    by_magnitudes = obstacle(front_end) or front_end.bench.sounding.method == "magnitudes"
+    wanted = _MAGNITUDES_SNR if by_magnitudes else max(reading_snr(pilots, snr.wanted), snr.wanted)
+    before = dict(pilots.powers_mw)
+
+    def settle(role: str, power_mw: float) -> None:
+        power_mw = min(front_end.ranges[role].round_up(power_mw), setup.most_mw[role])
+        if abs(to_db(power_mw / before[role])) > _WORTH_CHANGING_DB:
+            pilots.powers_mw[role] = power_mw
+
+    uplink, downlink = typical_snr(probes)
+    heard_mw = noise_in_band(pilots, probes)
+    settle("bs", before["bs"] * wanted / downlink)
+    # What the BS hears above its receiver's own noise is that of its transmitter.
+    own = max(1 - setup.noise_mw["bs"] / heard_mw, 0.0)
+    noise_ratio = 1 - own + own * pilots.powers_mw["bs"] / before["bs"]
+    # The link gains on a random pattern by about a third of the elements, and a reading on the
+    # link by the share of the band that it listens to. Twice the link's power shows enough.
+    link_snr = 2**front_end.bench.link.rate_ul * pilots.count / front_end.wiring.elements
+    settle("ul", max(before["ul"] * max(wanted, link_snr) / uplink * noise_ratio, least_ul_mw))
+    if pilots.powers_mw != before:
+        pilots.start()
+    ratios = np.array([before[SENDER[link]] / pilots.powers_mw[SENDER[link]] for link in range(4)])
+    ratios[[UPLINK, SELF]] *= noise_ratio
+    return replace(probes, noise=probes.noise * ratios)
+
+
+def best_probe(
+    setup: PilotSetup,
+    patterns: Patterns,
+    known: Calibration,
+    heard: Readings,
+    snr: PilotSnr,
+    least_ul_mw: float = 0,
+) -> Probe:
+    """The quickest probe for channels that are roughly `known`, with the noise just `heard`."""
+    assert known.table is not None
+    states = patterns.random(_EXPECTED_PATTERNS)
+    values = known.channels.amplitudes(known.table.t[states], known.table.r[states]).T
+    quietest = heard.take(np.full(len(states), heard.noise[:, :2].prod(axis=1).argmin()))
+    signal = adjust(setup, replace(quietest, states=states, values=values), snr, least_ul_mw)
+    probe = plan(setup.pilots, patterns, signal, snr.least)
+    # A file from elsewhere names no method, and so nothing speaks against sequences.
+    failed_before = known.fit.method is not None and not known.fit.coherent
+    unwanted = failed_before or setup.pilots.front_end.bench.sounding.method == "magnitudes"
+    return setup.pilots if unwanted or isinstance(probe, str) else probe

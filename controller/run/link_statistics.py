@@ -1,0 +1,80 @@
+"""The link's account: every measurement, every miss, the time that it held and the energy."""
+
+import math
+
+from ...config.arrays import to_db
+from ..jobs.link.power_control import LinkCheck
+from ..model.problem import Targets
+from ..phy.front_end import FrontEnd
+from .events import LinkChecked, LinkMissed
+
+
+class LinkStatistics:
+    """Its time begins with the first cycle's verdict. `targets` have no margin."""
+
+    def __init__(self, front_end: FrontEnd, targets: Targets) -> None:
+        self.targets = targets
+        self._front_end = front_end
+        self._cycle = self._misses = self._cycles_missed = 0
+        self._start_s = self._start_mj = math.nan
+        self._mark_s: float | None = None
+        self._up_s = 0.0
+
+    def interrupt(self) -> None:
+        """The link has gone off the air, so the time until it is next measured is outage."""
+        self._mark_s = None
+
+    def witness(self, check: LinkCheck) -> None:
+        """Credit the time since the last measurement if this one meets the targets."""
+        met, running_s = (
+            check.meets(self.targets),
+            self._front_end.clock.monotonic() - self._front_end.suspended_s,
+        )
+        if met and self._cycle and self._mark_s is not None:
+            self._up_s += running_s - self._mark_s
+        self._mark_s = running_s
+        if not met:
+            self._misses += 1
+            self._front_end.emit(LinkMissed(cycle=self._cycle + 1, **self._figures(check)))
+
+    def close_cycle(self, check: LinkCheck) -> LinkChecked:
+        """The cycle's one verdict, on its last measurement."""
+        energy, met = self._front_end.energy, check.meets(self.targets)
+        if not self._cycle:
+            self._start_s, self._start_mj = self._front_end.clock.monotonic(), energy.total_mj
+        self._cycle += 1
+        misses, self._misses = self._misses, 0
+        self._cycles_missed += bool(misses)
+        figures = self._figures(check)
+        elapsed_s = figures["bench_time_s"] if self._cycle > 1 else 0.0
+        sent_mw = check.p_ul_mw + check.p_dl_mw
+        mean_mw = (energy.total_mj - self._start_mj) / elapsed_s if elapsed_s else sent_mw
+        return LinkChecked(
+            cycle=self._cycle,
+            met=met,
+            availability=min(self._up_s / elapsed_s, 1.0) if elapsed_s else float(met),
+            constellation_ul=check.uplink.constellation,
+            constellation_dl=check.downlink.constellation,
+            misses=misses,
+            cycles_missed=self._cycles_missed,
+            mean_power_dbm=to_db(mean_mw),
+            energy_mj=energy.total_mj,
+            pilot_energy_mj=energy.pilots_mj,
+            **figures,
+        )
+
+    def _figures(self, check: LinkCheck) -> dict[str, float]:
+        return {
+            "p_ul_dbm": to_db(check.p_ul_mw),
+            "p_dl_dbm": to_db(check.p_dl_mw),
+            "p_total_dbm": to_db(check.p_ul_mw + check.p_dl_mw),
+            "measured_rate_ul": check.rate_ul,
+            "measured_rate_dl": check.rate_dl,
+            "sinr_ul_db": to_db(check.uplink.sinr),
+            "sinr_dl_db": to_db(check.downlink.sinr),
+            "target_rate_ul": self.targets.rate_ul,
+            "target_rate_dl": self.targets.rate_dl,
+            "bench_time_s": self._front_end.clock.monotonic() - self._start_s
+            if self._cycle
+            else 0.0,
+        }

@@ -1,1 +1,0 @@
-"""What the radios send, and what is measured from their samples."""
