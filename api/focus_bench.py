@@ -68,7 +68,7 @@ def focus_bench(
 
     with running(setup, "focus", result, claim, seed=seed, wait_s=wait_s, sinks=sinks) as front_end:
         rng, known = np.random.default_rng([seed, 1]), front_end.wiring.table
-        patterns = Patterns.of(setup.bench.surface, front_end.wiring, rng)
+        patterns = Patterns.of(front_end.wiring, rng)
         source: Source
         if isinstance(front_end, Metered):
             name, source = front_end.name, front_end.read

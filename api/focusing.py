@@ -46,7 +46,7 @@ def focus(
     known = states if isinstance(states, StateTable) else None
     table = known or unknown_table(np.arange(_whole("states", states, 1, MAX_STATES)))
     surface, result = SurfaceSettings(port=""), Focus()
-    patterns = Patterns.of(surface, wire(surface, table, elements), rng)
+    patterns = Patterns.of(wire(surface, table, elements), rng)
     probe = MeterProbe(NAME, function_source(read))
     with one_blas_thread():
         run_focus(probe, patterns, cells_to_try(np.arange(len(table)), known), aim, result)

@@ -43,7 +43,7 @@ def try_meter(bench: Bench, table: Table, seed: int) -> str:
         claim_meter(bench, table, claims)(EventStream(), guard) as front_end,
     ):
         probe, began = MeterProbe(front_end.name, front_end.read), time.monotonic()
-        patterns = Patterns.of(bench.surface, front_end.wiring, np.random.default_rng([seed, 1]))
+        patterns = Patterns.of(front_end.wiring, np.random.default_rng([seed, 1]))
         try:
             trial = try_out(probe, patterns, read_at_rest(probe, patterns), _TRIAL_READINGS)
             if not trial.proven:

@@ -2,11 +2,10 @@
 
 from ..config.arrays import from_db
 from ..config.bench import Bench
-from ..config.errors import InputError
 from ..config.states.sources import bench_table, load_states
 from ..controller.model.channels import Calibration
+from ..controller.model.constraints import Constraints
 from ..controller.model.problem import PowerRange, Problem, Targets
-from ..controller.model.wiring import check_constraints
 from ..controller.phy.front_end import power_ranges
 from ..drivers.radios.converters import power_range
 
@@ -32,13 +31,12 @@ def pose(saved: Calibration, bench: Bench, given: set[str], *, configured: bool)
             for key, cap in caps.items()
         )
 
-    # A stuck state is a row of one table, and means nothing in another.
-    stuck = saved.stuck if table is saved.table else {}
-    groups = saved.groups
+    elements = saved.channels.elements
+    own = Constraints(table, elements, elements)
     if configured and (surface.stuck or surface.groups):
-        if surface.stuck and table is None:
-            raise InputError("surface.stuck names states, and an ideal surface has none.")
-        check_constraints(surface, len(table or ()), saved.channels.elements)
-        stuck, groups = stuck | dict(surface.stuck), groups or surface.groups
+        own = Constraints.of(surface, table, elements)
+    fixed = own.with_file(saved)
     targets = Targets(link.rate_ul, link.rate_dl, margin_db)
-    return Problem(saved.channels, targets, table, ul, dl, stuck, groups)
+    return Problem(
+        saved.channels, targets, table, ul, dl, fixed.stuck, fixed.groups, objective=link.objective
+    )

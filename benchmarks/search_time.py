@@ -14,7 +14,7 @@ from starfd.controller.probes.pilot_power import SOUNDING
 from starfd.controller.probes.protocol import Effort
 from starfd.controller.probes.sequences import plan
 from starfd.controller.search.baselines import SEARCHES
-from starfd.controller.search.costs import total_power
+from starfd.controller.search.costs import link_cost
 from support.coupled import TRUE_SCALE, annealing
 from support.figures import finish, report, seeds
 from support.truth import db, trial
@@ -55,7 +55,7 @@ def rival(name, seed, budget, best_mw):
             run.testbed._loop.gauge(),
         )
         targets = run.testbed._loop.usual.targets
-        cost = total_power(pose(front_end, gauge.with_self_interference(), targets, "exact"))
+        cost = link_cost(pose(front_end, gauge.with_self_interference(), targets, "exact"))
         probe, patterns, last = gauge.pilots, gauge.patterns, None
         probe.start()
         if budget.readings == math.inf:

@@ -12,6 +12,7 @@ _BENCH_KEYS = {
     "rate_ul": "link.rate_ul",
     "rate_dl": "link.rate_dl",
     "solver": "link.solver",
+    "objective": "link.objective",
     "max_ul_dbm": "link.max_ul_dbm",
     "max_dl_dbm": "link.max_dl_dbm",
     "margin_db": "link.margin_db",
@@ -66,6 +67,15 @@ Solver = Annotated[
         "--solver",
         metavar="exact|ao-sca|FILE.py:NAME",
         help="The solver (default exact), or your own function; MODULE:NAME works too.",
+    ),
+]
+Objective = Annotated[
+    str | None,
+    Option(
+        "--objective",
+        metavar="power|sum-rate|max-min",
+        help="Least total power (default); or, within the caps, the greatest sum rate with the "
+        "targets as floors, or the greatest common factor of the targets.",
     ),
 ]
 MaxUl = Annotated[

@@ -30,6 +30,7 @@ class LinkSettings(Section):
     max_ul_dbm: Dbm | None = None
     max_dl_dbm: Dbm | None = None
     solver: Literal["exact", "ao-sca"] = "exact"
+    objective: Literal["power", "sum-rate", "max-min"] = "power"
 
     @property
     def bandwidth_hz(self) -> float:

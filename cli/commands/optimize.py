@@ -37,6 +37,7 @@ def optimize(
     rate_dl: options.RateDl = None,
     states: options.States = None,
     solver: options.Solver = None,
+    objective: options.Objective = None,
     scheme: Annotated[
         str, typer.Option(metavar="star-fd|star-hd|con-fd", help="Offline: the system to solve.")
     ] = "star-fd",

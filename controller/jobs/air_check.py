@@ -32,9 +32,7 @@ class Heard:
 
 def survey(front_end: FrontEnd, seed: int) -> dict[str, Heard]:
     """Level the bench and switch the surface a few times. Leaves the transmitters off."""
-    patterns = Patterns.of(
-        front_end.bench.surface, front_end.wiring, np.random.default_rng([seed, 1])
-    )
+    patterns = Patterns.of(front_end.wiring, np.random.default_rng([seed, 1]))
     setup = set_up_pilots(front_end, patterns)
     # Long captures add little to a reading's time, and a new bench's caps are low.
     setup.pilots.count = 4 * PERIOD

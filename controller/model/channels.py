@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...config.arrays import Complex
+from ...config.arrays import Complex, Real
 from ...config.states import StateTable
 from .quality import Quality
 
@@ -41,6 +41,12 @@ class Channels:
         sides = [q_r if reflected else q_t for reflected in REFLECTED]
         links = zip(self.direct, self.cascade, sides, strict=True)
         return np.array([d + q @ h for d, h, q in links])
+
+    def snr(self, gains: Real) -> Real:
+        """a, B, C and s over each receiver's noise, from |y1|² to |y4|² shaped (4, ...)."""
+        up, down = self.noise_ul_mw, self.noise_dl_mw
+        residual = self.si_gain + self.si_share * gains[SELF]
+        return np.array([gains[0] / up, gains[1] / down, gains[2] / down, residual / up])
 
 
 @dataclass(frozen=True, eq=False)

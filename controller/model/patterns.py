@@ -1,4 +1,4 @@
-"""The patterns that a surface can take, given its groups and stuck elements."""
+"""Patterns that obey a surface's constraints: at random, or from a state for each group."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,39 +7,40 @@ from typing import Self
 import numpy as np
 
 from ...config.arrays import Ints
-from ...config.bench import SurfaceSettings
 from ...config.states import StateTable
+from .constraints import Constraints
 from .wiring import Wiring
 
 
 @dataclass(frozen=True, eq=False)
 class Patterns:
-    """`size` neighbours in wiring `order` are switched together, on top of the `wired` groups.
+    """`size` neighbours in wiring `order` are switched together, on top of the wired groups."""
 
-    Elements are numbered row by row on a grid that is `columns` wide.
-    """
-
-    states: int
+    constraints: Constraints
     order: Ints
-    columns: int
     rng: np.random.Generator
-    wired: tuple[tuple[int, ...], ...] = ()
-    stuck: tuple[tuple[int, int], ...] = ()
     size: int = 1
 
     @classmethod
-    def of(cls, surface: SurfaceSettings, wiring: Wiring, rng: np.random.Generator) -> Self:
-        states = len(wiring.table)
-        return cls(states, wiring.order, wiring.columns, rng, surface.groups, surface.stuck)
+    def of(cls, wiring: Wiring, rng: np.random.Generator) -> Self:
+        return cls(wiring.constraints, wiring.order, rng)
+
+    @property
+    def states(self) -> int:
+        return len(self.constraints.table or ())
 
     @property
     def elements(self) -> int:
-        return len(self.order)
+        return self.constraints.elements
+
+    @property
+    def columns(self) -> int:
+        return self.constraints.columns
 
     @cached_property
     def group_of(self) -> Ints:
-        labels = np.argsort(self.order) // self.size
-        for label, members in enumerate([*self.wired, *([m] for m, _ in self.stuck)]):
+        labels, fixed = np.argsort(self.order) // self.size, self.constraints
+        for label, members in enumerate([*fixed.groups, *([m] for m in fixed.stuck)]):
             labels[list(members)] = self.elements + label
         return np.unique(labels, return_inverse=True)[1]
 
@@ -55,7 +56,7 @@ class Patterns:
     @cached_property
     def free(self) -> Ints:
         """The groups that can switch."""
-        return np.setdiff1d(np.arange(self.groups), self.group_of[[m for m, _ in self.stuck]])
+        return np.setdiff1d(np.arange(self.groups), self.group_of[list(self.constraints.stuck)])
 
     @cached_property
     def neighbours(self) -> list[set[int]]:
@@ -74,7 +75,7 @@ class Patterns:
     def spread(self, group_states: Ints) -> Ints:
         """Each element's state, from each group's."""
         states = group_states[..., self.group_of].astype(np.int16)
-        for element, state in self.stuck:
+        for element, state in self.constraints.stuck.items():
             states[..., element] = state
         return states
 

@@ -1,12 +1,21 @@
-"""Rates and powers for one fixed surface setting. Powers are in mW."""
+"""SINRs and power allocation for one fixed surface setting. Powers are in mW."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Literal
 
-from ...config.arrays import Complex, to_db
+import numpy as np
+
+from ...config.arrays import Complex, Real, to_db
 from .channels import Channels
 from .problem import POWER_TOLERANCE, Limit, PowerRange, Shortfall, Targets
+
+Powers = tuple[float, float]
+"""The UL user's and the BS's."""
+
+# At the radios' least powers many settings tie; a trace of the power needed picks the safest.
+_TIE_BREAK = 1e-10
 
 
 @dataclass(frozen=True)
@@ -19,6 +28,13 @@ class LinkGains:
     self_interference: float
     noise_ul_mw: float
     noise_dl_mw: float
+
+    @property
+    def snr(self) -> Real:
+        """a, B, C and s, each over the noise at its receiver."""
+        gains = self.uplink, self.downlink, self.interference, self.self_interference
+        up, down = self.noise_ul_mw, self.noise_dl_mw
+        return np.asarray(np.divide(gains, [up, down, down, up]), float)
 
 
 def link_gains(channels: Channels, q_t: Complex, q_r: Complex) -> LinkGains:
@@ -40,8 +56,41 @@ def rate(sinr: float) -> float:
     return math.log1p(sinr) / math.log(2)
 
 
+def power_needs(gains: Real | Sequence[Real], ul: PowerRange, dl: PowerRange) -> tuple[Real, Real]:
+    """The least powers, with no caps or steps, such that `pU a ≥ pD s + 1` and `pD b ≥ pU c + 1`.
+
+    `gains` holds a, b, c and s. Where no powers are feasible, the result is huge.
+    """
+    a, b, c, s = gains
+    determinant = np.maximum(a * b - s * c, 1e-200)
+    p_ul, p_dl = (b + s) / determinant, (a + c) / determinant
+    if not (ul.floor_mw or dl.floor_mw):
+        return p_ul, p_dl
+    least_ul = np.maximum(ul.floor_mw, (dl.floor_mw * s + 1) / a)
+    least_dl = np.maximum(dl.floor_mw, (ul.floor_mw * c + 1) / b)
+    return (
+        np.maximum(p_ul, least_ul) + _TIE_BREAK * p_ul,
+        np.maximum(p_dl, least_dl) + _TIE_BREAK * p_dl,
+    )
+
+
+def sinr_deficit(gains: Real | Sequence[Real], ul: PowerRange, dl: PowerRange) -> Real:
+    """The factor by which both SINR targets must shrink for allowed powers to meet them.
+
+    The arguments are those of `power_needs`. It is below one where there is power to spare. Each
+    cap gives the spectral radius of a 2x2 matrix, and each floor a least interference.
+    """
+    a, b, c, s = gains
+    half_ul, half_dl = 0.5 / ul.cap_mw / a, 0.5 / dl.cap_mw / b
+    by_ul = half_ul + np.sqrt(half_ul**2 + s / a * (c + 1 / ul.cap_mw) / b)
+    by_dl = half_dl + np.sqrt(half_dl**2 + c / b * (s + 1 / dl.cap_mw) / a)
+    by_floors = np.maximum(half_ul * (dl.floor_mw * s + 1), half_dl * (ul.floor_mw * c + 1))
+    worst: Real = np.maximum(np.maximum(by_ul, by_dl), 2 * by_floors)
+    return worst
+
+
 @dataclass(frozen=True)
-class _Link:
+class Direction:
     """One link, with the gain by which the other transmitter `leak`s into its receiver."""
 
     name: Literal["uplink", "downlink"]
@@ -52,6 +101,7 @@ class _Link:
     leak: float
     noise: float
     powers: PowerRange
+    rate_at: Callable[[Real], Real]
 
     def need(self, other_mw: float) -> float:
         return self.target * (other_mw * self.leak + self.noise) / self.gain if self.target else 0.0
@@ -73,23 +123,31 @@ class _Link:
 
     def shortfall(self, sinr: float, limit: Limit) -> Shortfall:
         short_db = to_db(self.target) - to_db(sinr)
-        return Shortfall(self.name, self.target_rate, rate(sinr), short_db, limit)
+        reached = float(self.rate_at(np.array(sinr)))
+        return Shortfall(self.name, self.target_rate, reached, short_db, limit)
 
 
-def _links(g: LinkGains, t: Targets, ul: PowerRange, dl: PowerRange) -> tuple[_Link, _Link]:
-    up = (t.rate_ul, t.sinr_ul, g.uplink, g.self_interference, g.noise_ul_mw, ul)
-    down = (t.rate_dl, t.sinr_dl, g.downlink, g.interference, g.noise_dl_mw, dl)
-    return _Link("uplink", "self-interference", *up), _Link("downlink", "interference", *down)
+def directions(
+    g: LinkGains, t: Targets, ul: PowerRange, dl: PowerRange
+) -> tuple[Direction, Direction]:
+    up = (t.rate_ul, t.sinr_ul, g.uplink, g.self_interference, g.noise_ul_mw, ul, t.rate_at)
+    down = (t.rate_dl, t.sinr_dl, g.downlink, g.interference, g.noise_dl_mw, dl, t.rate_at)
+    return Direction("uplink", "self-interference", *up), Direction(
+        "downlink", "interference", *down
+    )
 
 
 def least_powers(
     gains: LinkGains, targets: Targets, ul: PowerRange, dl: PowerRange
-) -> tuple[float, float] | None:
+) -> Powers | None:
     """The least allowed UL and DL powers that meet both targets, or None if there are none."""
-    up, down = _links(gains, targets, ul, dl)
+    up, down = directions(gains, targets, ul, dl)
     if up.dead or down.dead or not up.coupling * down.coupling < 1:
         return None
-    p_ul = up.need(down.need(0.0)) / (1 - up.coupling * down.coupling)
+    p_ul = up.need(0.0)
+    if up.target and down.target:
+        scaled = gains.snr / np.array([up.target, down.target, 1.0, 1.0], float)
+        p_ul = float(power_needs(scaled, PowerRange(), PowerRange())[0])
     p_ul = max(ul.round_up(p_ul), up.least(dl.floor_mw if down.target else 0.0)) if p_ul else 0.0
     p_dl = down.least(p_ul)
     # Rounding one power up raises the other's need; climbing from below finds the least pair.
@@ -100,7 +158,7 @@ def least_powers(
     return None
 
 
-def _balanced(capped: _Link, other: _Link) -> float:
+def _balanced(capped: Direction, other: Direction) -> float:
     """The `other` power at which both links reach the same share of their targets."""
     cap = capped.powers.cap_mw
     product = cap * capped.gain / capped.target * other.need(cap)
@@ -114,108 +172,10 @@ def best_effort_powers(
 
     Both caps must be finite. A link with no target or no channel stays off.
     """
-    up, down = _links(gains, targets, ul, dl)
+    up, down = directions(gains, targets, ul, dl)
     up_on, down_on = (link.target > 0 and not link.dead for link in (up, down))
     if not (up_on and down_on):
         return ul.cap_mw * up_on, dl.cap_mw * down_on
     pairs = [(ul.cap_mw, p) for p in dl.around(_balanced(up, down))]
     pairs += [(p, dl.cap_mw) for p in ul.around(_balanced(down, up))]
     return max(pairs, key=lambda p: min(up.sinr(*p) / up.target, down.sinr(*p[::-1]) / down.target))
-
-
-def _reach(link: _Link, other: _Link) -> float | None:
-    """The best SINR of `link` that lets `other` meet its target; None if nothing lets it."""
-    power = link.powers.cap_mw
-    if other.dead or not other.powers.allows(other.least(link.powers.floor_mw)):
-        return None
-    if other.coupling:
-        bearable = max(other.powers.cap_mw - other.need(0.0), 0.0) / other.coupling
-        power = link.powers.around(min(power, bearable))[0]
-    if math.isinf(power):
-        loop = other.coupling * link.leak
-        return link.gain / loop if loop else math.inf
-    return link.sinr(power, other.least(power))
-
-
-def shortfalls(
-    gains: LinkGains, targets: Targets, ul: PowerRange, dl: PowerRange
-) -> tuple[Shortfall, ...]:
-    """Why this setting cannot meet the targets; empty if it can.
-
-    A link that fails even with the other end silent is blamed alone. Each figure is the best that
-    the link reaches while the other keeps its target, or with the other silent if it cannot.
-    """
-    if least_powers(gains, targets, ul, dl) is not None:
-        return ()
-    up, down = _links(gains, targets, ul, dl)
-    alone: list[Shortfall] = []
-    together: list[Shortfall] = []
-    for link, other in ((up, down), (down, up)):
-        if link.dead:
-            alone.append(link.shortfall(0.0, "no channel"))
-        elif link.target:
-            fails_alone = not link.powers.allows(link.need(0.0))
-            best = _reach(link, other)
-            if fails_alone:
-                best = best or _reach(link, replace(other, target=0.0))
-                alone.append(link.shortfall(best or 0.0, "cap"))
-            elif best is not None and _is_disturbed(link, other):
-                together.append(link.shortfall(best, link.disturbance))
-    if alone or together:
-        return tuple(alone or together)
-    return common_shortfalls(gains, targets, ul, dl)
-
-
-def _is_disturbed(link: _Link, other: _Link) -> bool:
-    """Whether it is `link` that runs out of power as the two ends outbid each other."""
-    if link.coupling * other.coupling >= 1:
-        return True
-    return not link.powers.allows(link.least(other.least(link.powers.cap_mw)))
-
-
-def common_shortfalls(
-    gains: LinkGains, targets: Targets, ul: PowerRange, dl: PowerRange
-) -> tuple[Shortfall, ...]:
-    """Each link's shortfall when the two share the loss, at the best-effort powers."""
-    # So much power that noise no longer counts stands in for a missing cap.
-    ul, dl = (r if math.isfinite(r.cap_mw) else PowerRange(r.floor_mw, 1e40) for r in (ul, dl))
-    up, down = _links(gains, targets, ul, dl)
-    p_ul, p_dl = best_effort_powers(gains, targets, ul, dl)
-    return tuple(
-        link.shortfall(
-            link.sinr(own, other), link.disturbance if other * link.leak > link.noise else "cap"
-        )
-        for link, own, other in ((up, p_ul, p_dl), (down, p_dl, p_ul))
-        if link.sinr(own, other) < link.target
-    )
-
-
-_CAUSES = {
-    "no channel": "no signal reaches its receiver",
-    "interference": "interference from the UL user limits it",
-    "self-interference": "self-interference at the BS limits it",
-}
-_REMEDIES = {
-    "no channel": "check the antennas and the channels",
-    "interference": "shield the DL user from the UL user",
-    "self-interference": "isolate the BS's antennas better",
-}
-
-
-def describe(shortfalls: tuple[Shortfall, ...]) -> str:
-    """The shortfalls in sentences, with what to change."""
-    sentences, remedies = [], []
-    for short in shortfalls:
-        end = "ul" if short.link == "uplink" else "dl"
-        cause = _CAUSES.get(short.limit, "a power cap limits it")
-        amount = f", {short.short_db:.2f} dB of SINR short" if short.reachable_rate else ""
-        sentences.append(
-            f"The {short.link} reaches {short.reachable_rate:.2f} of its "
-            f"{short.target_rate:g} bit/s/Hz{amount}: {cause}."
-        )
-        remedies.append(_REMEDIES.get(short.limit, f"raise --max-{end}-dbm"))
-        if short.limit != "no channel":
-            remedies.append(f"lower --rate-{end}")
-    *others, last = dict.fromkeys(remedies or [""])
-    advice = f"{', '.join(others)} or {last}" if others else last
-    return " ".join([*sentences, f"{advice[:1].upper()}{advice[1:]}."]) if sentences else ""

@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-from ...config.arrays import Complex, Ints, from_db, to_db
+import numpy as np
+
+from ...config.arrays import Complex, Ints, Real, from_db, to_db
 from ...config.states import StateTable
 from .channels import Channels
 
@@ -12,6 +14,8 @@ Limit = Literal["cap", "interference", "self-interference", "no channel"]
 
 # Solvers land exactly on a cap, and rounding error must not push them over it.
 POWER_TOLERANCE = 1e-9
+# A power past 300 dBm counts as infinite, which gives every search a finite range.
+CEILING_MW = 1e30
 
 
 @dataclass(frozen=True)
@@ -52,20 +56,28 @@ class Targets:
 
     @property
     def sinr_ul(self) -> float:
-        return math.expm1(self.rate_ul * math.log(2)) * from_db(self.margin_db)
+        return self.sinr_for(self.rate_ul) * from_db(self.margin_db)
 
     @property
     def sinr_dl(self) -> float:
-        return math.expm1(self.rate_dl * math.log(2)) * from_db(self.margin_db)
+        return self.sinr_for(self.rate_dl) * from_db(self.margin_db)
+
+    def sinr_for(self, rate: float) -> float:
+        """The SINR that a rate needs, with no margin."""
+        return math.expm1(rate * math.log(2))
+
+    def rate_at(self, sinr: Real) -> Real:
+        """The inverse of `sinr_for`."""
+        return np.asarray(np.log1p(sinr) / math.log(2))
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Least total power for `targets`. No `table` means the ideal surface.
+    """The best setting for `objective` and `targets`. No `table` means the ideal surface.
 
-    A link whose target is zero stays off. `stuck` maps an element to its fixed state, and each
-    of `groups` lists elements that always share one setting. After `budget_s` seconds a search
-    ends with the best that it has, and with the bound that it has proven by then.
+    For least power, a link whose target is zero stays off. `stuck` maps an element to its fixed
+    state, and each of `groups` lists elements that always share one setting. After `budget_s`
+    seconds a search ends with the best that it has, and with the bound that it has proven by then.
     """
 
     channels: Channels
@@ -76,6 +88,7 @@ class Problem:
     stuck: dict[int, int] = field(default_factory=dict)
     groups: tuple[tuple[int, ...], ...] = ()
     budget_s: float = math.inf
+    objective: str = "power"
 
 
 @dataclass(frozen=True)
@@ -94,9 +107,10 @@ class Solution:
     """A surface setting with its powers, and the rates that the model gives them.
 
     When `status` is "infeasible" the setting is the nearest miss, the powers and rates are NaN,
-    `shortfalls` and `message` say why, and `proven` says whether no setting at all can serve.
+    `shortfalls` and `message` say why, and `proven` says whether every setting is infeasible.
     Half duplex has a second pattern, `ul_states`, for the uplink's slot. `targets` are those that
     it was solved for. For a user's solver, `gap_db` is how much more power it needs than `exact`.
+    `upper_bound` is the proven most of a rate objective: the sum rate, or the common factor.
     """
 
     status: Literal["ok", "infeasible"]
@@ -119,6 +133,8 @@ class Solution:
     ul_states: Ints | None = None
     targets: Targets | None = None
     gap_db: float | None = None
+    objective: str = "power"
+    upper_bound: float | None = None
 
     @property
     def p_total_dbm(self) -> float:

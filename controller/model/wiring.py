@@ -1,6 +1,5 @@
 """From elements and states, as the model numbers them, to what the board is sent."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,31 +8,38 @@ from ...config.arrays import Ints
 from ...config.bench import SurfaceSettings
 from ...config.errors import InputError
 from ...config.states import StateTable
+from .constraints import Constraints
 
 
 @dataclass(frozen=True, eq=False)
 class Wiring:
-    """Elements are numbered row by row. `order[i]` is the element at the board's i-th output."""
+    """A board's constraints, and `order[i]`, the element at the board's i-th output."""
 
-    table: StateTable
+    constraints: Constraints
     order: Ints
-    columns: int
+
+    @property
+    def table(self) -> StateTable:
+        assert self.constraints.table is not None
+        return self.constraints.table
 
     @property
     def elements(self) -> int:
-        return len(self.order)
+        return self.constraints.elements
+
+    @property
+    def columns(self) -> int:
+        return self.constraints.columns
 
     def codes(self, states: Ints) -> Ints:
-        return self.table.codes[states[self.order]]
+        """Every pattern passes here on its way to the board, so none breaks a constraint."""
+        return self.table.codes[self.constraints.shown(states)[self.order]]
 
 
 def wire(settings: SurfaceSettings, table: StateTable, elements: int) -> Wiring:
     """The bench file's wiring, checked against a board of `elements`."""
-    squarest = min(n for n in range(math.isqrt(elements), elements + 1) if elements % n == 0)
-    columns = settings.columns or max(squarest, elements // squarest)
-    if elements % columns:
-        raise InputError(f"surface.columns = {columns} does not divide the {elements} elements.")
-    grid = np.arange(elements).reshape(-1, columns)
+    constraints = Constraints.of(settings, table, elements)
+    grid = np.arange(elements).reshape(-1, constraints.columns)
     if settings.wiring == "columns":
         grid = grid.T
     elif settings.wiring == "serpentine":
@@ -42,17 +48,4 @@ def wire(settings: SurfaceSettings, table: StateTable, elements: int) -> Wiring:
         if sorted(settings.wiring) != list(range(elements)):
             raise InputError(f"surface.wiring must list each element 0 to {elements - 1} once.")
         grid = np.array(settings.wiring)
-    check_constraints(settings, len(table), elements)
-    return Wiring(table, grid.ravel(), columns)
-
-
-def check_constraints(settings: SurfaceSettings, states: int, elements: int) -> None:
-    named = [element for group in settings.groups for element in group]
-    named += [element for element, _ in settings.stuck]
-    if len(set(named)) < len(named) or not all(0 <= element < elements for element in named):
-        raise InputError(
-            f"surface.groups and surface.stuck may name each element 0 to {elements - 1} "
-            "at most once."
-        )
-    if not all(0 <= state < states for _, state in settings.stuck):
-        raise InputError(f"surface.stuck holds [element, state] with states 0 to {states - 1}.")
+    return Wiring(constraints, grid.ravel())

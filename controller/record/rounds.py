@@ -7,7 +7,7 @@ import numpy as np
 from ..jobs.link.selection import concluded
 from ..model.quality import Quality
 from ..run.events import Refined, Solved
-from ..search.costs import total_power
+from ..search.costs import link_cost
 from ..search.start import exact_solver, local_model, patterns_for
 from ..search.walk import Walk
 
@@ -30,12 +30,12 @@ class Rounds:
         self._first, self._problem = first, first.problem
         patterns = patterns_for(first.problem, columns, np.random.default_rng(0))
         local = local_model(first.problem, fit, patterns, first.solution.states)
-        self._walk = Walk(patterns, total_power(first.problem), local)
+        self._walk = Walk(patterns, link_cost(first.problem), local)
 
     def take(self, seq: int, event: Refined) -> Reround:
         was, self._problem = event.round, replace(self._problem, targets=event.targets)
         solver = exact_solver(self._problem, self._walk.patterns)
-        walk = replace(self._walk, cost=total_power(self._problem), solver=solver)
+        walk = replace(self._walk, cost=link_cost(self._problem), solver=solver)
         # The checks are of the recorded move, so only that one can be judged.
         if was.race:
             proposed, self._walk = walk.winner(was.mixed), walk.raced(was.mixed, was.checks)

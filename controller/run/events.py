@@ -329,4 +329,6 @@ def solution_fields(solution: Solution) -> dict[str, Any]:
         "shortfalls": solution.shortfalls,
         "hint": solution.hint,
         "gap_db": solution.gap_db,
+        "objective": solution.objective,
+        "upper_bound": solution.upper_bound,
     }

@@ -9,12 +9,13 @@ from ...config.arrays import Complex, Ints, Real
 from ...config.states import StateTable
 from ..estimation.local import Local
 from ..model.channels import REFLECTED, SELF
+from ..model.constraints import Constraints
 from ..model.patterns import Patterns
 from ..model.problem import Problem
 from ..model.quality import Quality
 from ..solvers.solve import solve
 from ..solvers.tables import nearest_states
-from .costs import total_power
+from .costs import link_cost
 from .walk import Solver
 
 # Of the surface's part. No cell is nearer to its table, whatever a few unseen patterns say.
@@ -30,9 +31,9 @@ _MOST_TURN_DB = 3.0
 
 
 def patterns_for(problem: Problem, columns: int, rng: np.random.Generator) -> Patterns:
-    assert problem.table is not None
-    order, stuck = np.arange(problem.channels.elements), tuple(problem.stuck.items())
-    return Patterns(len(problem.table), order, columns, rng, problem.groups, stuck)
+    elements = problem.channels.elements
+    constraints = Constraints(problem.table, elements, columns, problem.groups, problem.stuck)
+    return Patterns(constraints, np.arange(elements), rng)
 
 
 def local_model(problem: Problem, fit: Quality, patterns: Patterns, states: Ints) -> Local:
@@ -59,7 +60,7 @@ def turned(problem: Problem, patterns: Patterns, states: Ints) -> Ints:
     The linear model sees a turn only through the direct paths. Neighbours that couple add a wave
     which turns twice as fast, and may favour another one; no short move leads there.
     """
-    table, cost = problem.table, total_power(problem)
+    table, cost = problem.table, link_cost(problem)
     assert table is not None
 
     def cost_db(pattern: Ints) -> float:

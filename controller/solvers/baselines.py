@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from ...config.arrays import to_db
 from ..model.channels import REFLECTED
-from ..model.powers import rate, shortfalls, sinrs
+from ..model.powers import rate, sinrs
 from ..model.problem import Problem, Solution
+from ..model.shortfalls import shortfalls
 from .scaled import Found, scale
 from .verdict import (
     Setting,

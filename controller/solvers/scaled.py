@@ -15,14 +15,11 @@ import numpy as np
 from ...config.arrays import Complex, Ints, Real
 from ...config.errors import InputError
 from ..model.channels import REFLECTED
-from ..model.problem import POWER_TOLERANCE, PowerRange, Problem
+from ..model.powers import power_needs, sinr_deficit
+from ..model.problem import CEILING_MW, POWER_TOLERANCE, PowerRange, Problem
 
-# A power past 300 dBm counts as infinite, which gives every search a finite range.
-CEILING_MW = 1e30
 # The cost of a setting that fails is this times its miss, so any that serves ranks before it.
 MISS = 1e32
-# At the floors many settings tie; a trace of the power that they need picks the safest.
-_TIE_BREAK = 1e-10
 LEAST_AMPLITUDE = 1e-25
 _LEAST_GAIN = 1e-60
 _MAX_AMPLITUDE = 1e25
@@ -92,34 +89,12 @@ class Scaled:
         return power[0] + _LEAST_GAIN, power[1] + _LEAST_GAIN, power[2], power[3] + self.si
 
     def miss(self, y: Complex) -> Real:
-        """The factor by which both SINR targets must shrink for allowed powers to meet them.
-
-        It is below one where there is room to spare. Each cap gives the spectral radius of a
-        2x2 matrix, and each floor sets a least disturbance for the other link.
-        """
-        a, b, c, s = self.gains(y)
-        ul, dl = self.ul, self.dl
-        half_ul, half_dl = 0.5 / ul.cap_mw / a, 0.5 / dl.cap_mw / b
-        by_ul = half_ul + np.sqrt(half_ul**2 + s / a * (c + 1 / ul.cap_mw) / b)
-        by_dl = half_dl + np.sqrt(half_dl**2 + c / b * (s + 1 / dl.cap_mw) / a)
-        by_floors = np.maximum(half_ul * (dl.floor_mw * s + 1), half_dl * (ul.floor_mw * c + 1))
-        worst: Real = np.maximum(np.maximum(by_ul, by_dl), 2 * by_floors)
-        return worst
+        return sinr_deficit(self.gains(y), self.ul, self.dl)
 
     def powers(self, y: Complex, share: Real | float = 1.0) -> tuple[Real, Real]:
         """The least powers above the floors for targets times `share`; huge if there are none."""
         a, b, c, s = self.gains(y)
-        a, b = a / share, b / share
-        determinant = np.maximum(a * b - s * c, 1e-200)
-        p_ul, p_dl = (b + s) / determinant, (a + c) / determinant
-        if self.ul.floor_mw or self.dl.floor_mw:
-            least_ul = np.maximum(self.ul.floor_mw, (self.dl.floor_mw * s + 1) / a)
-            least_dl = np.maximum(self.dl.floor_mw, (self.ul.floor_mw * c + 1) / b)
-            return (
-                np.maximum(p_ul, least_ul) + _TIE_BREAK * p_ul,
-                np.maximum(p_dl, least_dl) + _TIE_BREAK * p_dl,
-            )
-        return p_ul, p_dl
+        return power_needs((a / share, b / share, c, s), self.ul, self.dl)
 
     def working_powers(self, y: Complex) -> Real:
         """The least powers, stacked; where none serve, those for targets eased until some do."""

@@ -5,19 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...config.arrays import Complex, Ints, to_db
-from ..model.powers import (
-    LinkGains,
-    common_shortfalls,
-    describe,
-    least_powers,
-    link_gains,
-    rate,
-    shortfalls,
-    sinrs,
-)
+from ...config.arrays import Complex, Ints, from_db, to_db
+from ..model.objectives import objective_of
+from ..model.powers import LinkGains, link_gains, rate, sinrs
 from ..model.problem import Problem, Shortfall, Solution
-from .scaled import CEILING_MW, Found, Scaled
+from ..model.shortfalls import common_shortfalls, describe, shortfalls
+from .scaled import Found, Scaled, scale
 from .single import Strongest, strongest
 
 # The solver of a pattern that came with none. No function can have this name.
@@ -66,8 +59,7 @@ def lone_bound(problem: Problem, alone: list[Strongest], si_gain: float) -> floa
 
 
 def powers_for(problem: Problem, gains: LinkGains) -> tuple[float, float] | None:
-    powers = least_powers(gains, problem.targets, problem.ul, problem.dl)
-    return powers if powers and max(powers) <= CEILING_MW else None
+    return objective_of(problem).powers(gains)
 
 
 def refusal(setting: Setting, short: tuple[Shortfall, ...], proven: bool, context: str) -> Solution:
@@ -127,6 +119,26 @@ def judge(problem: Problem, scaled: Scaled, setting: Setting) -> Solution:
     if setting.bound_mw == math.inf:
         setting = replace(setting, bound_mw=None)
     return acceptance(setting, powers, [rate(sinr) for sinr in sinrs(gains, *powers)])
+
+
+def rejudged(problem: Problem, first: Solution, states: Ints, slack_db: float | None) -> Solution:
+    """`first`, with `states` on the channels of `problem`.
+
+    Its bound is loosened by `slack_db` of the objective's cost. With None it has no bound.
+    """
+    assert problem.table is not None
+    bound_mw = None
+    if slack_db is not None and first.lower_bound_mw:
+        bound_mw = first.lower_bound_mw * from_db(-slack_db)
+    q_t, q_r = problem.table.t[states], problem.table.r[states]
+    setting = Setting(q_t, q_r, states, bound_mw, first.history_mw)
+    return replace(
+        judge(problem, scale(problem)[0], setting),
+        solver=first.solver,
+        solve_s=first.solve_s,
+        hint=first.hint,
+        targets=problem.targets,
+    )
 
 
 def judge_given(

@@ -9,9 +9,10 @@ from starfd.api import PowerRange, Problem, Targets, load_bench, solve
 from starfd.api.setup import set_up
 from starfd.controller.estimation.estimate import estimate
 from starfd.controller.estimation.evidence import NO_FRAME, Evidence, Readings
+from starfd.controller.model.constraints import Constraints
 from starfd.controller.model.patterns import Patterns
 from starfd.controller.probes.protocol import Effort
-from starfd.controller.search.costs import total_power
+from starfd.controller.search.costs import link_cost
 from starfd.controller.search.refine import refine
 from starfd.controller.search.start import exact_solver, local_model, patterns_for
 from support.truth import Trial
@@ -55,7 +56,9 @@ def started(options, seed, kind=MixingProbe):
     sim, table, bench = setup.simulate(seed), setup.table, setup.bench
     mixer, truth = MixingProbe(sim, seed), sim.air.scene().channels
     columns = bench.surface.columns or round(truth.elements**0.5)
-    every = Patterns(len(table), np.arange(truth.elements), columns, mixer.rng)
+    every = Patterns(
+        Constraints(table, truth.elements, columns), np.arange(truth.elements), mixer.rng
+    )
     parts = [mixer.read(every.random(40))]
     parts += [mixer.mix(*every.contrasting(table, varied=False)) for _ in range(2)]
     none = np.empty(0)
@@ -70,5 +73,5 @@ def started(options, seed, kind=MixingProbe):
     problem = Problem(channels, targets, table, caps, caps, *limits)
     patterns = patterns_for(problem, columns, mixer.rng)
     local = local_model(problem, fitted.fit, patterns, solve(problem).states)
-    search = partial(refine, kind(sim, seed + 1), patterns, total_power(problem), local)
+    search = partial(refine, kind(sim, seed + 1), patterns, link_cost(problem), local)
     return Trial(None, sim, [], table), partial(search, solver=exact_solver(problem, patterns))

@@ -30,9 +30,7 @@ class Calibrator:
     def __init__(self, front_end: FrontEnd, outcome: Outcome, seed: int) -> None:
         self.from_file = False
         self._front_end, self._outcome = front_end, outcome
-        self._single = Patterns.of(
-            front_end.bench.surface, front_end.wiring, np.random.default_rng([seed, 1])
-        )
+        self._single = Patterns.of(front_end.wiring, np.random.default_rng([seed, 1]))
         self._setup: PilotSetup | None = None
         self._taken_before = 0
 

@@ -15,7 +15,7 @@ from ...probes.link_gains import GainProbe
 from ...probes.protocol import Effort
 from ...run.events import Progress
 from ...search.baselines import SEARCHES
-from ...search.costs import total_power
+from ...search.costs import link_cost
 from ...solvers.baselines import in_slots
 from ...solvers.solve import MAX_AO_SCA_UNITS, solve
 from ..link.job import LinkJob, Plan
@@ -209,7 +209,7 @@ class CompareJob:
         gauge, problem = self._blind_start("uniform", targets)
         states = np.arange(gauge.patterns.states)[:, None].repeat(gauge.patterns.groups, axis=1)
         uniform = gauge.patterns.spread(states)
-        return np.asarray(uniform[total_power(problem)(gauge.gains(uniform).T).argmin()])
+        return np.asarray(uniform[link_cost(problem)(gauge.gains(uniform).T).argmin()])
 
     def _searched(self, turn: Turn) -> Ints:
         """It reads pattern by pattern: for a given count, mixtures would tell a search less."""
@@ -223,7 +223,7 @@ class CompareJob:
         zero = probe.spent - (self._loop.spent - self._start)
         left = budget - (probe.spent - zero).readings - _STARTING_READINGS
         served_dbm, told = to_db(problem.ul.cap_mw + problem.dl.cap_mw), 0
-        for best in SEARCHES[method](probe, patterns, total_power(problem), Effort(max(left, 1))):
+        for best in SEARCHES[method](probe, patterns, link_cost(problem), Effort(max(left, 1))):
             used = int((probe.spent - zero).readings)
             due = not self._trace or used > _TRACE_GROWTH * self._trace[-1][0]
             if due and best.cost_db < served_dbm:

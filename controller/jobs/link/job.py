@@ -58,9 +58,7 @@ class LinkJob:
         self._calibrator = Calibrator(front_end, outcome, seed)
         self._statistics = LinkStatistics(front_end, self.plan.bare)
         self._tracker = Tracker()
-        self._single = Patterns.of(
-            front_end.bench.surface, front_end.wiring, np.random.default_rng([seed, 3])
-        )
+        self._single = Patterns.of(front_end.wiring, np.random.default_rng([seed, 3]))
         self._gauge: GainProbe | None = None
         self._gauged = 0
         self._applied_s = 0.0

@@ -3,9 +3,9 @@
 import math
 
 from ....config.arrays import to_db
-from ...model.powers import describe, shortfalls
 from ...model.problem import PowerRange, Targets
 from ...model.quality import Quality
+from ...model.shortfalls import describe, shortfalls
 from .power_control import LinkCheck
 
 

@@ -5,22 +5,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....config.arrays import Ints, Real, from_db, to_db
+from ....config.arrays import Ints, Real, to_db
 from ....config.errors import UnsteadyError
 from ...estimation.local import Local
 from ...model.channels import Calibration
-from ...model.powers import describe, least_powers, link_gains
+from ...model.powers import least_powers, link_gains
 from ...model.problem import PowerRange, Problem, Solution, Targets
 from ...model.quality import Quality
+from ...model.shortfalls import describe
 from ...phy.front_end import FrontEnd
 from ...probes.protocol import Effort, Mixer, Probe
 from ...run.events import Notice, Progress, Refined, Solved
-from ...search.costs import total_power
+from ...search.costs import link_cost
 from ...search.refine import MOST_ROUNDS, Round, outrun, refine
 from ...search.start import anchored, exact_solver, local_model, patterns_for, turned
-from ...solvers.scaled import scale
 from ...solvers.solve import solve
-from ...solvers.verdict import Setting, judge
+from ...solvers.verdict import rejudged
 from .outcome import Refinement
 
 # For exact and for ao-sca. Each is many times what it needs at its usual sizes.
@@ -82,7 +82,7 @@ def believed(problem: Problem, solution: Solution, fit: Quality, columns: int) -
     states = solution.states
     assert states is not None
     patterns = patterns_for(problem, columns, np.random.default_rng(0))
-    local, cost = local_model(problem, fit, patterns, states), total_power(problem)
+    local, cost = local_model(problem, fit, patterns, states), link_cost(problem)
     sound = bool(fit.model_holds) and not fit.poor
     if solution.status != "ok":
         best_db = float(cost(_at_best(local, _LINED_UP * math.sqrt(patterns.groups))))
@@ -94,10 +94,8 @@ def believed(problem: Problem, solution: Solution, fit: Quality, columns: int) -
     doubt_db = float(cost(gains + (_GROWS < 0) * local.value_variance) - cost(gains))
     slight = fit.cause is not None and not fit.poor and fit.predicted_loss_db < _WORTH_REFINING_DB
     doubtful = not (sound or slight) or doubt_db > _WORTH_REFINING_DB
-    bound_mw = solution.lower_bound_mw if sound and not doubtful else None
-    if bound_mw:
-        bound_mw *= from_db(float(cost(_at_best(local, _BOUND_SIGMAS)) - cost(gains)))
-    solution = _judged(problem, solution, states, bound_mw)
+    slack_db = float(cost(gains) - cost(_at_best(local, _BOUND_SIGMAS)))
+    solution = rejudged(problem, solution, states, slack_db if sound and not doubtful else None)
     return Choice(
         problem, solution, fit, doubtful=doubtful and bool(solution.p_ul_mw + solution.p_dl_mw)
     )
@@ -111,7 +109,7 @@ def refined(
     problem, start = replace(choice.problem, targets=targets), probe.spent
     patterns = patterns_for(problem, front_end.wiring.columns, np.random.default_rng([seed, 2]))
     local = local_model(problem, choice.fit, patterns, choice.solution.states)
-    cost, solver = total_power(problem), exact_solver(problem, patterns)
+    cost, solver = link_cost(problem), exact_solver(problem, patterns)
     coupled = choice.fit.cause == "model"
     starts = turned(problem, patterns, choice.solution.states) if coupled else None
     rounds: list[Round] = []
@@ -152,20 +150,9 @@ def concluded(problem: Problem, first: Solution, last: Round) -> tuple[Problem, 
     states, targets = last.states.astype(int), problem.targets
     for asked in dict.fromkeys([targets, replace(targets, margin_db=0.0)]):
         problem = replace(anchored(problem, states, last.gains), targets=asked)
-        if (solution := _judged(problem, first, states, None)).status == "ok":
+        if (solution := rejudged(problem, first, states, None)).status == "ok":
             return problem, solution
     return problem, _unproven(solution, "on the air")
-
-
-def _judged(problem: Problem, first: Solution, states: Ints, bound_mw: float | None) -> Solution:
-    assert problem.table is not None
-    q_t, q_r = problem.table.t[states], problem.table.r[states]
-    judged = judge(
-        problem, scale(problem)[0], Setting(q_t, q_r, states, bound_mw, first.history_mw)
-    )
-    return replace(
-        judged, solver=first.solver, solve_s=first.solve_s, hint=first.hint, targets=problem.targets
-    )
 
 
 def _unproven(solution: Solution, where: str) -> Solution:

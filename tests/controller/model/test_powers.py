@@ -6,15 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from starfd.config.arrays import from_db
-from starfd.controller.model.powers import (
-    LinkGains,
-    best_effort_powers,
-    describe,
-    least_powers,
-    shortfalls,
-    sinrs,
-)
+from starfd.controller.model.powers import LinkGains, best_effort_powers, least_powers, sinrs
 from starfd.controller.model.problem import PowerRange, Targets
+from starfd.controller.model.shortfalls import describe, shortfalls
 
 FREE = PowerRange()
 GRID = PowerRange(1e-3, 10.0, 0.5)

@@ -4,6 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from starfd.controller.estimation.evidence import NO_FRAME, Readings
+from starfd.controller.jobs.focus.states import unknown_table
+from starfd.controller.model.constraints import Constraints
 from starfd.controller.model.patterns import Patterns
 from starfd.controller.probes.protocol import Effort
 from starfd.controller.search.baselines import SEARCHES, csm, greedy, random
@@ -37,8 +39,9 @@ class Meter:
         return Readings(patterns, values, 0 * values.real, np.full(len(values), NO_FRAME))
 
 
-def patterns_of(elements, states, **more):
-    return Patterns(states, np.arange(elements), elements, np.random.default_rng(1), **more)
+def patterns_of(elements, states, size=1, **more):
+    constraints = Constraints(unknown_table(np.arange(states)), elements, elements, **more)
+    return Patterns(constraints, np.arange(elements), np.random.default_rng(1), size)
 
 
 def answer(search, meter, readings, null=False):
@@ -50,7 +53,7 @@ def answer(search, meter, readings, null=False):
 @given(st.sampled_from(list(SEARCHES)), st.integers(1, 9), st.integers(0, 300), st.integers(1, 3))
 def test_a_search_keeps_to_its_budget_and_to_the_wiring(name, states, budget, size):
     meter = Meter(12, states, budget, noise_db=0.3)
-    patterns = patterns_of(12, states, wired=((1, 7),), stuck=((4, states - 1),), size=size)
+    patterns = patterns_of(12, states, groups=((1, 7),), stuck={4: states - 1}, size=size)
     found = list(SEARCHES[name](meter, patterns, level(null=False), Effort(budget)))
     assert len(meter.shown) <= budget
     assert bool(found) == bool(budget)

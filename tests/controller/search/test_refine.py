@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from starfd.api import PowerRange, Problem, Targets
 from starfd.controller.estimation.local import Local
 from starfd.controller.probes.protocol import Effort
-from starfd.controller.search.costs import total_power
+from starfd.controller.search.costs import link_cost
 from starfd.controller.search.moves import best_move
 from support.coupled import NULL, STRONG, annealing
 from support.probes import MixingProbe, SingleProbe, started
@@ -89,7 +89,7 @@ def test_the_cost_is_the_least_total_power_and_ranks_every_miss_last(seed, rate_
     channels, targets = desk_channels(seed, 8), Targets(rate_ul, rate_dl)
     t, r = np.exp(2j * np.pi * np.random.default_rng(seed).random((2, 16, 8)))
     y, caps = channels.amplitudes(t, r), PowerRange(cap_mw=1e6)
-    costs = total_power(Problem(channels, targets, None, caps, caps))(abs(y) ** 2)
+    costs = link_cost(Problem(channels, targets, None, caps, caps))(abs(y) ** 2)
     needs = least_total(channels, y, targets)
     assert costs[needs < 1e6] == pytest.approx(10 * np.log10(needs[needs < 1e6]))
     assert np.all(costs[needs > 2e6] > db(2e6))
