@@ -11,8 +11,8 @@ from ..config.bench import UNKNOWN_STATES, Bench
 from ..config.errors import DeviceError, InputError, Stopped
 from ..config.states.sources import bench_table, load_states
 from ..controller.devices import WALL_CLOCK, SurfaceInfo
-from ..controller.estimation.log_model import cells_to_try
-from ..controller.jobs.focus.job import Aim, Focus, run_focus
+from ..controller.estimation.link_model import candidate_tables
+from ..controller.jobs.focus.job import Focus, FocusRequest, run_focus
 from ..controller.jobs.focus.radios import for_link, link_named, one_side, radio_source
 from ..controller.jobs.focus.states import board_states, unknown_table
 from ..controller.model.channels import Calibration
@@ -34,7 +34,7 @@ from .setup import Setup, set_up, with_surface
 
 def focus_bench(
     bench: Bench,
-    aim: Aim,
+    request: FocusRequest,
     result: Focus,
     *,
     link: str | None,
@@ -80,9 +80,11 @@ def focus_bench(
                 one_side(known, pair),
             )
         probe = MeterProbe(name, source, front_end.emit, front_end.clock, guards[0].uninterrupted)
-        cells = cells_to_try(np.arange(len(known)), None if known.name == UNKNOWN_STATES else known)
+        candidates = candidate_tables(
+            np.arange(len(known)), None if known.name == UNKNOWN_STATES else known
+        )
         try:
-            run_focus(probe, patterns, cells, aim, result)
+            run_focus(probe, patterns, candidates, request, result)
         except Stopped:
             if result.states is not None:  # Whoever stops a run early has seen enough.
                 with contextlib.suppress(DeviceError):

@@ -12,8 +12,8 @@ from ..config.errors import InputError
 from ..config.limits import MAX_ELEMENTS, MAX_STATES
 from ..config.states import StateTable
 from ..config.text.spelling import excerpt
-from ..controller.estimation.log_model import cells_to_try
-from ..controller.jobs.focus.job import Aim, Focus, run_focus
+from ..controller.estimation.link_model import candidate_tables
+from ..controller.jobs.focus.job import Focus, FocusRequest, run_focus
 from ..controller.jobs.focus.states import unknown_table
 from ..controller.model.patterns import Patterns
 from ..controller.model.wiring import wire
@@ -41,7 +41,9 @@ def focus(
     if not callable(read):
         raise InputError("read must be a function that takes a pattern and returns its level.")
     elements = _whole("elements", elements, 1, MAX_ELEMENTS)
-    aim = Aim.of(null, method, None if readings is None else _whole("readings", readings, 1, 2**63))
+    request = FocusRequest.of(
+        null, method, None if readings is None else _whole("readings", readings, 1, 2**63)
+    )
     rng = np.random.default_rng([_whole("seed", seed, 0, 2**128), 1])
     known = states if isinstance(states, StateTable) else None
     table = known or unknown_table(np.arange(_whole("states", states, 1, MAX_STATES)))
@@ -49,7 +51,7 @@ def focus(
     patterns = Patterns.of(wire(surface, table, elements), rng)
     probe = MeterProbe(NAME, function_source(read))
     with one_blas_thread():
-        run_focus(probe, patterns, cells_to_try(np.arange(len(table)), known), aim, result)
+        run_focus(probe, patterns, candidate_tables(np.arange(len(table)), known), request, result)
     return result
 
 

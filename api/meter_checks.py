@@ -8,7 +8,7 @@ import numpy as np
 
 from ..config.bench import Bench
 from ..config.errors import DeviceError
-from ..controller.jobs.focus.meter_check import NoEffectError, read_at_rest, try_out
+from ..controller.jobs.focus.meter_check import NoEffectError, check_meter, read_start
 from ..controller.model.patterns import Patterns
 from ..controller.probes.meter import MeterProbe, decibels
 from ..controller.run.events import EventStream
@@ -45,7 +45,7 @@ def try_meter(bench: Bench, table: Table, seed: int) -> str:
         probe, began = MeterProbe(front_end.name, front_end.read), time.monotonic()
         patterns = Patterns.of(front_end.wiring, np.random.default_rng([seed, 1]))
         try:
-            trial = try_out(probe, patterns, read_at_rest(probe, patterns), _TRIAL_READINGS)
+            trial = check_meter(probe, patterns, read_start(probe, patterns), _TRIAL_READINGS)
             if not trial.proven:
                 raise NoEffectError("switching the surface changes them no more than noise")
         except NoEffectError as error:

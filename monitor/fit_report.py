@@ -7,8 +7,8 @@ import numpy as np
 
 from ..controller.estimation.log_fit import Log, LogFit
 from ..controller.estimation.log_groups import FIXED
-from ..controller.estimation.log_patterns import strongest, weakest
 from ..controller.files.notation import Notation
+from ..controller.search.extremes import strongest, weakest
 
 _NOTATIONS = {"hex": "hexadecimal", "digits": "one digit each", "list": "state indices"}
 

@@ -63,12 +63,12 @@ def focus(
       starfd-ctl focus --config lab.toml --null --readings 650 --log readings.csv
     """
     from ...api.focus_bench import focus_bench
-    from ...controller.jobs.focus.job import Aim, Focus
+    from ...controller.jobs.focus.job import Focus, FocusRequest
     from ...controller.jobs.focus.log import ReadingLog
     from ..ending import reporting
     from ..session import build_bench, read_optional
 
-    aim, result = Aim.of(null, method, readings), Focus(run_dir=run_dir)
+    request, result = FocusRequest.of(null, method, readings), Focus(run_dir=run_dir)
     truth = read_optional(sim_channels, si_db, noise_dbm)
     bench = build_bench(config, options.bench_overrides(context), truth)
     sheet = None if log is None else ReadingLog(log, force=force)
@@ -76,7 +76,7 @@ def focus(
     def written() -> Path | None:
         return sheet.path if sheet and sheet.written else None
 
-    facts = {"null": aim.null, "method": aim.method, "simulated": bench.virtual}
+    facts = {"null": request.null, "method": request.method, "simulated": bench.virtual}
     with (
         reporting(
             result,
@@ -88,7 +88,7 @@ def focus(
     ):
         focus_bench(
             bench,
-            aim,
+            request,
             result,
             link=link,
             seed=seed,

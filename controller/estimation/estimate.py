@@ -8,12 +8,12 @@ from ...config.arrays import Complex, Ints, Real, from_db, to_db
 from ...config.states import StateTable
 from ..model.channels import DOWNLINK, REFLECTED, SELF, UPLINK, Calibration, Channels
 from ..model.quality import Quality
-from .cells import improve_coefficients, unresponsive
+from .coherent import fit_coherent, update_magnitudes
 from .diagnosis import Diagnosis, diagnose
 from .evidence import NO_FRAME, Evidence, Readings
-from .linear import fit_coherent, update_magnitudes
 from .magnitudes import fit_magnitudes, refine_magnitudes
 from .score import Score, by_link_db, score
+from .table_learning import improve_coefficients, unresponsive
 
 _LEARNING_STEPS = 10
 # A fit is poor if its noise costs this much, or it misses this share of the surface's part.

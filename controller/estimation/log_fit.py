@@ -9,8 +9,8 @@ from ...config.arrays import Complex, Ints, Real
 from ...config.errors import InputError
 from ...config.limits import MAX_FIT_GROUPS, MAX_FIT_SIZE
 from ...config.states import StateTable
+from .link_model import CandidateTables, LinkModel, candidate_tables, fit_link
 from .log_groups import FIXED, Grouping, find_groups
-from .log_model import Cells, LinkModel, cells_to_try, fit_link
 from .log_steps import in_small_steps
 
 # Patterns per unknown channel. Powers alone fix a complex unknown only with about three.
@@ -68,7 +68,7 @@ class LogFit:
         shares = self.model.cascade / np.bincount(group_of[switched])
         weights = np.where(switched, shares[group_of], 0)
         amplitudes = [
-            self.model.cells[self._cells(pattern) ^ self.grouping.opposed] @ weights
+            self.model.table[self._cells(pattern) ^ self.grouping.opposed] @ weights
             for pattern in patterns
         ]
         return _dbm(self.model.direct + np.array(amplitudes), self.measured_dbm.max())
@@ -99,7 +99,7 @@ def fit_log(
     _check_size(log, settings)
     pattern_of = number_rows(settings)
     patterns = int(pattern_of.max()) + 1
-    cells = cells_to_try(known, table)
+    cells = candidate_tables(known, table)
     unknowns, hidden = _count_unknowns(settings, patterns, cells)
     # A tiny surface has fewer patterns than the rule would ask for.
     possible = len(known) ** len(grouping)
@@ -195,7 +195,7 @@ def _check_size(log: Log, settings: Ints) -> None:
         )
 
 
-def _count_unknowns(settings: Ints, patterns: int, cells: Cells) -> tuple[int, int]:
+def _count_unknowns(settings: Ints, patterns: int, cells: CandidateTables) -> tuple[int, int]:
     """The complex unknowns, and how many more are hidden by the way the patterns were chosen."""
     groups = settings.shape[1]
     coefficients = cells.tables[0][settings] + np.pi * cells.tables[-1][settings]
@@ -206,7 +206,7 @@ def _count_unknowns(settings: Ints, patterns: int, cells: Cells) -> tuple[int, i
     return 1 + channels + (len(cells.tables[0]) - 2 if cells.learn else 0), groups - rank
 
 
-def _folds(patterns: int, unknowns: int, cells: Cells) -> int:
+def _folds(patterns: int, unknowns: int, cells: CandidateTables) -> int:
     """More folds where patterns are scarce, so that each fit is nearly as good as the whole."""
     spare = patterns - unknowns
     if spare * 20 < patterns:

@@ -7,16 +7,16 @@ import numpy as np
 
 from ...config.arrays import Complex, Ints
 from ..estimation.evidence import Readings
+from ..estimation.link_model import CandidateTables, LinkModel, fit_link
 from ..estimation.local import Local
-from ..estimation.log_model import Cells, LinkModel, fit_link
-from ..estimation.log_patterns import strongest
 from ..probes.protocol import Effort
 from .baselines import Best
-from .climb import RANDOM_PATTERNS, Foothold, climb
 from .costs import level
+from .extremes import strongest
 from .null import deepen
 from .refine import refine
 from .single_link import SingleLink
+from .thompson import RANDOM_PATTERNS, Estimate, thompson_search
 
 # Random patterns for each unknown, by whether the readings have phases: at least, and gladly.
 _PATTERNS = {False: (4.7, 6.0), True: (2.0, 3.0)}
@@ -33,35 +33,35 @@ _CLIMB, _NOISY_CLIMB, _MOST_STEPS = 3, 12, 3
 _STRONG_DIRECT = 2.0
 
 
-def strengthen(link: SingleLink, cells: Cells, seen: Readings) -> Iterator[Best]:
+def strengthen(link: SingleLink, candidates: CandidateTables, seen: Readings) -> Iterator[Best]:
     """The best pattern so far, as it goes. `seen` is the surface at rest, then random patterns."""
-    unknowns = link.groups + 1 + cells.learn * link.patterns.states
+    unknowns = link.groups + 1 + candidates.learn * link.patterns.states
     seen, coherent = link.with_random(seen, RANDOM_PATTERNS), None
     while coherent != link.coherent(seen):  # The phase may turn out to drift.
         coherent = link.coherent(seen)
-        factor = unknowns * (_LEARNING_FACTOR if cells.learn else 1)
+        factor = unknowns * (_LEARNING_FACTOR if candidates.learn else 1)
         least, glad = (math.ceil(factor * each) for each in _PATTERNS[coherent])
         budget = link.left + len(seen)
         count = min(glad, max(least, int(_GLAD_SHARE * budget)))
         few = least > _MOST_SHARE * budget or budget - max(count, len(seen)) < _RACE_READINGS
         if few or link.noisy(seen):
-            for foothold in climb(_for_climb(link, seen), cells, seen, null=False):
+            for foothold in thompson_search(_for_climb(link, seen), candidates, seen, null=False):
                 yield foothold.best
             yield from _refined(link, _local_of_climb(link, foothold), null=False)
             return
         seen = link.with_random(seen, count)
-    model = fit_link(link.settings(seen), seen.values[:, 0], bool(coherent), cells, link.rng)
+    model = fit_link(link.settings(seen), seen.values[:, 0], bool(coherent), candidates, link.rng)
     yield (best := _best_direction(link, model, seen))
     yield from _refined(link, _local_of_fit(link, model, seen, best.states), null=False)
 
 
-def weaken(link: SingleLink, cells: Cells, seen: Readings) -> Iterator[Best]:
+def weaken(link: SingleLink, candidates: CandidateTables, seen: Readings) -> Iterator[Best]:
     """As `strengthen`. A strong direct path is first lowered, until a null is within reach."""
     seen = link.with_random(seen, RANDOM_PATTERNS // 2)
     power, surface = link.powers(seen)
     near = math.sqrt(surface) / 2
     if power > _STRONG_DIRECT * surface:
-        for foothold in climb(_for_climb(link, seen), cells, seen, null=True):
+        for foothold in thompson_search(_for_climb(link, seen), candidates, seen, null=True):
             yield foothold.best
             if abs((seen := foothold.seen).values).min() < near:
                 break
@@ -91,7 +91,7 @@ def _refined(link: SingleLink, local: Local, *, null: bool) -> Iterator[Best]:
 
 def _best_direction(link: SingleLink, model: LinkModel, seen: Readings) -> Best:
     """Every phase of the link has its own best pattern, and coupling ranks them as no fit does."""
-    terms = np.outer(model.cascade, model.cells)
+    terms = np.outer(model.cascade, model.table)
     turns = np.exp(2j * np.pi * np.arange(_TURNS) / _TURNS)
     turned = np.array([(terms * turn).real.argmax(axis=1) for turn in turns])
     sizes = abs(model.amplitudes(turned))
@@ -116,16 +116,16 @@ def _local_of_fit(link: SingleLink, model: LinkModel, seen: Readings, states: In
     misfit = 2 * float(misses @ misses) / spare + 1e-6 * link.powers(seen)[0]
     coupled = max(misfit - float(seen.noise.mean()), misfit / 10)
     # The fit is free to trade the cells' scale and mean against the channels.
-    mean, scale = model.cells.mean(), model.cells.std() or 1.0
+    mean, scale = model.table.mean(), model.table.std() or 1.0
     found = np.append(model.direct + mean * model.cascade.sum(), model.cascade * scale)
-    features = (model.cells[:, None] - mean) / scale
+    features = (model.table[:, None] - mean) / scale
     # The best pattern is no random one: there the cells act on each other in step, and the fit is
     # further off than one more move takes it.
     doubt = coupled / link.groups
     return _local(link, states, features, found, doubt, 3 * doubt + 4 * misfit / spare)
 
 
-def _local_of_climb(link: SingleLink, at: Foothold) -> Local:
+def _local_of_climb(link: SingleLink, at: Estimate) -> Local:
     noise = float(at.fit.variances()[1:].mean())
     return _local(link, at.best.states, at.features, at.fit.found, at.doubt, noise)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...config.arrays import Ints, Real
 from ..estimation.evidence import Readings
-from ..estimation.log_model import cells_to_try, fit_link
+from ..estimation.link_model import candidate_tables, fit_link
 from .baselines import Best
 from .single_link import SingleLink
 
@@ -110,8 +110,8 @@ def _round(link: SingleLink, place: _Place, groups: Ints, per_group: int) -> Non
     for _ in range(_FITS):
         if not (count := min(_TRIES * len(groups), len(bits) - len(tried), link.left)):
             break
-        cells = cells_to_try(np.arange(2), None)
-        model = fit_link(bits[tried], seen.values[:, 0], link.coherent(seen), cells, link.rng)
+        candidates = candidate_tables(np.arange(2), None)
+        model = fit_link(bits[tried], seen.values[:, 0], link.coherent(seen), candidates, link.rng)
         place.steps[groups] = 2 * abs(model.cascade)
         predicted = abs(model.amplitudes(bits))
         predicted[tried] = np.inf

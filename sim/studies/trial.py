@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...config.arrays import Complex, from_db, to_db
-from ...controller.estimation.linear import fit_coherent
+from ...controller.estimation.coherent import fit_coherent
 from ...controller.estimation.magnitudes import fit_magnitudes
 from ...controller.model.channels import REFLECTED, Channels
 from ...controller.model.powers import link_gains

@@ -12,7 +12,7 @@ from ....config.arrays import Ints
 from ....config.errors import DeviceError, InputError, TargetError
 from ....config.text.spelling import excerpt, squash
 from ...estimation.evidence import Readings
-from ...estimation.log_model import Cells
+from ...estimation.link_model import CandidateTables
 from ...model.patterns import Patterns
 from ...probes.meter import STEP, MeterProbe, OutOfReadingsError, decibels
 from ...probes.protocol import Effort
@@ -22,7 +22,7 @@ from ...search.costs import level
 from ...search.focus import strengthen, weaken
 from ...search.single_link import SingleLink
 from .grouping import USUAL_READINGS
-from .meter_check import NoEffectError, Trial, judge_phase, read_at_rest, try_out
+from .meter_check import MeterCheck, NoEffectError, check_meter, judge_phase, read_start
 
 FIT = "fit"
 METHODS = (FIT, *SEARCHES)
@@ -39,7 +39,7 @@ _RIVAL_BUDGET, _PATIENCE, _WORTH_DB = 40, 4, 0.1
 
 
 @dataclass(frozen=True)
-class Aim:
+class FocusRequest:
     """What a run is asked for. Raises `InputError` if that makes no sense."""
 
     null: bool
@@ -47,7 +47,7 @@ class Aim:
     readings: float
 
     @classmethod
-    def of(cls, null: bool, method: str | None, readings: int | None) -> "Aim":
+    def of(cls, null: bool, method: str | None, readings: int | None) -> "FocusRequest":
         name = FIT if method is None else squash(str(method))
         if name not in METHODS:
             raise InputError(f"There is no method {excerpt(method)}; use {', '.join(METHODS)}.")
@@ -75,10 +75,16 @@ class Focus:
         return 0 if self.status == "ok" else TargetError.exit_code
 
 
-def run_focus(probe: MeterProbe, patterns: Patterns, cells: Cells, aim: Aim, result: Focus) -> None:
+def run_focus(
+    probe: MeterProbe,
+    patterns: Patterns,
+    candidates: CandidateTables,
+    request: FocusRequest,
+    result: Focus,
+) -> None:
     """Keeps `result` up to date, so that a run which is cut short can still be reported."""
     try:
-        _Run(probe, cells, aim, result).run(patterns)
+        _Run(probe, candidates, request, result).run(patterns)
     except NoEffectError as error:
         result.status = "unmet"
         result.message = f"The readings do not follow the pattern: {error}. {error.remedy}"
@@ -92,48 +98,50 @@ def run_focus(probe: MeterProbe, patterns: Patterns, cells: Cells, aim: Aim, res
 @dataclass
 class _Run:
     probe: MeterProbe
-    cells: Cells
-    aim: Aim
+    candidates: CandidateTables
+    request: FocusRequest
     result: Focus
 
     def run(self, patterns: Patterns) -> None:
-        probe, aim = self.probe, self.aim
-        probe.limit = aim.readings
+        probe, request = self.probe, self.request
+        probe.limit = request.readings
         if (size := math.ceil(len(patterns.free) / _MOST_GROUPS)) > 1:
             patterns = patterns.grouped(size)
             probe.emit(Notice(f"The surface is large; switching elements in groups of {size}."))
-        limited = aim.readings < math.inf
-        probe.expected = int(aim.readings) if limited else USUAL_READINGS * (patterns.groups + 1)
-        start = read_at_rest(probe, patterns)
+        limited = request.readings < math.inf
+        probe.expected = (
+            int(request.readings) if limited else USUAL_READINGS * (patterns.groups + 1)
+        )
+        start = read_start(probe, patterns)
         self.result.start_level_db = _level_db(start)
         self._publish(start.states[0], _level_db(start))
-        if patterns.states < 2 or not len(patterns.free) or aim.readings < 3:
+        if patterns.states < 2 or not len(patterns.free) or request.readings < 3:
             self._conclude(start)
             return
-        tried = aim.readings >= _LEAST_FOR_TRIAL
-        trial = try_out(probe, patterns, start, aim.readings) if tried else None
+        tried = request.readings >= _LEAST_FOR_TRIAL
+        trial = check_meter(probe, patterns, start, request.readings) if tried else None
         faint = trial is not None and trial.faint
         share, most = _FINAL[faint]
-        final = int(min(max(share * aim.readings, 1), most))
+        final = int(min(max(share * request.readings, 1), most))
         opposite = final if faint else math.ceil(final / 4) * tried
-        probe.limit = aim.readings - final - opposite
+        probe.limit = request.readings - final - opposite
         with contextlib.suppress(OutOfReadingsError):
-            self._search(trial or Trial(patterns, start, proven=True, faint=False))
-        probe.limit = aim.readings
+            self._search(trial or MeterCheck(patterns, start, proven=True, faint=False))
+        probe.limit = request.readings
         probe.ignore_phase()
         if trial is None:
             self._conclude(self._afresh(final))
         else:
             self._conclude(self._contrast(trial, final, opposite))
 
-    def _search(self, trial: Trial) -> None:
-        probe, aim = self.probe, self.aim
+    def _search(self, trial: MeterCheck) -> None:
+        probe, request = self.probe, self.request
         patience = _PATIENCE * (len(trial.patterns.free) + 1)
         proven, record_db, record_at = trial.proven, math.inf, 0
         began = probe.readings
         for best in self._method(trial):
-            self._publish(best.states, best.cost_db if aim.null else -best.cost_db)
-            if aim.readings < math.inf:
+            self._publish(best.states, best.cost_db if request.null else -best.cost_db)
+            if request.readings < math.inf:
                 continue
             if not proven and probe.readings > began + 2 * patience:
                 self._contrast(trial, _FINAL[True][1], _FINAL[True][1])
@@ -141,17 +149,19 @@ class _Run:
             if best.cost_db < record_db - _WORTH_DB:
                 record_db, record_at = best.cost_db, probe.readings
             stalled = probe.readings > record_at + max(record_at, patience)
-            if stalled and aim.method != FIT:  # The fit knows by itself when to stop.
+            if stalled and request.method != FIT:  # The fit knows by itself when to stop.
                 return
 
-    def _method(self, trial: Trial) -> Iterator[Best]:
-        probe, aim, patterns = self.probe, self.aim, trial.patterns
+    def _method(self, trial: MeterCheck) -> Iterator[Best]:
+        probe, request, patterns = self.probe, self.request, trial.patterns
         link = SingleLink(probe, patterns, probe.limit)
-        if aim.method == FIT:
+        if request.method == FIT:
             judge_phase(probe, trial.seen)
-            return (weaken if aim.null else strengthen)(link, self.cells, probe.judged(trial.seen))
-        budget = link.left if aim.readings < math.inf else _RIVAL_BUDGET * (link.groups + 1)
-        return SEARCHES[aim.method](probe, patterns, level(null=aim.null), Effort(budget))
+            return (weaken if request.null else strengthen)(
+                link, self.candidates, probe.judged(trial.seen)
+            )
+        budget = link.left if request.readings < math.inf else _RIVAL_BUDGET * (link.groups + 1)
+        return SEARCHES[request.method](probe, patterns, level(null=request.null), Effort(budget))
 
     def _afresh(self, count: int) -> Readings:
         """The answer, read as often as retries leave room for, up to `count` times."""
@@ -162,9 +172,9 @@ class _Run:
                 parts.append(self.probe.read(self.result.states[None]))
         return Readings.join(parts)
 
-    def _contrast(self, trial: Trial, final: int, opposite: int) -> Readings:
+    def _contrast(self, trial: MeterCheck, final: int, opposite: int) -> Readings:
         """Read the trial's worst pattern and then the answer, which a frozen meter reads alike."""
-        sign = -1 if self.aim.null else 1
+        sign = -1 if self.request.null else 1
         worst = trial.seen.states[np.argmin(sign * abs(trial.seen.values))]
         sides = [self.probe.read(np.tile(worst, (opposite, 1))), self._afresh(final)]
         sides = [self.probe.judged(side) for side in sides]
@@ -191,12 +201,14 @@ class _Run:
         self._publish(fresh.states[0], result.level_db, final=True)
 
     def _publish(self, states: Ints, level_db: float, *, final: bool = False) -> None:
-        probe, aim, result = self.probe, self.aim, self.result
+        probe, request, result = self.probe, self.request, self.result
         assert result.start_level_db is not None
         if final or result.states is None or not np.array_equal(states, result.states):
             result.states, start_db = states.astype(int), result.start_level_db
             probe.emit(
-                Focused(aim.null, aim.method, probe.readings, start_db, level_db, states, final)
+                Focused(
+                    request.null, request.method, probe.readings, start_db, level_db, states, final
+                )
             )
 
 

@@ -34,7 +34,7 @@ class NoEffectError(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class MeterCheck:
     """`seen` is the surface at rest, then random patterns of `patterns`.
 
     `proven` is whether the surface has been seen to move the level, and `faint` whether that
@@ -47,12 +47,14 @@ class Trial:
     faint: bool
 
 
-def read_at_rest(probe: MeterProbe, patterns: Patterns) -> Readings:
+def read_start(probe: MeterProbe, patterns: Patterns) -> Readings:
     """With every free element in state 0."""
     return probe.read(patterns.spread(np.zeros((1, patterns.groups), int)))
 
 
-def try_out(probe: MeterProbe, patterns: Patterns, start: Readings, budget: float) -> Trial:
+def check_meter(
+    probe: MeterProbe, patterns: Patterns, start: Readings, budget: float
+) -> MeterCheck:
     """Read patterns twice each, beginning with that of `start`, until the surface shows."""
     most = int(min(max(_SHARE * budget / 2, _LEAST_PAIRS), _MOST_PAIRS))
     seen, proven = Readings.join([start, probe.read(start.states)]), False
@@ -71,7 +73,7 @@ def try_out(probe: MeterProbe, patterns: Patterns, start: Readings, budget: floa
     patterns, seen, stood_out = group_if_lost(probe, patterns, seen, budget)
     if np.ptp(abs(seen.values)) == 0 and not stood_out:
         raise NoEffectError(f"every pattern reads exactly {pairs[0, 0]:g} dB")
-    return Trial(patterns, seen, bool(proven or stood_out), len(seen) > _PLAIN or not proven)
+    return MeterCheck(patterns, seen, bool(proven or stood_out), len(seen) > _PLAIN or not proven)
 
 
 def judge_phase(probe: MeterProbe, seen: Readings) -> None:

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from starfd.api import load_states
+from starfd.controller.estimation.coherent import fit_coherent
 from starfd.controller.estimation.estimate import estimate
 from starfd.controller.estimation.evidence import NO_FRAME, Evidence, Readings
-from starfd.controller.estimation.linear import fit_coherent
 from support.truth import db
 
 TABLES = ["independent-1bit", "independent-2bit", "coupled-2bit", "mode-switching", "two-state"]

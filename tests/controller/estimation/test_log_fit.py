@@ -8,10 +8,10 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
 from starfd.api import InputError, load_states
+from starfd.controller.estimation.link_model import LinkModel
 from starfd.controller.estimation.log_fit import Log, fit_log
 from starfd.controller.estimation.log_groups import find_groups
-from starfd.controller.estimation.log_model import LinkModel
-from starfd.controller.estimation.log_patterns import strongest, weakest
+from starfd.controller.search.extremes import strongest, weakest
 from support.logs import Link
 
 UNEVEN = (0.9, 0.5j + 0.2, -0.7, -0.3 - 0.8j)

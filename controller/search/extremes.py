@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...config.arrays import Complex, Ints
-from .log_model import LinkModel
+from ..estimation.link_model import LinkModel
 
 _DIRECTIONS = 720
 _HALF_PATTERNS = 2**14
@@ -14,7 +14,7 @@ _HALF_PATTERNS = 2**14
 
 def strongest(model: LinkModel) -> Ints:
     """At the optimum every group reaches farthest in one direction, so try each direction."""
-    terms = np.outer(model.cascade, model.cells)
+    terms = np.outer(model.cascade, model.table)
     turns = np.exp(2j * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS)
     settings = np.array([(terms * turn).real.argmax(axis=1) for turn in turns])
     return _climb(model, settings[abs(model.amplitudes(settings)).argmax()], 1)
@@ -25,7 +25,7 @@ def weakest(model: LinkModel) -> Ints:
 
     With two states that is exhaustive up to 28 groups.
     """
-    terms = np.outer(model.cascade, model.cells)
+    terms = np.outer(model.cascade, model.table)
     groups, states = terms.shape
     setting = _climb(model, (terms * np.conj(model.direct)).real.argmin(axis=1), -1)
     half = max(1, int(math.log(_HALF_PATTERNS + 0.5, states)))
@@ -44,12 +44,12 @@ def weakest(model: LinkModel) -> Ints:
 
 def _climb(model: LinkModel, start: Ints, sign: int) -> Ints:
     """Make the best single move while it raises `sign` times the magnitude."""
-    terms = np.outer(model.cascade, model.cells)
+    terms = np.outer(model.cascade, model.table)
     setting = start.copy()
     tolerance = 1e-12 * abs(terms).max()
     while True:
         now = model.amplitudes(setting)
-        moved = sign * abs(now + terms - (model.cascade * model.cells[setting])[:, None])
+        moved = sign * abs(now + terms - (model.cascade * model.table[setting])[:, None])
         group, state = np.unravel_index(moved.argmax(), moved.shape)
         if moved[group, state] <= sign * abs(now) + tolerance:
             return setting

@@ -13,7 +13,7 @@ from scipy import sparse
 from ...config.arrays import Complex, Ints
 from ...config.states import StateTable
 from ...config.states.presets import PRESETS
-from .linear import fit_coherent
+from .coherent import fit_coherent
 from .magnitudes import LevelMisfit, descend, fit_magnitudes
 
 _SCREENING_STEPS = 60
@@ -30,29 +30,29 @@ class LinkModel:
 
     direct: complex
     cascade: Complex
-    cells: Complex
+    table: Complex
 
     def amplitudes(self, settings: Ints) -> Complex:
         """y for the groups' states, shaped (..., G)."""
-        return np.asarray(self.direct + self.cells[settings] @ self.cascade)
+        return np.asarray(self.direct + self.table[settings] @ self.cascade)
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class CandidateTables:
     """The `tables` that c may be. If `learn`, they are only guesses to start from."""
 
     tables: Sequence[Complex]
     learn: bool
 
 
-def cells_to_try(known: Ints, table: StateTable | None) -> Cells:
+def candidate_tables(known: Ints, table: StateTable | None) -> CandidateTables:
     """What c may be for the board's `known` states, in rising order, with or without a table."""
     if len(known) == 2:
         # Any two states are as good as ±1, since d and h absorb the difference.
-        return Cells([np.array([1, -1], complex)], learn=False)
+        return CandidateTables([np.array([1, -1], complex)], learn=False)
     if table is not None:
         # The log does not say on which side of the surface its receiver stood.
-        return Cells([table.r] if table.reflect_only else [table.r, table.t], learn=False)
+        return CandidateTables([table.r] if table.reflect_only else [table.r, table.t], learn=False)
     count = 1 << int(known[-1]).bit_length()
     guesses = [np.exp(turn * known / (known[-1] + 1)) for turn in (2j * np.pi, 1j * np.pi)]
     gray = np.argsort(np.arange(count) ^ (np.arange(count) >> 1))
@@ -60,11 +60,15 @@ def cells_to_try(known: Ints, table: StateTable | None) -> Cells:
     for preset in (make(None) for make in PRESETS.values()):
         if len(preset) == known[-1] + 1:
             guesses += [preset.r[known], preset.t[known]]
-    return Cells(guesses, learn=True)
+    return CandidateTables(guesses, learn=True)
 
 
 def fit_link(
-    settings: Ints, readings: Complex, coherent: bool, cells: Cells, rng: np.random.Generator
+    settings: Ints,
+    readings: Complex,
+    coherent: bool,
+    cells: CandidateTables,
+    rng: np.random.Generator,
 ) -> LinkModel:
     """Fit (K, G) `settings` to K `readings`, whose phases count only if `coherent`."""
     scale = float(np.sqrt(np.mean(abs(readings) ** 2))) or 1.0
@@ -81,7 +85,7 @@ def fit_link(
         for _ in range(3):
             fit.level_misfit = fit.level_misfit.without_outliers(model.amplitudes(settings))
             model = fit.refine(model, fit.prior_weight(model), _STEPS)
-    return LinkModel(model.direct * scale, model.cascade * scale, model.cells)
+    return LinkModel(model.direct * scale, model.cascade * scale, model.table)
 
 
 class _Fit:
@@ -145,21 +149,21 @@ class _Fit:
         groups = self.shape[0]
 
         def unpack(values: Complex) -> LinkModel:
-            cells = values[1 + groups :] if self.learn else model.cells
+            cells = values[1 + groups :] if self.learn else model.table
             return LinkModel(values[0], values[1 : 1 + groups], cells)
 
         def cost(point: Complex) -> tuple[float, Complex]:
             now = unpack(point)
-            terms = np.outer(now.cascade, now.cells)
+            terms = np.outer(now.cascade, now.table)
             loss, slope = self._loss(now.direct + self.design @ terms.ravel())
             # The prior is on h times c, since either alone can be scaled away.
             weight = prior / self.shape[1]
             pull = (self.transposed @ slope).reshape(self.shape) + 2 * weight * terms
-            parts = [[slope.sum()], pull @ now.cells.conj()]
+            parts = [[slope.sum()], pull @ now.table.conj()]
             parts += [now.cascade.conj() @ pull] if self.learn else []
             return loss + weight * np.vdot(terms, terms).real, np.concatenate(parts)
 
-        start = np.concatenate([[model.direct], model.cascade, model.cells if self.learn else []])
+        start = np.concatenate([[model.direct], model.cascade, model.table if self.learn else []])
         return unpack(descend(cost, start, steps, tolerance=1e-9))
 
     def _loss(self, field: Complex) -> tuple[float, Complex]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...config.arrays import Complex, Ints
 from ..estimation.evidence import Readings
-from ..estimation.log_model import Cells
+from ..estimation.link_model import CandidateTables
 from ..estimation.posterior import Posterior, posterior
 from .baselines import Best
 from .single_link import SingleLink
@@ -31,7 +31,7 @@ _MOST_UNKNOWNS = 600
 
 
 @dataclass(frozen=True, eq=False)
-class Foothold:
+class Estimate:
     """The best pattern so far, every reading, and the fit of d and of each group's weights.
 
     `doubt` is how far coupling moves a weight between unrelated patterns, as a variance.
@@ -44,10 +44,12 @@ class Foothold:
     doubt: float
 
 
-def climb(link: SingleLink, cells: Cells, seen: Readings, *, null: bool) -> Iterator[Foothold]:
+def thompson_search(
+    link: SingleLink, candidates: CandidateTables, seen: Readings, *, null: bool
+) -> Iterator[Estimate]:
     """After each batch, until no reading is left."""
     seen = link.with_random(seen, RANDOM_PATTERNS)
-    features, sign = _features(cells, link.groups), -1 if null else 1
+    features, sign = _features(candidates, link.groups), -1 if null else 1
     power, surface = link.powers(seen)
     unknowns = link.groups * features.shape[1]
     spread = np.append(power, np.full(unknowns, surface / link.groups))
@@ -74,7 +76,7 @@ def climb(link: SingleLink, cells: Cells, seen: Readings, *, null: bool) -> Iter
         found = fit.found
         centre, size = _step(found[0], terms(found), centre, sign)
         best = Best(link.states(centre), -sign * 20 * np.log10(size + 1e-300))
-        yield Foothold(best, seen, features, fit, 2 * _FAR_MISFIT * surface / link.groups)
+        yield Estimate(best, seen, features, fit, 2 * _FAR_MISFIT * surface / link.groups)
         count = min(max(int(_BATCH_SHARE * max(len(seen), link.groups)), _LEAST_BATCH), link.left)
         if not count:
             return
@@ -84,11 +86,11 @@ def climb(link: SingleLink, cells: Cells, seen: Readings, *, null: bool) -> Iter
         seen = Readings.join([seen, link.read(np.array(trials))])
 
 
-def _features(cells: Cells, groups: int) -> Complex:
+def _features(candidates: CandidateTables, groups: int) -> Complex:
     """(S, F): shapes whose mix is a group's effect in each state. Their variances add up to 1."""
-    shapes = np.transpose(cells.tables)
+    shapes = np.transpose(candidates.tables)
     weights = np.ones(shapes.shape[1])
-    if cells.learn:
+    if candidates.learn:
         count = min(len(shapes) - 1, max(_MOST_UNKNOWNS // groups, 1))
         turns = np.outer(np.arange(len(shapes)), _HARMONICS[:count]) / len(shapes)
         shapes = np.exp(2j * np.pi * turns)
