@@ -117,7 +117,7 @@ class LayeredDecoder:
                 decisions = (lanes.posterior < 1).reshape(-1, len(busy))
                 passed = self._checks_pass(lanes, decisions, products)
                 free = np.flatnonzero(passed | _exhausted(lanes, products))
-                for lane in free:
+                for lane in free.tolist():
                     bits[lanes.block[lane]] = decisions[:, lane][information]
                     # Erased bits read as zeros, which would pass every check.
                     erased = (lanes.posterior[..., lane] == 1).any()
