@@ -7,6 +7,7 @@ import os
 import secrets
 import sys
 import time
+from collections.abc import Iterable
 from pathlib import Path
 
 from ..errors import InputError
@@ -58,7 +59,7 @@ def check_writable(path: str | Path, force: bool = False) -> None:
         raise _refused(path, error) from error
 
 
-def write_atomically(path: str | Path, data: bytes, force: bool = False) -> Path:
+def write_atomically(path: str | Path, data: bytes | Iterable[bytes], force: bool = False) -> Path:
     """Write `data` beside `path`, then give it that name in one step. Returns the file written.
 
     If another program holds the old file, the data is kept as NAME-2 or the next free name.
@@ -70,7 +71,7 @@ def write_atomically(path: str | Path, data: bytes, force: bool = False) -> Path
     draft = _draft(target)
     try:
         with draft.open("xb") as file:
-            file.write(data)
+            file.writelines([data] if isinstance(data, bytes) else data)
             file.flush()
             os.fsync(file.fileno())
         if not force:

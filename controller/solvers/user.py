@@ -39,6 +39,7 @@ class NamedSolver:
     name: str
     folder: str
     source: str | None
+    takes: str = "problem"
 
     def load(self) -> Function:
         return _function(self)
@@ -52,9 +53,9 @@ class NamedSolver:
                 text = inspect.getsource(_module(self.place, self.folder, None))
         return hashlib.sha256(f"{self.name}{text}".encode(errors="replace")).hexdigest()
 
-    def __call__(self, problem: Problem) -> Any:
+    def __call__(self, argument: Any) -> Any:
         with _prints_aside():
-            return self.load()(problem)
+            return self.load()(argument)
 
 
 def names_code(text: str) -> bool:
@@ -62,20 +63,23 @@ def names_code(text: str) -> bool:
     return ":" in text or text.lower().endswith(".py")
 
 
-def find_solver(text: str) -> NamedSolver:
-    """`FILE.py:NAME` or `MODULE:NAME`. It is imported now, so that a mistake costs no run."""
+def find_solver(text: str, takes: str = "problem") -> NamedSolver:
+    """`FILE.py:NAME` or `MODULE:NAME`. It is imported now, so that a mistake costs no run.
+
+    `takes` names the function's argument, for messages.
+    """
     place, _, name = (part.strip() for part in text.rpartition(":"))
     is_file = place.lower().endswith(".py")
     if not _DOTTED.fullmatch(name) or not (is_file or _DOTTED.fullmatch(place)):
         raise InputError(
             f"{excerpt(text)} names no function; write FILE.py:NAME or MODULE:NAME, such as "
-            "mine.py:solve"
+            f"mine.py:{'solve' if takes == 'problem' else 'move'}"
         )
     if is_file:
         path = expand(place)
-        solver = NamedSolver(str(path), name, str(path.resolve().parent), read_text(path))
+        solver = NamedSolver(str(path), name, str(path.resolve().parent), read_text(path), takes)
     else:
-        solver = NamedSolver(place, name, str(Path.cwd()), None)
+        solver = NamedSolver(place, name, str(Path.cwd()), None, takes)
     solver.load()
     return solver
 
@@ -87,11 +91,16 @@ def name_of(function: Function) -> str:
     return str(getattr(inner, "__name__", type(inner).__name__))
 
 
+def call(function: Callable[[Any], Any], argument: Any) -> Any:
+    """What the function returns. Whatever it raises becomes an `InputError` with its line."""
+    with _blamed(*_definition(function)):
+        return function(argument)
+
+
 def ask(function: Function, problem: Problem) -> tuple[Setting, list[str]]:
     """The function's answer, as `rounded` gives it. It gets a copy, and so can change nothing."""
     file, line = _definition(function)
-    with _blamed(file, line):
-        answer = function(copy.deepcopy(problem))
+    answer = call(function, copy.deepcopy(problem))
     try:
         return rounded(problem, answer)
     except InputError as error:
@@ -166,10 +175,14 @@ def _function(solver: NamedSolver) -> Function:
     for part in solver.name.split("."):
         if not hasattr(found, part):
             own = [name for name in dir(found) if inspect.isfunction(getattr(found, name, None))]
-            hint = f"did you mean {nearest(part, own)}?" if own else f"add def {part}(problem)"
+            hint = (
+                f"did you mean {nearest(part, own)}?" if own else f"add def {part}({solver.takes})"
+            )
             raise InputError(f"{solver.place} has no function {solver.name}; {hint}")
         found = getattr(found, part)
     if not callable(found):
-        raise InputError(f"{solver.place}: {solver.name} is no function; name one of a problem")
+        raise InputError(
+            f"{solver.place}: {solver.name} is no function; name one of a {solver.takes}"
+        )
     function: Function = found
     return function
