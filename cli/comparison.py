@@ -76,10 +76,10 @@ def _cells(entry: Entry) -> list[str]:
     power = entry.power
     if not entry.supported:
         return ["unsupported"]
-    mean = f"{power.mean:.2f}" if power.served else "missed"
+    mean = f"{power.mean:.2f}" if power.met else "missed"
     half = "-" if math.isnan(power.high) else f"{power.high - power.mean:.2f}"
     costs = f"{entry.readings:.0f}", f"{entry.bench_time_s:.1f}"
-    return [mean, half, f"{power.served}/{power.draws}", *costs]
+    return [mean, half, f"{power.met}/{power.samples}", *costs]
 
 
 def show_comparison(outcome: Outcome, folder: Folder, bench: Bench) -> None:
@@ -100,7 +100,7 @@ def show_comparison(outcome: Outcome, folder: Folder, bench: Bench) -> None:
         show(note)
     if any(row.status == "unmet" for row in folder.rows):
         show("A mean leaves out the repeats that missed; the column `note` says why each did.")
-    if max(entry.power.draws for entry in entries) < 3:
+    if max(entry.power.samples for entry in entries) < 3:
         show("For a paper's curves and intervals, give more: --rate-dl 1,2,4,6 --repeats 5")
     if bench.nominal_dbm:
         show("dBm are nominal: the bench file gives no measured power scale for its radios.")

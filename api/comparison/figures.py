@@ -76,7 +76,7 @@ def _series(axes: Axes, places: list[float], entries: list[Entry], style: dict[s
             bar = Line2D([place] * 2, [power.low, power.high], color=style["color"], alpha=0.5)
             bar.set(linewidth=0.7, marker="_", markersize=3)
             axes.add_artist(bar)
-        if 0 < power.served < power.draws:
+        if 0 < power.met < power.samples:
             axes.plot(place, power.mean, markerfacecolor="white", **style)
 
 
@@ -100,7 +100,7 @@ def _against_readings(axes: Axes, entries: Sequence[Entry], styles: Styles) -> P
     """At the highest of the targets that the most methods meet."""
 
     def served(rate: float) -> tuple[int, float]:
-        return sum(bool(entry.power.served) for entry in entries if entry.rate_dl == rate), rate
+        return sum(bool(entry.power.met) for entry in entries if entry.rate_dl == rate), rate
 
     rate = max((entry.rate_dl for entry in entries), key=served)
     shown = [entry for entry in entries if entry.rate_dl == rate]
@@ -109,7 +109,7 @@ def _against_readings(axes: Axes, entries: Sequence[Entry], styles: Styles) -> P
         colour = styles[entry.method]["color"]
         axes.step(*zip(*trace, strict=True), where="post", color=colour, lw=0.6, alpha=0.45)
     for entry in shown:
-        if entry.power.served:
+        if entry.power.met:
             _series(axes, [entry.readings], [entry], styles[entry.method])
     if axes.lines:
         axes.set_xscale("log")
@@ -138,7 +138,7 @@ def _finish(
     handles, labels = [], []
     for method, style in styles.items():
         if own := [entry for entry in shown if entry.method == method]:
-            drawn = any(entry.power.served for entry in own)
+            drawn = any(entry.power.met for entry in own)
             handles.append(Line2D([], [], alpha=1 if drawn else 0.3, **style))
             why = "" if drawn else " (missed)" if own[0].supported else " (n/a)"
             labels.append(f"{method[:24]}{why}")
@@ -146,9 +146,9 @@ def _finish(
     figure.legend(
         handles, labels, loc="outside upper center", ncols=columns, frameon=False, fontsize=7
     )
-    repeats = max(entry.power.draws for entry in shown)
+    repeats = max(entry.power.samples for entry in shown)
     notes = ["Simulated bench." if bench.virtual else "Measured on the air."]
     notes[0] += f" Mean and 95% confidence, {repeats} repeats." if repeats > 1 else " One repeat."
-    if any(0 < entry.power.served < entry.power.draws for entry in shown):
+    if any(0 < entry.power.met < entry.power.samples for entry in shown):
         notes.append("Hollow: leaves out repeats that missed the targets.")
     figure.supxlabel("\n".join(notes + more), fontsize=6, color="0.35")

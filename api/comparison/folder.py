@@ -16,7 +16,7 @@ from ...controller.jobs.compare.plan import Contest
 from ...controller.jobs.compare.row import Row
 from ...controller.run.events import Stamped
 from ...controller.run.guard import Guard
-from ...sim.studies.chart import write_csv
+from ...controller.study.tables import write_csv
 from .figures import FILES, draw
 from .summary import Entry, summarise
 

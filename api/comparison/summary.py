@@ -7,7 +7,7 @@ from typing import Any
 
 from ...controller.jobs.compare.plan import Contest
 from ...controller.jobs.compare.row import Row
-from ...sim.studies.statistics import Estimate, estimate
+from ...controller.study.statistics import Estimate, estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +43,8 @@ class Entry:
             "mean_dbm": power.mean,
             "ci95_low_dbm": power.low,
             "ci95_high_dbm": power.high,
-            "met": power.served,
-            "repeats": power.draws,
+            "met": power.met,
+            "repeats": power.samples,
             "readings": self.readings,
             "bench_time_s": self.bench_time_s,
         }

@@ -120,7 +120,7 @@ def sweep(
     """
     from ...config.loading import BENCH_PRESETS, load_bench
     from ...controller.solvers.solve import slow_warning
-    from ...sim.studies.chart import spell
+    from ...controller.study.axes import spell
     from ...sim.studies.grid import build_grid
     from ...sim.studies.sweep import run_sweep
 
@@ -150,14 +150,14 @@ def sweep(
         show_json(_fields(results, settings, message) | {"points": points, "files": files})
         return
     rows = [
-        [*map(spell, key), _db(row.mean), _db(row.high - row.mean), f"{row.served}/{row.draws}"]
+        [*map(spell, key), _db(row.mean), _db(row.high - row.mean), f"{row.met}/{row.samples}"]
         + [_db(gaps[key].mean if key in gaps else math.nan)] * bool(gaps)
         for key, row in chart.rows.items()
     ]
     if len(rows) <= _MAX_ROWS_SHOWN:
         titles = ["mean power (dBm)", "± 95% (dB)", "served"] + ["above exact (dB)"] * bool(gaps)
         _show_table((*grid.names, *titles), rows, numbers=len(titles))
-    if any(row.served < row.draws for row in chart.rows.values()):
+    if any(row.met < row.samples for row in chart.rows.values()):
         show("A mean leaves out the draws in which the targets were not met.")
     show(f"{_count(results)}\n{message}")
 

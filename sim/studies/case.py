@@ -14,6 +14,15 @@ from ...config.states import StateTable
 from ...config.text.units import Dbm, Decibels
 from ...controller.solvers.user import NamedSolver, names_code
 
+# What the first journals held of every case. A later field counts only where it is not at its
+# default, so that those journals still resume.
+_FIRST_FIELDS = {
+    *("bs", "surface", "ul", "dl", "loss_at_1m_db", "loss_exponent", "rician_db", "si_rician_db"),
+    *("si_db", "noise_dbm", "direct_loss_db", "leakage_db", "cancellation_db", "elements"),
+    *("rate_ul", "rate_dl", "margin_db", "max_ul_dbm", "max_dl_dbm", "states", "scheme", "solver"),
+    *("rounding", "sounding", "pilot_snr_db", "patterns_per_element"),
+}
+
 
 class Case(Scenario):
     """A scenario with its targets and methods. The defaults are the paper's.
@@ -42,6 +51,11 @@ class Case(Scenario):
             raise ValueError("it must be 'exact' or 'ao-sca', or your own FILE.py:NAME")
         return solver
 
+    @property
+    def identifying(self) -> set[str]:
+        """The fields by which a journal knows this case."""
+        return _FIRST_FIELDS | set(self.model_dump(exclude_defaults=True))
+
 
 @dataclass(frozen=True, eq=False)
 class Point:
@@ -55,6 +69,6 @@ class Point:
     def key(self) -> str:
         """Equal for two points just when they pose the same problems."""
         rows = self.table.rows() if self.table else None
-        text = f"{self.case.model_dump_json(exclude={'states'})}{rows}"
+        text = f"{self.case.model_dump_json(include=self.case.identifying - {'states'})}{rows}"
         text += self.own.digest if self.own else ""
         return hashlib.sha256(text.encode()).hexdigest()[:16]

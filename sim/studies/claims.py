@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...config.arrays import Real
+from ...controller.study.statistics import estimate
 from .figures import Samples
-from .statistics import estimate
 
 _PAPERS_CROSSOVER = 3.0
 _ROUNDING_DB = 0.01

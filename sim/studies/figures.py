@@ -10,10 +10,10 @@ from ...config.arrays import Real, to_db
 from ...config.states.presets import PRESETS
 from ...config.states.sources import load_states
 from ...controller.solvers.solve import SCHEMES
+from ...controller.study.statistics import estimate
 from .case import Case, Point
 from .chart import Chart
 from .runner import Results
-from .statistics import estimate
 
 Values = Mapping[str, Any]
 Samples = dict[tuple[Any, ...], Real]

@@ -1,11 +1,8 @@
 """From `NAME=VALUES` as typed to the points of a sweep."""
 
 import functools
-import itertools
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any
 
 from pydantic import ValidationError
@@ -14,12 +11,18 @@ from ...config.bench import Bench
 from ...config.errors import InputError
 from ...config.states import StateTable
 from ...config.states.sources import IDEAL, bench_table, load_states, preset_name
-from ...config.text.spelling import excerpt, nearest, parse_real, squash, tidy
+from ...config.text.spelling import excerpt, parse_real
 from ...controller.solvers.solve import MAX_AO_SCA_UNITS
 from ...controller.solvers.user import find_solver, names_code
+from ...controller.study.axes import (
+    combinations,
+    parse_values,
+    refuse_twice,
+    split_assignment,
+    split_values,
+)
 from .case import Case, Point
 
-MAX_POINTS = 10_000
 MAX_SOUNDED_VALUES = 2**24
 _PLACES = ("bs", "surface", "ul", "dl")
 _COORDINATES = {f"{place}_{axis}": (place, k) for place in _PLACES for k, axis in enumerate("xy")}
@@ -35,37 +38,6 @@ class Grid:
     points: dict[tuple[Any, ...], Point]
 
 
-def _name(typed: str) -> str:
-    last = squash(typed.rpartition(".")[2])
-    for name in NAMES:
-        if squash(name) in (squash(typed), last):
-            return name
-    if last in _PLACES:
-        raise InputError(f"{last} is a position; vary {last}_x or {last}_y, in metres")
-    raise InputError(
-        f"{excerpt(typed)} cannot be varied or set; did you mean {nearest(typed, NAMES)}? "
-        f"The names are {', '.join(NAMES)}"
-    )
-
-
-def _progression(name: str, items: list[str]) -> list[str]:
-    """`10,20,...,50` written out."""
-    try:
-        first, second, dots, last = items
-        start, following, stop = (Decimal(repr(parse_real(x))) for x in (first, second, last))
-        steps = (stop - start) / (following - start)
-        if dots != "..." or steps < 1 or steps != int(steps):
-            raise ValueError(steps)
-    except (ValueError, ArithmeticError):
-        raise InputError(
-            f"{name}: write a range as FIRST,SECOND,...,LAST in plain numbers with LAST a whole "
-            f"number of steps on, such as {name}=10,20,...,50"
-        ) from None
-    if steps >= MAX_POINTS:
-        raise InputError(f"{name} has more than {MAX_POINTS:,} values; take larger steps")
-    return [str(start + k * (following - start)) for k in range(int(steps) + 1)]
-
-
 def _value(name: str, text: str) -> Any:
     if name == "states":
         return preset_name(text) or text
@@ -79,15 +51,8 @@ def _value(name: str, text: str) -> Any:
 
 def parse_assignment(text: str) -> tuple[str, list[Any]]:
     """`NAME=A,B,C` or `NAME=A,B,...,Z`. Where there are semicolons, they part the values."""
-    typed, equals, values = text.partition("=")
-    if not equals or not values.strip(" ,;"):
-        raise InputError(f"{excerpt(text)} has no values; write it like elements=20,40,80")
-    name = _name(typed)
-    items = [item.strip() for item in values.split(";" if ";" in values else ",") if item.strip()]
-    if name not in ("states", "solver"):
-        items = [tidy(item) for item in items]
-        if any(".." in item or ":" in item for item in items):
-            items = _progression(name, items)
+    name, values = split_assignment(text, NAMES)
+    items = split_values(values) if name in ("states", "solver") else parse_values(name, values)
     return name, [_value(name, item) for item in items]
 
 
@@ -148,13 +113,10 @@ def build_grid(
     for name, values in constants:
         if len(values) > 1:
             raise InputError(f"{name} is set to several values; use --vary, or a decimal point")
-    if twice := [name for name in named if named.count(name) > 1]:
-        raise InputError(f"{twice[0]} is given twice; give it once, with all of its values")
+    refuse_twice(named)
     for name in ("pilot_snr_db", "patterns_per_element"):
         if name in named and "sounding" not in named:
             raise InputError(f"{name} needs a sounding; add --set sounding=coherent or magnitudes")
-    if math.prod(len(values) for _, values in axes) > MAX_POINTS:
-        raise InputError(f"a sweep takes at most {MAX_POINTS:,} points; vary fewer values")
     base, tables = _bench_values(bench), dict[str, StateTable | None]()
     if "states" not in named:
         table = bench_table(bench)
@@ -163,8 +125,8 @@ def build_grid(
     names, points = tuple(name for name, _ in axes), {}
     settings = {name: values[0] for name, values in constants}
     load = functools.cache(find_solver)
-    for combination in itertools.product(*(values for _, values in axes)):
-        case = _case(base, settings | dict(zip(names, combination, strict=True)))
+    for combination in combinations(dict(axes)):
+        case = _case(base, settings | combination)
         if case.states not in tables:
             tables[case.states] = load_states(case.states, frequency_hz)
         own = load(case.solver) if names_code(case.solver) else None

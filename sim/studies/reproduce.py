@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from ...config.errors import InputError
 from ...config.text.spelling import excerpt, squash
-from .chart import SUFFIXES, Chart, write_csv
+from ...controller.study.journal import open_journal
+from ...controller.study.tables import write_csv
+from .chart import SUFFIXES, Chart
 from .claims import CLAIMS, Claim
 from .figures import FIGURES, Figure
-from .journal import open_journal
 from .runner import Results, RunSettings, run_trials
 
 _NUMBERS = {"convergence": 2, "elements": 3, "rate": 4, "self-interference": 5}

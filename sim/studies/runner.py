@@ -1,13 +1,14 @@
 """Runs the trials that a study still lacks."""
 
 import contextlib
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...controller.study.journal import Journal
 from .case import Point
 from .cluster import on_cluster
-from .journal import Journal
 from .trial import Trial
 from .workers import Batch, on_cores
 
@@ -34,12 +35,12 @@ class RunSettings:
 class Results:
     """The trials of a study, of which `resumed` came from an earlier run."""
 
-    journal: Journal
+    trials: dict[tuple[str, int], Trial]
     total: int
     resumed: int
 
     def of(self, point: Point, draws: int) -> list[Trial]:
-        return [self.journal.trials[point.key, draw] for draw in range(draws)]
+        return [self.trials[point.key, draw] for draw in range(draws)]
 
 
 def run_trials(
@@ -47,9 +48,9 @@ def run_trials(
 ) -> Results:
     """Complete `plan`, which gives each point its number of draws."""
     wanted = {point.key: (point, draws) for point, draws in sorted(plan, key=lambda p: p[1])}
-    batches = []
+    trials, batches = dict(_recorded(journal)), []
     for key, (point, draws) in wanted.items():
-        missing = [draw for draw in range(draws) if (key, draw) not in journal.trials]
+        missing = [draw for draw in range(draws) if (key, draw) not in trials]
         size = _DRAWS_PER_BATCH if point.case.solver == "exact" else 1
         batches += [
             Batch(point, settings.seed, missing[k : k + size]) for k in range(0, len(missing), size)
@@ -66,7 +67,18 @@ def run_trials(
             results = on_cores(batches, settings.jobs)
         with contextlib.closing(results):
             for finished in results:
-                journal.add(finished)
+                journal.append([key, draw, *trial] for key, draw, trial in finished)
+                trials.update({(key, draw): trial for key, draw, trial in finished})
                 done += len(finished)
                 settings.progress(done, total)
-    return Results(journal, total, resumed)
+    return Results(trials, total, resumed)
+
+
+def _recorded(journal: Journal) -> Iterator[tuple[tuple[str, int], Trial]]:
+    """An entry is a point's key, a draw's number, and the fields of its `Trial`."""
+    for entry in journal.entries():
+        with contextlib.suppress(ValueError, TypeError):
+            key, draw, p_ul, p_dl, history = entry
+            p_ul, p_dl = (None if power is None else float(power) for power in (p_ul, p_dl))
+            history_mw = tuple(math.inf if power is None else float(power) for power in history)
+            yield (str(key), int(draw)), Trial(p_ul, p_dl, history_mw)

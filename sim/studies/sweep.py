@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 from ...config.arrays import to_db
 from ...config.errors import InputError
+from ...controller.study.journal import open_journal
+from ...controller.study.statistics import Estimate, estimate
+from ...controller.study.tables import write_csv
 from .case import Point
-from .chart import SUFFIXES, Chart, write_csv
+from .chart import SUFFIXES, Chart
 from .grid import Grid
-from .journal import open_journal
 from .runner import Results, RunSettings, run_trials
-from .statistics import Estimate, estimate
 
 MAX_TRIALS = 1_000_000
 OUTPUTS = (*(f"summary{suffix}" for suffix in SUFFIXES), "draws.csv")
@@ -38,8 +39,9 @@ def run_sweep(grid: Grid, draws: int, settings: RunSettings) -> Swept:
         raise InputError(
             f"a sweep takes at most {MAX_TRIALS:,} trials; lower --draws, or vary less"
         )
+    first = next(iter(points.values())).case
     values = {
-        "first point": next(iter(points.values())).case.model_dump(),
+        "first point": first.model_dump(include=first.identifying),
         "varied": grid.names,
         "points": {point.key: key for key, point in points.items()},
     }

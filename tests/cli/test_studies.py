@@ -17,8 +17,8 @@ import pytest
 from distributed import Client, LocalCluster
 from filelock import FileLock
 
+from starfd.controller.study.journal import Journal
 from starfd.sim.studies import cluster, reproduce
-from starfd.sim.studies.journal import Journal
 from support.cli import run_cli
 from support.files import assert_refused, open_in_excel
 
@@ -98,19 +98,19 @@ def test_a_cluster_that_dies_is_named_and_the_sweep_resumes(alone, dask, monkeyp
         def add(journal, finished):
             record(journal, finished)
             monkeypatch.setattr(cluster, "PATIENCE_S", 3.0)
-            if len(journal.trials) >= kept + 100:
+            if len(list(journal.entries())) >= kept + 100:
                 process.kill()
 
         with Client(scheduler_file="s.json", set_as_default=False) as client:
             client.wait_for_workers(1, timeout=120)
             address = client.scheduler.address
-        monkeypatch.setattr(Journal, "add", add)
+        monkeypatch.setattr(Journal, "append", add)
         result = run_cli("sweep", *GRID, "--draws", 400, "--scheduler", address)
         assert result.code == 2
         assert "Finished trials are kept in sweep" in result.err
         return result.err, Path("sweep/journal.jsonl").read_text().count("\n") - 1
 
-    record, kept = Journal.add, 0
+    record, kept = Journal.append, 0
     scheduler = dask("scheduler", "--port", "0")
     worker = ("worker", "--no-nanny", "--nthreads", "1", "--local-directory", ".")
     said, kept = sweep_until_the_death_of(dask(*worker))
@@ -129,7 +129,7 @@ def test_a_summary_open_in_excel_costs_no_result(folder):
         result = run_cli("sweep", *TINY, "--draws", 2)
         assert_refused(["sweep", *TINY, "--force"], "summary.csv is open in another program")
     assert result.code == 0
-    assert "summary-2.csv, summary.png" in result.out
+    assert "summary-2.csv, summary.pdf" in result.out
     assert [row["draws"] for row in rows("sweep/summary-2.csv")] == ["2", "2"]
 
 
@@ -177,7 +177,7 @@ def test_two_workers_stopped_midway_resume_to_the_same_numbers(alone, folder, nu
 
 
 def test_a_journal_of_the_first_format_resumes(folder, monkeypatch):
-    monkeypatch.setattr("starfd.sim.studies.journal.version", lambda _: "0.1.0")
+    monkeypatch.setattr("starfd.controller.study.journal.version", lambda _: "9.0")
     shutil.copytree(FIXTURE, "sweep")
     result = run_cli("sweep", *TINY, "--draws", 3, "--json").json
     assert (result["trials"], result["resumed"]) == (6, 4)

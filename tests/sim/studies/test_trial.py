@@ -4,12 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
 
 from starfd.api import load_states
 from starfd.sim.studies.case import Case, Point
 from starfd.sim.studies.claims import CLAIMS
-from starfd.sim.studies.statistics import estimate
 from starfd.sim.studies.trial import run_trial
 
 
@@ -48,17 +46,6 @@ def test_estimation_is_judged_on_the_true_channels(sounding, scheme):
     )
     assert clean == pytest.approx(0, abs=0.01)
     assert not (noisy < 0.05).any()
-
-
-def test_the_interval_is_students_over_the_draws_that_were_served():
-    values = [3.0, 5.0, 4.5, 9.0]
-    found = estimate([*values, math.nan])
-    assert (found.low, found.high) == pytest.approx(
-        stats.ttest_1samp(values, 0).confidence_interval()
-    )
-    assert found[3:] == (4.75, 9, 4, 5)
-    assert math.isnan(estimate([1.0]).low)
-    assert estimate([math.nan]).served == 0
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,131 @@
+"""Several methods in one figure, with every curve, interval and miss visible."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import offset_copy
+
+from .axes import spell
+from .statistics import Estimate, estimate
+from .style import add_legend, column_figure, look, save_figure
+
+# The axes' size and a marker's, roughly, in points.
+_WIDTH_PT, _HEIGHT_PT, _MARKER_PT = 205.0, 145.0, 4.6
+_MOST_TICKS = 10
+_MISSED_SHARE = 0.09
+
+
+@dataclass(frozen=True)
+class Curve:
+    """An estimate for each x. `look` holds arguments of `plot`; by default they go by its order."""
+
+    label: str
+    points: Mapping[Any, Estimate]
+    look: Mapping[str, Any] | None = None
+
+
+def draw_curves(
+    stem: Path, curves: Sequence[Curve], x_label: str, y_label: str, *, zero_line: bool = False
+) -> list[Path]:
+    """Write `stem`.pdf and `stem`.png. Numeric x values are joined; any others are categories.
+
+    Curves whose markers or intervals would overlap are shifted sideways. A point at which any
+    sample missed its targets has its marker in a strip above the plot.
+    """
+    xs = list(dict.fromkeys(x for curve in curves for x in curve.points))
+    numeric = len(xs) > 1 and all(isinstance(x, int | float) for x in xs)
+    xs = sorted(xs) if numeric else xs
+    places = np.array(xs if numeric else range(len(xs)), float)
+    absent = estimate([])
+    values = np.array([[curve.points.get(x, absent) for x in xs] for curve in curves], float)
+    values[~np.isfinite(values)] = np.nan
+    looks = [dict(curve.look or look(number)) for number, curve in enumerate(curves)]
+    if not numeric:
+        looks = [style | {"linestyle": ""} for style in looks]
+    with column_figure() as figure:
+        axes = figure.subplots()
+        _label_x(axes, xs, places, numeric)
+        spacing_pt = np.diff(places).min(initial=np.inf) / np.ptp(axes.get_xlim()) * _WIDTH_PT
+        shifts = _shifts(values, min(spacing_pt, _WIDTH_PT), numeric)
+        to_x = np.ptp(axes.get_xlim()) / _WIDTH_PT
+        for (mean, low, high), style, shift in zip(
+            values[..., :3].transpose(0, 2, 1), looks, shifts * to_x, strict=True
+        ):
+            every = max(1, round(len(xs) / 25))
+            axes.plot(places + shift, mean, markevery=every, **style)
+            bars = axes.errorbar(places + shift, mean, (mean - low, high - mean), fmt="none")
+            bars[2][0].set(color=style["color"], linewidth=0.6, zorder=1.8)
+        if zero_line:
+            axes.axhline(0, color="0.3", linewidth=0.6, zorder=1)
+        _mark_misses(axes, places, values[..., -2] < values[..., -1], looks, spacing_pt)
+        if np.isnan(values[..., 0]).all():
+            axes.set_yticks([])
+        axes.set(xlabel=x_label, ylabel=y_label)
+        if any(curve.label for curve in curves):
+            handles = [Line2D([], [], **style) for style in looks]
+            add_legend(figure, handles, [curve.label for curve in curves])
+        return save_figure(figure, stem)
+
+
+def _label_x(axes: Axes, xs: list[Any], places: Any, numeric: bool) -> None:
+    if not numeric:
+        labels = [spell(x)[-28:] for x in xs]
+        slanted: Any = {"rotation": 30, "ha": "right"} if len("  ".join(labels)) > 50 else {}
+        axes.set_xticks(places, labels, **slanted)
+        axes.set_xlim(-0.5, len(xs) - 0.5)
+        axes.grid(visible=False, axis="x")
+        return
+    span = np.ptp(places)
+    axes.set_xlim(places[0] - 0.11 * span, places[-1] + 0.11 * span)
+    if len(xs) <= _MOST_TICKS and np.diff(places).min() > span / 14:
+        axes.set_xticks(places, [f"{x:g}".replace("-", "−") for x in xs])
+    elif all(isinstance(x, int) for x in xs):
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+
+
+def _shifts(values: Any, spacing_pt: float, numeric: bool) -> Any:
+    """Each curve's sideways shift in points. Curves that overlap at any x get different ones."""
+    mean, low, high = values[..., :3].transpose(2, 0, 1)
+    if np.isnan(mean).all() or not numeric:
+        lanes = np.arange(len(values))
+    else:
+        low, high = np.fmin(low, mean), np.fmax(high, mean)
+        radius = (np.nanmax(high) - np.nanmin(low)) * _MARKER_PT / _HEIGHT_PT / 2
+        low, high = np.fmin(low, mean - radius), np.fmax(high, mean + radius)
+        lanes = np.zeros(len(values), int)
+        for k in range(1, len(values)):
+            overlaps = ((low[:k] <= high[k]) & (low[k] <= high[:k])).any(axis=1)
+            lanes[k] = next(n for n in itertools.count() if n not in lanes[:k][overlaps])
+    room_pt = min(0.6 * spacing_pt, 0.16 * _WIDTH_PT) if numeric else 0.75 * spacing_pt
+    step_pt = min(_MARKER_PT * (1 if numeric else 4), room_pt / max(lanes.max(), 1))
+    return (lanes - lanes.max() / 2) * step_pt
+
+
+def _mark_misses(
+    axes: Axes, places: Any, missed: Any, looks: list[dict[str, Any]], spacing_pt: float
+) -> None:
+    """A strip above the plot, with a curve's marker wherever one of its samples missed."""
+    if not missed.any():
+        return
+    across = int(max(1, min(spacing_pt, 0.18 * _WIDTH_PT) // (_MARKER_PT + 1)))
+    lines = -(-missed.sum(axis=0).max() // across)
+    share = _MISSED_SHARE + (lines - 1) * (_MARKER_PT + 1) / _HEIGHT_PT
+    strip = axes.inset_axes((0, 1, 1, share), sharex=axes, facecolor="0.94")
+    strip.set_ylim(-0.9, lines - 0.1)
+    strip.set_yticks([(lines - 1) / 2], ["Missed"])
+    strip.tick_params(length=0, labelbottom=False)
+    strip.grid(visible=False)
+    for place, column in zip(places, missed.T, strict=True):
+        for number, curve in enumerate(np.flatnonzero(column)):
+            line, seat = divmod(number, across)
+            shift = (seat - (min(column.sum(), across) - 1) / 2) * (_MARKER_PT + 1)
+            moved = offset_copy(strip.transData, cast(Figure, axes.figure), shift, units="points")
+            strip.plot(place, line, **looks[curve], transform=moved, scalex=False, scaley=False)
