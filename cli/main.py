@@ -16,7 +16,7 @@ import typer
 from ..config.errors import StarfdError, Stopped
 from ..controller.run.guard import ending_signals
 from . import commands
-from .output import show, show_json, tell_failure
+from .output import input_warnings_told, show, show_json, tell_failure
 from .spool import finish_output
 
 # How long a command that a signal has ended waits for a reader that takes nothing.
@@ -79,7 +79,7 @@ def main() -> None:
     try:
         # Not `app()`, which would swallow an interruption before it could be reported.
         command = typer.main.get_command(app)
-        with command.make_context("starfd-ctl", sys.argv[1:]) as context:
+        with input_warnings_told(), command.make_context("starfd-ctl", sys.argv[1:]) as context:
             command.invoke(context)
     except typer.Exit as done:
         sys.exit(done.exit_code)

@@ -4,9 +4,13 @@ import contextlib
 import json
 import os
 import sys
+import warnings
+from collections.abc import Iterator
 from typing import Any
 
 from rich.console import Console, RenderableType
+
+from ..config.errors import InputWarning
 
 
 def _discard(stream: Any) -> None:
@@ -44,6 +48,23 @@ def show(item: RenderableType = "") -> bool:
 def tell(message: str) -> None:
     """Print a warning, an error or progress."""
     _print(PlainConsole(stderr=True), message)
+
+
+@contextlib.contextmanager
+def input_warnings_told() -> Iterator[None]:
+    """Print each `InputWarning` once, as a plain line. Other warnings are shown as usual."""
+    usual, told = warnings.showwarning, set()
+
+    def show_warning(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, InputWarning):
+            usual(message, category, *where, **more)
+        elif str(message) not in told:
+            told.add(str(message))
+            tell(f"warning: {message}")
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show_warning
+        yield
 
 
 def tell_failure(message: str, exit_code: int) -> None:

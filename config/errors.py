@@ -1,6 +1,7 @@
 """The failures that a user can act on. Each carries its exit status."""
 
 import signal
+import warnings
 
 
 class StarfdError(Exception):
@@ -14,6 +15,14 @@ class InputError(StarfdError):
     """A file, option or setting is wrong."""
 
     exit_code = 2
+
+
+class InputWarning(UserWarning):
+    """A file was read in a way that its owner should know of. Commands print it once."""
+
+
+def warn_of_input(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=1)
 
 
 class TargetError(StarfdError):

@@ -6,6 +6,13 @@ import numpy as np
 
 from ..arrays import Complex, Ints
 
+# A side whose strongest state is 35 dB below the other side's is only leakage.
+_LEAKAGE = 10 ** (-35 / 20)
+
+
+def is_leakage(side: Complex, other: Complex) -> bool:
+    return bool(abs(side).max() < _LEAKAGE * abs(other).max())
+
 
 @dataclass(frozen=True, eq=False)
 class StateTable:
@@ -25,6 +32,10 @@ class StateTable:
     @property
     def reflect_only(self) -> bool:
         return bool(np.array_equal(self.t, self.r))
+
+    @property
+    def transmit_only(self) -> bool:
+        return is_leakage(self.r, self.t)
 
     @property
     def bits(self) -> int:

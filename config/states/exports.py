@@ -37,7 +37,7 @@ def read_export(path: Path) -> Sweep:
                 continue
             if side in found:
                 raise InputError(f"{path}: two of its channels give the same parameter; export one")
-            if not values.imag.any() and side in sheet:
+            if values.any() and not values.imag.any() and side in sheet:
                 raise InputError(f"{path}: a trace has no phase; {_NEEDS}")
             found[side] = sweep_of(sheet, range(len(hertz)), hertz, values, None)
     if "r" not in found:

@@ -1,5 +1,6 @@
 """State tables in CSV files."""
 
+import contextlib
 import re
 from pathlib import Path
 
@@ -8,19 +9,19 @@ import numpy as np
 from ..arrays import Complex
 from ..errors import InputError
 from ..limits import MAX_OTHER_COLUMNS, MAX_STATES, MAX_SWEEP_ROWS
-from ..text.columns import complex_column
+from ..text.columns import complex_column, magnitudes
 from ..text.layout import Layout
 from ..text.reading import read_text
 from ..text.sheet import Sheet, find_header, known_places, list_columns, read_sheet
 from ..text.spelling import excerpt, squash
-from . import StateTable
+from . import StateTable, is_leakage
 from .by_frequency import fill_down, rows_of_states, side_by_side
-from .checks import checked_table
+from .checks import ZERO, checked_table
 from .exports import BEGIN
 from .names import NAMES, NEEDS
 from .sweeps import FREQUENCY, frequency_place, read_hertz, sweep_of
 
-# A table of one frequency serves the channels of its band.
+# A table of one frequency holds for carriers this close to it.
 _SAME_BAND = 0.02
 _ONE_STATE = "holds one state's sweep; give the folder that has such a file for each state"
 
@@ -84,16 +85,30 @@ def _read_wide(
 
 
 def _sides(sheet: Sheet, swept: bool = False) -> tuple[Complex | None, Complex]:
-    t, r = (complex_column(sheet, side, swept=swept) for side in "tr")
+    t, r = (_side(sheet, side, swept) for side in "tr")
     if r is None:
         raise InputError(
             f"{sheet.path}: none of the columns {list_columns(sheet.header)} gives the "
-            f"reflection; {NEEDS}"
+            f"reflection; {NEEDS}{'' if t is None else '; if it only transmits, write r_mag as 0'}"
         )
     if t is None:
         _refuse_misspelt_side(sheet)
-    _refuse_linear_as_db(sheet)
+    _refuse_linear_as_db(sheet, ["r_db"] if t is None or is_leakage(t, r) else ["t_db", "r_db"])
     return t, r
+
+
+def _side(sheet: Sheet, side: str, swept: bool) -> Complex | None:
+    """One side's coefficients. Empty columns are absent, and a magnitude of zero needs no phase."""
+    own = [cells for name, cells in sheet.columns.items() if name.partition("_")[0] == side]
+    if not any(cell.strip("-–") for cells in own for cell in cells):
+        return None
+    if {f"{side}_mag", f"{side}_db"} & set(sheet.columns) and f"{side}_re" not in sheet:
+        sizes = magnitudes(sheet, side)
+        if sizes.max() <= ZERO:
+            with contextlib.suppress(InputError):
+                return complex_column(sheet, side, swept=swept)
+            return np.zeros(len(sizes), complex)
+    return complex_column(sheet, side, swept=swept)
 
 
 def _table(path: Path, sheet: Sheet, sides: tuple[Complex, Complex] | None = None) -> StateTable:
@@ -114,8 +129,8 @@ def _refuse_misspelt_side(sheet: Sheet) -> None:
             raise InputError(f"{sheet.path}: unknown column {excerpt(title)}; {NEEDS}")
 
 
-def _refuse_linear_as_db(sheet: Sheet) -> None:
-    names = [name for name in ("t_db", "r_db") if name in sheet]
+def _refuse_linear_as_db(sheet: Sheet, used: list[str]) -> None:
+    names = [name for name in used if name in sheet]
     levels = [sheet.reals(name, ("db",), infinite=True) for name in names]
     if names and np.min(levels) >= 0:
         for name, levels_db in zip(names, levels, strict=True):

@@ -15,7 +15,7 @@ from ..text.reading import expand
 from ..text.spelling import nearest, squash
 from ..text.writing import write_atomically
 from . import StateTable
-from .checks import checked_table
+from .checks import checked_table, one_sided_if_so
 from .exports import read_export
 from .presets import PRESETS
 from .sheet import read_state_sheet
@@ -41,6 +41,10 @@ def load_states(spec: StatesSpec, frequency_hz: float | None = None) -> StateTab
     """
     if name := preset_name(spec):
         return None if name == IDEAL else PRESETS[name](frequency_hz)
+    return one_sided_if_so(_as_written(spec, frequency_hz))
+
+
+def _as_written(spec: StatesSpec, frequency_hz: float | None) -> StateTable:
     if isinstance(spec, str | Path):
         paths = state_files(spec)
     elif len(spec) and all(isinstance(item, str | Path) for item in spec):

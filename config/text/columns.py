@@ -44,7 +44,7 @@ def complex_column(sheet: Sheet, name: str, *, swept: bool = False) -> Complex |
         values.imag = sheet.reals(f"{name}_im")
         return values
     if {"mag", "db"} & set(found) and {"deg", "rad", "phase"} & set(found):
-        return np.asarray(_magnitudes(sheet, name) * np.exp(1j * _radians(sheet, name, swept)))
+        return np.asarray(magnitudes(sheet, name) * np.exp(1j * _radians(sheet, name, swept)))
     if name in sheet and not {"im", "deg", "rad", "phase"} & set(found):
         return sheet.complexes(name)
     if not found:
@@ -56,7 +56,8 @@ def complex_column(sheet: Sheet, name: str, *, swept: bool = False) -> Complex |
     )
 
 
-def _magnitudes(sheet: Sheet, name: str) -> Real:
+def magnitudes(sheet: Sheet, name: str) -> Real:
+    """From the linear column of `name`, or else from that in dB."""
     linear, decibels = f"{name}_mag", f"{name}_db"
     if linear not in sheet:
         levels_db = sheet.reals(decibels, ("db",), infinite=True)

@@ -10,7 +10,7 @@ from pydantic import BaseModel, NonNegativeInt, ValidationError
 from ...config.arrays import to_db
 from ...config.errors import InputError
 from ...config.states import StateTable
-from ...config.states.checks import checked_table
+from ...config.states.checks import ZERO, checked_table, one_sided_if_so
 from ...config.text.reading import decode, read_bytes
 from ...config.text.writing import check_writable, write_atomically
 from ..model.channels import SELF, Calibration
@@ -47,6 +47,9 @@ def read_channels(
     # In a workspace saved elsewhere, `time` and `about` may mean anything.
     about = _about(fields) if ours else _About()
     table = _table(fields, about.table_name)
+    # Channels that were fitted to a weak transmit side are scaled by it, and need it as it is.
+    if table is not None and not (about.quality and abs(table.t).max() > ZERO):
+        table = one_sided_if_so(table)
     _check_indices(fields, about, channels.elements, table)
     frequency_hz = fields.level("frequency_hz", "Hz")
     if frequency_hz is not None and not 1e3 <= frequency_hz < math.inf:
@@ -65,7 +68,7 @@ def check_channel_path(path: str | Path, force: bool = False) -> None:
     if Path(path).suffix.lower() not in WRITERS:
         raise InputError(
             f"cannot write a calibration as {path}; end the name in .npz, .mat or .json (CSV is "
-            "only read, as it has no room for the state table)"
+            "only read, as it cannot hold the state table)"
         )
     check_writable(path, force)
 
@@ -150,6 +153,7 @@ def _table(fields: Fields, name: str) -> StateTable | None:
         raise fields.error("state_r", "it is missing; a state table needs its reflections")
     r = fields.vector("state_r")
     t = fields.vector("state_t") if "state_t" in fields else r
+    t = t if t.any() else 0 * r  # A single 0 stands for every state.
     codes = fields.vector("state_codes").real if "state_codes" in fields else None
     if len(t) != len(r) or (codes is not None and len(codes) != len(r)):
         raise fields.error("state_r", "state_t, state_r and state_codes differ in length")
