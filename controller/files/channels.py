@@ -16,7 +16,7 @@ from ...config.text.writing import check_writable, write_atomically
 from ..model.channels import SELF, Calibration
 from .channel_sheet import read_channel_sheet
 from .channel_values import DIRECT, LEVELS, VECTORS, channels_from
-from .containers import WRITERS, is_npz, read_json, read_npz
+from .containers import WRITERS, Variables, is_npz, read_json, read_npz
 from .fields import Fields
 from .matlab import is_mat, read_mat
 
@@ -41,7 +41,15 @@ def read_channels(
     path: str | Path, *, si_db: float | None = None, noise_dbm: float | None = None
 ) -> Calibration:
     """Read a channel file. `si_db` and `noise_dbm` stand in for the file's values."""
-    fields = _open(path)
+    variables, pairs = read_variables(path)
+    return calibration_from(str(path), variables, pairs, si_db, noise_dbm)
+
+
+def calibration_from(
+    place: str, variables: Variables, pairs: bool, si_db: float | None, noise_dbm: float | None
+) -> Calibration:
+    """What `read_variables` gave, or one draw of it. `place` names it in messages."""
+    fields = Fields(place, variables, _NAMES, pairs)
     ours = _check_format(fields)
     channels = channels_from(fields, si_db, noise_dbm)
     # In a workspace saved elsewhere, `time` and `about` may mean anything.
@@ -109,19 +117,22 @@ def _variables(calibration: Calibration) -> dict[str, Any]:
     return {name: value for name, value in variables.items() if value is not None}
 
 
-def _open(path: str | Path) -> Fields:
-    """The content decides the format; the name's ending only decides whose complaint is given."""
+def read_variables(path: str | Path) -> tuple[Variables, bool]:
+    """A file's variables, and whether it writes complex numbers as pairs.
+
+    The content decides the format; the name's ending only decides whose complaint is given.
+    """
     data, name, suffix = read_bytes(path), str(path), Path(path).suffix.lower()
     if is_npz(data) or (suffix == ".npz" and not is_mat(data) and data.startswith(b"P")):
-        return Fields(name, read_npz(data, name), _NAMES, pairs=False)
+        return read_npz(data, name), False
     if is_mat(data) or suffix == ".mat":
-        return Fields(name, read_mat(data, name), _NAMES, pairs=False)
+        return read_mat(data, name), False
     text = decode(data, name)
     if suffix == ".json" or text[:100].lstrip().startswith("{"):
-        return Fields(name, read_json(text, name), _NAMES, pairs=True)
+        return read_json(text, name), True
     if suffix == ".npz":
         raise InputError(f"{name} is not a NumPy archive; save it with numpy.savez")
-    return Fields(name, read_channel_sheet(text, name), _NAMES, pairs=False)
+    return read_channel_sheet(text, name), False
 
 
 def _check_format(fields: Fields) -> bool:
