@@ -23,10 +23,11 @@ Indices = NDArray[np.intp]
 
 MAX_ITERATIONS = 40
 # Enough lanes to hide NumPy's cost per call, and few enough for a layer to stay in the cache.
-_LANES = 8
-# A block is abandoned when the mean of P over its checks, which rises to 1 as it converges, has
-# gained less than this over this many iterations.
-_STALL_GAIN = 0.002
+# Parity checks hold one bit of every lane in a uint16.
+_LANES = 16
+# A block has stalled when the summed variance of its bits has fallen by less than 8% over the last
+# two thirds of its iterations, and at least four. benchmarks/ldpc_errors.py measures the loss.
+_STALL_RATIO = 0.92
 _STALL_ITERATIONS = 4
 
 _ONE, _TWO = np.float32(1), np.float32(2)
@@ -55,12 +56,12 @@ class _Layer:
 class _Lanes:
     """The blocks being decoded."""
 
-    block: Indices
+    block: Indices  # -1 in an idle lane
     iterations: Indices
     posterior: Floats  # (core columns, lifting, lanes)
     messages: Floats  # (edges, lifting, lanes)
     extension: Floats  # (rows, lifting, lanes): t of each check's degree-one bit, which is constant
-    progress: Floats  # (_STALL_ITERATIONS, lanes): the latest means of P, oldest first
+    variance: Floats  # (iterations + 1, lanes): Σ P(0) P(1) over the core bits, after each
 
     def select(self, lanes: Indices) -> "_Lanes":
         return _Lanes(*(array.take(lanes, axis=-1) for array in vars(self).values()))
@@ -75,7 +76,9 @@ class LayeredDecoder:
         size = graph.lifting
         filler = range(-(-information_bits // size), graph.systematic_columns)
         rows = [{c: s for c, s in row.items() if c not in filler} for row in graph.rows]
-        order = _order(rows)
+        # Rows with the fewest punctured bits go first, since a check on two unknown bits tells
+        # nothing. That saves up to one iteration.
+        order = sorted(range(len(rows)), key=lambda i: (len(rows[i].keys() & {0, 1}), len(rows[i])))
         stored = dict.fromkeys(range(graph.core_columns), 0)
         for row in order:
             stored |= rows[row]
@@ -105,23 +108,22 @@ class LayeredDecoder:
         waiting = iter(range(blocks))
         free = np.arange(len(lanes.block))
         with np.errstate(over="ignore", under="ignore"):
+            np.setbufsize(256)  # or NumPy copies short rows to broadcast P; errstate restores it
             while True:
                 for lane, block in zip(free.tolist(), waiting, strict=False):
                     self._load(lanes, lane, block, llr(block))
-                busy = np.flatnonzero(lanes.block >= 0)
-                if not len(busy):
+                busy = lanes.block >= 0
+                if not busy.any():
                     return bits, converged
-                if len(busy) < len(lanes.block):
-                    lanes = lanes.select(busy)
-                products = self._iterate(lanes)
-                decisions = (lanes.posterior < 1).reshape(-1, len(busy))
-                passed = self._checks_pass(lanes, decisions, products)
-                free = np.flatnonzero(passed | _exhausted(lanes, products))
+                if 2 * busy.sum() <= len(busy):
+                    lanes = lanes.select(np.flatnonzero(busy))
+                passed = self._checks_pass(lanes, self._iterate(lanes))
+                free = np.flatnonzero((passed | _exhausted(lanes)) & (lanes.block >= 0))
                 for lane in free.tolist():
-                    bits[lanes.block[lane]] = decisions[:, lane][information]
+                    posterior = lanes.posterior[..., lane].ravel()
+                    bits[lanes.block[lane]] = posterior[information] < 1
                     # Erased bits read as zeros, which would pass every check.
-                    erased = (lanes.posterior[..., lane] == 1).any()
-                    converged[lanes.block[lane]] = passed[lane] and not erased
+                    converged[lanes.block[lane]] = passed[lane] and (posterior != 1).all()
                 lanes.block[free] = -1
 
     def _empty_lanes(self, count: int) -> _Lanes:
@@ -132,7 +134,7 @@ class LayeredDecoder:
             posterior=np.empty((graph.core_columns, graph.lifting, count), np.float32),
             messages=np.empty((self._edges, graph.lifting, count), np.float32),
             extension=np.full((len(graph.rows), graph.lifting, count), _SATURATION),
-            progress=np.empty((_STALL_ITERATIONS, count), np.float32),
+            variance=np.full((MAX_ITERATIONS + 1, count), np.inf, np.float32),
         )
 
     def _load(self, lanes: _Lanes, lane: int, block: int, llr: Floats) -> None:
@@ -143,7 +145,6 @@ class LayeredDecoder:
         lanes.messages[..., lane] = 1
         extension = _SATURATION * np.tanh(llr[core:] / 2)
         lanes.extension[CORE_ROWS:, :, lane] = extension.reshape(-1, self._graph.lifting)
-        lanes.progress[:, lane] = -np.inf
 
     def _iterate(self, lanes: _Lanes) -> Floats:
         """Update every layer once. Returns each check's product of t over its core bits."""
@@ -165,31 +166,36 @@ class LayeredDecoder:
             r /= t
             q *= r
             lanes.posterior[layer.columns] = q
-        lanes.iterations += 1
+        lanes.iterations += lanes.block >= 0
         return products
 
-    def _checks_pass(
-        self, lanes: _Lanes, decisions: NDArray[np.bool_], products: Floats
-    ) -> NDArray[np.bool_]:
-        passed = np.ones(len(lanes.block), np.bool_)
-        for row, positions in enumerate(self._checks):
-            syndrome = np.bitwise_xor.reduce(decisions.take(positions, axis=0).view(np.uint8))
-            if row >= CORE_ROWS:
-                syndrome ^= products[row] + lanes.extension[row] < 0
-            passed &= ~syndrome.T.copy().any(axis=1)
-            if not passed.any():
-                break
-        return passed
+    def _checks_pass(self, lanes: _Lanes, products: Floats) -> NDArray[np.bool_]:
+        """Whether each lane's hard decisions are a codeword."""
+        core = _pack_below(lanes.posterior, 1).ravel()
+        # The sign of a degree-one bit's posterior is that of the sum of its two values of t.
+        syndromes = _pack_below(products + lanes.extension, 0)
+        syndromes[:CORE_ROWS] = 0
+        for syndrome, positions in zip(syndromes, self._checks, strict=True):
+            syndrome ^= np.bitwise_xor.reduce(core.take(positions, mode="clip"))
+        failed = np.bitwise_or.reduce(syndromes, axis=None, keepdims=True).view(np.uint8)
+        return np.asarray(np.unpackbits(failed, count=len(lanes.block)) == 0)
 
 
-def _order(rows: list[dict[int, int]]) -> list[int]:
-    return sorted(range(len(rows)), key=lambda i: ((0 in rows[i]) + (1 in rows[i]), len(rows[i])))
+def _pack_below(values: Floats, limit: float) -> NDArray[np.uint16]:
+    """`values < limit`, with the last axis packed into one integer."""
+    below = np.zeros((*values.shape[:-1], _LANES), np.bool_)
+    below[..., : values.shape[-1]] = values < limit
+    return np.packbits(below).view(np.uint16).reshape(values.shape[:-1])
 
 
-def _exhausted(lanes: _Lanes, products: Floats) -> NDArray[np.bool_]:
+def _exhausted(lanes: _Lanes) -> NDArray[np.bool_]:
     """Record each block's progress, and tell which have stalled or used all their iterations."""
-    checks = (products * lanes.extension).reshape(-1, len(lanes.block))
-    mean = np.full(len(checks), 1 / len(checks), np.float32) @ checks
-    stalled = mean - lanes.progress[0] < _STALL_GAIN
-    lanes.progress = np.vstack([lanes.progress[1:], mean])
-    return np.asarray(stalled | (lanes.iterations >= MAX_ITERATIONS))
+    count, lane = lanes.iterations, np.arange(len(lanes.block))
+    p_one = lanes.posterior.reshape(-1, len(lane)) + _ONE
+    np.divide(_ONE, p_one, out=p_one)
+    p_one *= _ONE - p_one
+    variance = np.ones(len(p_one), np.float32) @ p_one  # far faster than sum(axis=0)
+    lanes.variance[count, lane] = variance
+    earlier = np.maximum(count - np.maximum(2 * count // 3, _STALL_ITERATIONS), 0)
+    stalled = variance >= _STALL_RATIO * lanes.variance[earlier, lane]
+    return np.asarray(stalled | (count >= MAX_ITERATIONS))
