@@ -1,11 +1,8 @@
-"""Channels from readings that share a phase reference, and corrections to known channels."""
+"""Channels from readings that share a phase reference."""
 
 import numpy as np
 
 from ...config.arrays import Complex, Real
-
-_STEPS = 10
-_LEAST_DAMPING = 0.03
 
 
 def fit_coherent(coefficients: Complex, values: Complex, noise: Real) -> tuple[Complex, Real]:
@@ -24,29 +21,3 @@ def fit_coherent(coefficients: Complex, values: Complex, noise: Real) -> tuple[C
     moments = directions.conj().T @ (centred.conj().T @ (values - level))
     cascade = directions @ (inverse * moments)
     return np.vstack([level - mean @ cascade, cascade]).T, noise * inverse.sum(axis=0)
-
-
-def update_magnitudes(
-    coefficients: Complex, amplitudes: Real, noise: Real, start: Complex
-) -> Complex:
-    """The least change to the channels `start`, (L, M + 1), that explains new `amplitudes`.
-
-    It takes far fewer patterns than a fit from nothing, since it needs no search.
-    """
-    mean = coefficients.mean(axis=0)
-    rows = np.column_stack([np.ones(len(coefficients)), coefficients - mean])
-    kernel = rows @ rows.conj().T
-    updated = start.copy()
-    for link, (wanted, variance) in enumerate(zip(amplitudes.T, noise, strict=True)):
-        field = before = start[link, 0] + coefficients @ start[link, 1:]
-        surprise = float(np.mean((wanted - abs(before)) ** 2)) + 1e-60
-        damping = max(variance / 2 / surprise, _LEAST_DAMPING) * kernel.diagonal().real.mean()
-        for _ in range(_STEPS):
-            phase = np.exp(1j * np.angle(field))
-            gram = (phase.conj()[:, None] * kernel * phase).real + damping * np.eye(len(rows))
-            weights = phase * np.linalg.solve(gram, wanted - (phase.conj() * before).real)
-            field = before + kernel @ weights
-        change = rows.conj().T @ weights
-        change[0] -= mean @ change[1:]
-        updated[link] += change
-    return updated

@@ -1,4 +1,4 @@
-"""Why a fit misses patterns that it never saw: noise, drift, lost slots, or the model itself.
+"""Why a fit mispredicts held-out patterns: noise, drift, lost slots, or the model itself.
 
 Noise is known from each reading. A pattern that is read twice agrees with itself whatever the
 model, so repeats show drift; and a sequence's row that is read again alone shows lost slots.
@@ -15,12 +15,12 @@ from ..model.quality import Cause, Quality
 from .evidence import NO_FRAME, Evidence, Readings
 from .score import Score, by_link_db
 
-# Of the surface's part of a link. Cells that are a few degrees off their table leave -25 dB, and
-# the real boards that have been published leave -16 dB or more.
+# An NMSE, over the surface's part of a link. Elements that are a few degrees off their table give
+# -25 dB, and the real boards that have been published give -16 dB or more.
 HOLDS_DB = -20.0
 # Slots that are off by less than this cost less than sounding by magnitudes would.
 _LOST_SLOTS_DB = -12.0
-# A few repeats size a cause only to within this factor.
+# A few repeats estimate a cause only to within this factor.
 _CLEARLY = 3.0
 
 
@@ -38,21 +38,21 @@ class Diagnosis:
 
 def diagnose(scored: Score, surface_power: Real, evidence: Evidence | None = None) -> Diagnosis:
     """`surface_power` (4,) is the variance of each link over random patterns."""
-    # A miss is of magnitudes, which show half of a circular error.
+    # The MSE is of magnitudes, which show half of a circular error.
     whole = surface_power / 2 + 1e-60
     drift, slots = _unrepeatable(evidence)
-    # The unseen patterns were read about half as long from the others as the repeats were.
-    left = np.maximum(scored.miss - scored.expected - drift / 2 - slots, 0)
+    # The held-out patterns were read about half as long from the others as the repeats were.
+    left = np.maximum(scored.mse - scored.expected - drift / 2 - slots, 0)
     model_error = np.minimum(left * scored.model_share / whole, 1)
-    # A link that is mostly noise says nothing of the model, however its luck falls.
+    # A link that is mostly noise says nothing of the model.
     model_error *= scored.unexplained > 0
     if np.all(scored.unexplained[:SELF] * scored.model_share <= from_db(HOLDS_DB) * whole[:SELF]):
         return Diagnosis(model_error, None)
-    parts = (scored.miss - scored.expected, drift, slots)
-    missed, by_drift, by_slots = (np.mean((part / whole)[:SELF]) for part in parts)
+    parts = (scored.mse - scored.expected, drift, slots)
+    excess, by_drift, by_slots = (np.mean((part / whole)[:SELF]) for part in parts)
     if by_slots > max(_CLEARLY * by_drift, from_db(_LOST_SLOTS_DB)):
         return Diagnosis(model_error, "slots")
-    return Diagnosis(model_error, "drift" if _CLEARLY * by_drift > missed else "model")
+    return Diagnosis(model_error, "drift" if _CLEARLY * by_drift > excess else "model")
 
 
 def _unrepeatable(evidence: Evidence | None) -> tuple[Real, Real]:

@@ -8,15 +8,15 @@ from ...config.arrays import Complex, Ints, Real, from_db, to_db
 from ...config.states import StateTable
 from ..model.channels import DOWNLINK, REFLECTED, SELF, UPLINK, Calibration, Channels
 from ..model.quality import Quality
-from .coherent import fit_coherent, update_magnitudes
+from .coherent import fit_coherent
 from .diagnosis import Diagnosis, diagnose
 from .evidence import NO_FRAME, Evidence, Readings
-from .magnitudes import fit_magnitudes, refine_magnitudes
+from .magnitudes import fit_magnitudes, refine_magnitudes, update_magnitudes
 from .score import Score, by_link_db, score
 from .table_learning import improve_coefficients, unresponsive
 
 _LEARNING_STEPS = 10
-# A fit is poor if its noise costs this much, or it misses this share of the surface's part.
+# A fit is poor if its noise costs this much, or its held-out NMSE is above this.
 _POOR_LOSS_DB, _POOR_DB = 0.5, -6.5
 # An update has failed if its error, against a constant's, is this; or this far over the model's.
 _FAILED_DB, _OVER_MODEL_DB, _CONSTANT_DB = -8.0, 14.0, 1.0
@@ -48,7 +48,7 @@ class _Fit:
 def estimate(evidence: Evidence, table: StateTable, previous: Calibration | None) -> Calibration:
     """Fit `evidence`. `table` is the bench's own, and `previous` the calibration in use, if any.
 
-    What `previous` has learnt about the cells is kept.
+    What `previous` has learnt about the elements is kept.
     """
     leaders = np.unique(evidence.group_of, return_index=True)[1]
     readings = replace(evidence.readings, states=evidence.readings.states[:, leaders])
@@ -56,7 +56,7 @@ def estimate(evidence: Evidence, table: StateTable, previous: Calibration | None
     if np.any(readings.frame != NO_FRAME):
         fit, scored = _from_sequences(readings, known, evidence.learn_states)
     elif evidence.method == "update" and previous:
-        fit, scored = _from_probes(readings, known, _grouped(previous.channels, evidence.group_of))
+        fit, scored = _updated(readings, known, _grouped(previous.channels, evidence.group_of))
     else:
         rng = np.random.default_rng(evidence.seed)
         fit, scored = _from_magnitudes(readings, known, evidence.learn_states, rng)
@@ -91,11 +91,11 @@ def loss_db(fit_error: float, model_error: float = 0.0) -> float:
 def _quality(fit: _Fit, scored: Score, evidence: Evidence, before: Quality) -> Quality:
     power = np.sum(abs(fit.paths[:, 1:]) ** 2, axis=1) + 1e-60
     # A table whose states do not differ on one side explains nothing of what varies there.
-    surface_power = np.maximum(power * fit.side_variance(), 2 * scored.miss) + 1e-60
+    surface_power = np.maximum(power * fit.side_variance(), 2 * scored.mse) + 1e-60
     found = diagnose(scored, surface_power, evidence)
     fit_error = float(max(fit.error[link] / power[link] for link in (UPLINK, DOWNLINK)))
     if evidence.method == "update":
-        # Its few unseen patterns can show a failure, but not judge a model that has not changed.
+        # Its few held-out patterns can show a failure, but not judge a model that has not changed.
         found = Diagnosis(np.array(before.model_errors), before.cause)
         limit_db = to_db(before.model_error) + _OVER_MODEL_DB
         poor = scored.fails(min(max(_FAILED_DB, limit_db), _CONSTANT_DB))
@@ -142,37 +142,39 @@ def with_residual(calibration: Calibration, leak: Real, residual: Real) -> Calib
 def _from_magnitudes(
     readings: Readings, table: StateTable, learn: bool, rng: np.random.Generator
 ) -> tuple[_Fit, Score]:
-    seen, unseen = _split(readings, max(16, len(readings) // 8))
+    seen, held_out = _split(readings, max(16, len(readings) // 8))
     paths = np.empty((4, readings.states.shape[1] + 1), complex)
     for links, side in zip(_SIDES, (table.t, table.r), strict=True):
         paths[links] = fit_magnitudes(side[seen.states], _amplitudes(seen)[:, links], rng)
     fit = _Fit(table, paths, np.zeros(4))
     if learn:
         fit = _learn(fit, seen, coherent=False)
-    # A fit of P unknowns to K readings adds P/(K-P) of their noise to an unseen one.
+    # A fit of P unknowns to K readings adds P/(K-P) of their noise to a held-out one.
     ratio = min(2 * paths.shape[1] / len(seen), 0.9)
     own_error = seen.noise.mean(axis=0) * ratio / (1 - ratio)
-    scored = score(fit.predict(unseen.states), unseen, abs(readings.values).var(axis=0), own_error)
-    error = 2 * scored.miss * ratio / fit.side_variance() * len(seen) / len(readings)
+    scored = score(
+        fit.predict(held_out.states), held_out, abs(readings.values).var(axis=0), own_error
+    )
+    error = 2 * scored.mse * ratio / fit.side_variance() * len(seen) / len(readings)
     fit = _shrunk(replace(_refit(fit, readings, coherent=False), error=error))
     return fit, replace(scored, model_share=1 - ratio)
 
 
 def _from_sequences(readings: Readings, table: StateTable, learn: bool) -> tuple[_Fit, Score]:
     seen = readings.take(np.flatnonzero(readings.frame != NO_FRAME))
-    unseen = readings.take(np.flatnonzero(readings.frame == NO_FRAME))
+    held_out = readings.take(np.flatnonzero(readings.frame == NO_FRAME))
     groups = readings.states.shape[1]
     fit = _refit(_Fit(table, np.empty((4, groups + 1), complex), np.zeros(4)), seen, coherent=True)
     if learn:
         fit = _learn(fit, seen, coherent=True)
     variance = fit.side_variance()
     patterns = np.random.default_rng(0).integers(len(table), size=(256, groups))
-    variety = abs(fit.predict(patterns)).var(axis=0) + unseen.noise.mean(axis=0) / 2
-    scored = score(fit.predict(unseen.states), unseen, variety, fit.error * variance)
-    # Cells off their table look exact within one pair of states. They show only in the unseen
+    spread = abs(fit.predict(patterns)).var(axis=0) + held_out.noise.mean(axis=0) / 2
+    scored = score(fit.predict(held_out.states), held_out, spread, fit.error * variance)
+    # Errors in the table are invisible within one pair of states. They show only in the held-out
     # patterns, and each further round of pairs averages them down.
     rounds = max(len(seen) / 2 ** groups.bit_length(), 1)
-    off_table = 2 * np.maximum(scored.miss - scored.expected, 0) / (rounds + 1) / variance
+    off_table = 2 * np.maximum(scored.mse - scored.expected, 0) / (rounds + 1) / variance
     # Phase noise leaves more in the readings than their noise says.
     spare = len(seen) - groups - 1
     left = np.sum(abs(fit.predict(seen.states) - seen.values) ** 2, axis=0) / max(spare, 1)
@@ -181,7 +183,7 @@ def _from_sequences(readings: Readings, table: StateTable, learn: bool) -> tuple
     return fit, replace(scored, model_share=rounds / (rounds + 1))
 
 
-def _from_probes(readings: Readings, table: StateTable, start: Complex) -> tuple[_Fit, Score]:
+def _updated(readings: Readings, table: StateTable, start: Complex) -> tuple[_Fit, Score]:
     def updated(part: Readings) -> _Fit:
         paths = start.copy()
         for links, side in zip(_SIDES, (table.t, table.r), strict=True):
@@ -189,10 +191,12 @@ def _from_probes(readings: Readings, table: StateTable, start: Complex) -> tuple
             paths[links] = update_magnitudes(side[part.states], amplitudes, noise, start[links])
         return _Fit(table, paths, np.zeros(4))
 
-    seen, unseen = _split(readings, 12)
-    scored = score(updated(seen).predict(unseen.states), unseen, abs(readings.values).var(axis=0))
+    seen, held_out = _split(readings, 12)
+    scored = score(
+        updated(seen).predict(held_out.states), held_out, abs(readings.values).var(axis=0)
+    )
     fit = updated(readings)
-    error = 2 * np.maximum(scored.miss - scored.expected, 0) / fit.side_variance()
+    error = 2 * np.maximum(scored.mse - scored.expected, 0) / fit.side_variance()
     return replace(fit, error=error), scored
 
 
@@ -231,7 +235,7 @@ def _learn(fit: _Fit, readings: Readings, *, coherent: bool) -> _Fit:
 
 
 def _shrunk(fit: _Fit) -> _Fit:
-    """Scale each cascade by the share of it that is not noise, so a link of noise alone goes."""
+    """Scale each cascade by the share of it that is not noise, as a Wiener filter does."""
     power = np.sum(abs(fit.paths[:, 1:]) ** 2, axis=1) + 1e-60
     kept = np.clip(1 - fit.error / power, 0.01, 1)
     means = np.where(REFLECTED, fit.table.r.mean(), fit.table.t.mean())
@@ -239,12 +243,12 @@ def _shrunk(fit: _Fit) -> _Fit:
     return replace(fit, paths=np.column_stack([direct, kept[:, None] * fit.paths[:, 1:]]))
 
 
-def _split(readings: Readings, held_out: int) -> tuple[Readings, Readings]:
-    return readings.take(slice(-held_out)), readings.take(slice(-held_out, None))
+def _split(readings: Readings, count: int) -> tuple[Readings, Readings]:
+    return readings.take(slice(-count)), readings.take(slice(-count, None))
 
 
 def _amplitudes(readings: Readings) -> Real:
-    """Magnitudes, less the lift that the noise across the phase gives them."""
+    """Magnitudes, less the bias that quadrature noise adds."""
     return np.sqrt(np.maximum(abs(readings.values) ** 2 - readings.noise / 2, 0))
 
 

@@ -36,7 +36,7 @@ class Readings:
         return np.asarray(np.maximum(abs(self.values) ** 2 - self.noise, self.noise / 2))
 
     def mean_gains(self) -> Real:
-        """Each link's mean power gain, less the lift that noise gives it."""
+        """Each link's mean power gain, less the bias that noise adds."""
         noise = self.noise.mean(axis=0)
         # No reading shows a null to be deeper than its noise lets it.
         least = noise / np.sqrt(len(self)) / 2
@@ -55,7 +55,7 @@ class Evidence:
     `leak_gain` and `residual_gain` hold the BS's own power gain before and after cancellation,
     for a few patterns. `group_of` (M,) gives elements that were switched together one number.
     An "update" corrects the calibration before it and does not stand alone. `repeats` are
-    second readings of the rows `repeated`; they are not fitted, and only tell why a fit misses.
+    second readings of the rows `repeated`; they are not fitted, and only diagnose a poor fit.
     """
 
     method: Method

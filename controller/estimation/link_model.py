@@ -1,32 +1,35 @@
 """One link, `y = d + Σ h_g c[s_g]`, fitted to an instrument's readings.
 
 Group g has the channel h_g and is in state s_g, and c holds each state's coefficient. For a given
-c, the air's fitters find d and h. This module chooses c, or learns it where no table gives it.
+c, `fit_coherent` or `fit_magnitudes` finds d and h. This module chooses c, or learns it where no
+table gives it.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from ...config.arrays import Complex, Ints
 from ...config.states import StateTable
 from ...config.states.presets import PRESETS
 from .coherent import fit_coherent
 from .magnitudes import LevelMisfit, descend, fit_magnitudes
+from .table_learning import table_design
 
-_SCREENING_STEPS = 60
-_STEPS = 400
-_RANDOM_CELLS = 4
-# A search that leaves more than this share of the variance may have stuck, and is run again.
+# Rounds of learning the table: for each start, and for the best. Descent steps in each round.
+_SCREENING_ROUNDS, _ROUNDS, _STEPS_PER_ROUND = 5, 6, 10
+_STEPS, _TOLERANCE = 400, 1e-9
+_RANDOM_TABLES = 4
+# A search that leaves more than this share of the variance may be in a local minimum.
 _UNEXPLAINED = 0.1
 _RETRIES = 3
 
 
 @dataclass(frozen=True, eq=False)
 class LinkModel:
-    """`direct` is d, `cascade` (G,) is h, and `cells` (S,) is c."""
+    """`direct` is d, `cascade` (G,) is h, and `table` (S,) is c."""
 
     direct: complex
     cascade: Complex
@@ -67,107 +70,91 @@ def fit_link(
     settings: Ints,
     readings: Complex,
     coherent: bool,
-    cells: CandidateTables,
+    candidates: CandidateTables,
     rng: np.random.Generator,
 ) -> LinkModel:
     """Fit (K, G) `settings` to K `readings`, whose phases count only if `coherent`."""
-    scale = float(np.sqrt(np.mean(abs(readings) ** 2))) or 1.0
-    fit = _Fit(settings, readings / scale, coherent, len(cells.tables[0]), cells.learn)
-    tables = [*cells.tables, *(fit.guess_cells(rng) if cells.learn else ())]
-    model = fit.best_start(tables, rng)
+    scale, learn = float(np.sqrt(np.mean(abs(readings) ** 2))) or 1.0, candidates.learn
+    fit = _Fit(settings, readings / scale, coherent, LevelMisfit.of(readings / scale))
+
+    def best_start(tables: Sequence[Complex]) -> LinkModel:
+        guesses = fit.guess_tables(len(candidates.tables[0]), rng) if learn else []
+        starts = [fit.start(table, rng) for table in (*tables, *guesses)]
+        return min((fit.learn(s, 0.0, learn * _SCREENING_ROUNDS) for s in starts), key=fit.misfit)
+
+    model = best_start(candidates.tables)
     for _ in range(0 if coherent else _RETRIES):
-        if fit.misfit(model) < _UNEXPLAINED * fit.level_misfit.levels.var() * len(readings):
+        if fit.misfit(model) < _UNEXPLAINED * fit.levels.levels.var() * len(readings):
             break
-        other = fit.best_start(list(fit.guess_cells(rng)) if cells.learn else tables, rng)
-        model = min(model, other, key=fit.misfit)
-    if cells.learn or not coherent:
-        # The prior's weight follows the misfit, so it fades away on clean readings.
-        for _ in range(3):
-            fit.level_misfit = fit.level_misfit.without_outliers(model.amplitudes(settings))
-            model = fit.refine(model, fit.prior_weight(model), _STEPS)
+        model = min(model, best_start([] if learn else candidates.tables), key=fit.misfit)
+    # The prior's weight follows the misfit, so it fades away on clean readings.
+    for _ in range(3 if learn or not coherent else 0):
+        fit = replace(fit, levels=fit.levels.without_outliers(model.amplitudes(settings)))
+        prior = fit.prior_weight(model)
+        model = fit.refit(fit.learn(model, prior, learn * _ROUNDS), prior, _STEPS)
     return LinkModel(model.direct * scale, model.cascade * scale, model.table)
 
 
+@dataclass(frozen=True, eq=False)
 class _Fit:
-    """Readings of unit mean power, with the design that marks each group's state in each."""
+    """`readings` have unit mean power. `levels` is their misfit unless they are `coherent`."""
 
-    def __init__(
-        self, settings: Ints, readings: Complex, coherent: bool, states: int, learn: bool
-    ) -> None:
-        self.settings, self.readings = settings, readings
-        self.coherent, self.learn = coherent, learn
-        count, groups = settings.shape
-        self.shape = (groups, states)
-        marks = (settings + states * np.arange(groups, dtype=np.int32)).ravel()
-        rows = np.arange(count + 1, dtype=np.int32) * groups
-        self.design = sparse.csr_array(
-            (np.ones(marks.size, complex), marks, rows), shape=(count, groups * states)
-        )
-        self.transposed = self.design.T
-        self.level_misfit = LevelMisfit.of(readings)
+    settings: Ints
+    readings: Complex
+    coherent: bool
+    levels: LevelMisfit
 
-    def guess_cells(self, rng: np.random.Generator) -> Iterator[Complex]:
-        """What each state does on average to the readings, then some guesses at random."""
+    def guess_tables(self, states: int, rng: np.random.Generator) -> list[Complex]:
+        """From each state's mean effect on the readings, and without phases also at random."""
         seen = self.readings if self.coherent else abs(self.readings)
-        uses = (self.transposed @ np.ones(len(seen))).real
-        effects = (self.transposed @ (seen - seen.mean()) / np.maximum(uses, 1)).reshape(self.shape)
+        groups = self.settings.shape[1]
+        sums, uses = np.zeros((groups, states), seen.dtype), np.zeros((groups, states))
+        np.add.at(sums, (np.arange(groups), self.settings), (seen - seen.mean())[:, None])
+        np.add.at(uses, (np.arange(groups), self.settings), 1)
+        axes = np.linalg.svd(sums / np.maximum(uses, 1), full_matrices=False)[2]
         if self.coherent:
-            yield np.linalg.svd(effects, full_matrices=False)[2][0]
-        else:
-            axes = np.linalg.svd(effects.real, full_matrices=False)[2]
-            yield axes[0] + 1j * axes[min(1, len(axes) - 1)]
-            for _ in range(_RANDOM_CELLS):
-                yield np.exp(2j * np.pi * rng.random(self.shape[1]))
+            return [axes[0]]
+        at_random = np.exp(2j * np.pi * rng.random((_RANDOM_TABLES, states)))
+        return [axes[0] + 1j * axes[min(1, len(axes) - 1)], *at_random]
 
-    def best_start(self, tables: Sequence[Complex], rng: np.random.Generator) -> LinkModel:
-        starts = [self._start(table, rng) for table in tables]
-        if self.learn:
-            starts = [self.refine(start, 0.0, _SCREENING_STEPS) for start in starts]
-        return min(starts, key=self.misfit)
-
-    def _start(self, table: Complex, rng: np.random.Generator) -> LinkModel:
+    def start(self, table: Complex, rng: np.random.Generator) -> LinkModel:
         """The best d and h for `table`, which is first centred and scaled to suit the search."""
-        cells = (table - table.mean()) / (table.std() or 1) + 0j
-        coefficients = cells[self.settings]
+        table = (table - table.mean()) / (table.std() or 1) + 0j
         if self.coherent:
-            found = fit_coherent(coefficients, self.readings[:, None], np.zeros(1))[0][0]
+            found = fit_coherent(table[self.settings], self.readings[:, None], np.zeros(1))[0][0]
         else:
-            found = fit_magnitudes(coefficients, abs(self.readings)[:, None], rng)[0]
-        return LinkModel(found[0], found[1:], cells)
+            found = fit_magnitudes(table[self.settings], abs(self.readings)[:, None], rng)[0]
+        return LinkModel(found[0], found[1:], table)
+
+    def learn(self, model: LinkModel, prior: float, rounds: int) -> LinkModel:
+        """Alternate between the table and the channels."""
+        for _ in range(rounds):
+            design = table_design(self.settings, model.cascade, len(model.table))
+            loss = partial(self._loss, direct=model.direct)
+            table = descend(design, loss, model.table, _STEPS_PER_ROUND, tolerance=_TOLERANCE)
+            model = self.refit(replace(model, table=table), prior, _STEPS_PER_ROUND)
+        return model
+
+    def refit(self, model: LinkModel, prior: float, steps: int) -> LinkModel:
+        """d and h again, for the model's table."""
+        design = np.column_stack([np.ones(len(self.settings)), model.table[self.settings]])
+        ridge = np.append(0, np.full(len(model.cascade), prior * model.table.var()))
+        start = np.append(model.direct, model.cascade)
+        found = descend(design, self._loss, start, steps, ridge=ridge, tolerance=_TOLERANCE)
+        return LinkModel(found[0], found[1:], model.table)
 
     def misfit(self, model: LinkModel) -> float:
         return self._loss(model.amplitudes(self.settings))[0]
 
     def prior_weight(self, model: LinkModel) -> float:
-        """For a Gaussian prior on h, as wide as the readings' spread says that h is."""
+        """For a Gaussian prior on h, with the variance that the readings' spread implies."""
         count, groups = self.settings.shape
         spare = max(count * (1 + self.coherent) - 2 * groups, 1)
         spread = float(np.var(self.readings) if self.coherent else 2 * np.var(abs(self.readings)))
         return float(self.misfit(model) / spare * 2 * groups / max(spread, 1e-12))
 
-    def refine(self, model: LinkModel, prior: float, steps: int) -> LinkModel:
-        groups = self.shape[0]
-
-        def unpack(values: Complex) -> LinkModel:
-            cells = values[1 + groups :] if self.learn else model.table
-            return LinkModel(values[0], values[1 : 1 + groups], cells)
-
-        def cost(point: Complex) -> tuple[float, Complex]:
-            now = unpack(point)
-            terms = np.outer(now.cascade, now.table)
-            loss, slope = self._loss(now.direct + self.design @ terms.ravel())
-            # The prior is on h times c, since either alone can be scaled away.
-            weight = prior / self.shape[1]
-            pull = (self.transposed @ slope).reshape(self.shape) + 2 * weight * terms
-            parts = [[slope.sum()], pull @ now.table.conj()]
-            parts += [now.cascade.conj() @ pull] if self.learn else []
-            return loss + weight * np.vdot(terms, terms).real, np.concatenate(parts)
-
-        start = np.concatenate([[model.direct], model.cascade, model.table if self.learn else []])
-        return unpack(descend(cost, start, steps, tolerance=1e-9))
-
-    def _loss(self, field: Complex) -> tuple[float, Complex]:
+    def _loss(self, field: Complex, direct: complex = 0) -> tuple[float, Complex]:
         if not self.coherent:
-            return self.level_misfit(field)
-        miss = field - self.readings
-        return float(np.vdot(miss, miss).real), 2 * miss
+            return self.levels(direct + field)
+        error = direct + field - self.readings
+        return float(np.vdot(error, error).real), error

@@ -1,11 +1,11 @@
 """Channels from magnitudes alone: phase retrieval of `|d + h·q|`.
 
-Free-running radios give each capture a phase of its own, so only its magnitude says anything.
+Free-running radios give each capture a phase of its own, so only its magnitude is informative.
 The answer is unique up to a phase per link, and up to conjugation when the coefficients are
 collinear. Neither changes a predicted power.
 
-Radios and meters share the search and the descent. They differ in how they err, and so in the
-misfit: a radio's noise adds to the amplitude, and a meter is off by so many dB.
+Radios and meters share the search and the descent, and differ in the misfit: a radio's noise adds
+to the amplitude, and a meter's is constant in dB.
 """
 
 from collections.abc import Callable
@@ -13,20 +13,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.sparse import csr_array
 
 from ...config.arrays import Complex, Real
+from .posterior import posterior
 
 _POWER_ITERATIONS = 40
 _REFLECTIONS = 80
 _PROJECTIONS = 40
 _STARTS = 5
 _POLISHING_STEPS = 150
+_UPDATE_STEPS, _LEAST_DAMPING = 10, 0.03
 # A reading this far below the mean power is mostly noise, and its dB must not rule the fit.
 _SOFT_FLOOR = 0.02
 # In medians of the error, about three standard deviations.
 _OUTLIER = 4.5
 
-# Takes complex values, and gives a loss and its slope along the two parts of each.
+# From predicted amplitudes y, a loss and its derivative with respect to conj(y).
 Misfit = Callable[[Complex], tuple[float, Complex]]
 
 
@@ -61,6 +64,27 @@ def refine_magnitudes(coefficients: Complex, amplitudes: Real, start: Complex) -
     return np.array(fitted)
 
 
+def update_magnitudes(
+    coefficients: Complex, amplitudes: Real, noise: Real, start: Complex
+) -> Complex:
+    """The least change to the channels `start`, (L, M + 1), that explains new `amplitudes`.
+
+    It needs no global search, and so far fewer patterns than `fit_magnitudes`.
+    """
+    mean, count = coefficients.mean(axis=0), len(coefficients)
+    design = np.column_stack([np.ones(count), coefficients - mean])
+    energy, unit = np.vdot(design, design).real / count, np.ones(design.shape[1])
+    updated = []
+    for wanted, variance, link in zip(amplitudes.T, noise, start, strict=True):
+        prior = np.append(link[0] + mean @ link[1:], link[1:])
+        innovation = float(np.mean((wanted - abs(design @ prior)) ** 2)) + 1e-60
+        damping = np.full(count, max(variance / 2 / innovation, _LEAST_DAMPING) * energy)
+        no_phase = np.zeros(count, bool)
+        fit = posterior(design, wanted + 0j, damping, no_phase, (prior, unit), prior, _UPDATE_STEPS)
+        updated.append(np.append(fit.found[0] - mean @ fit.found[1:], fit.found[1:]))
+    return np.array(updated)
+
+
 @dataclass(frozen=True, eq=False)
 class LevelMisfit:
     """Huber's loss on a field's levels. An error beyond the `knee` counts only linearly."""
@@ -77,7 +101,7 @@ class LevelMisfit:
         power = field.real**2 + field.imag**2 + _SOFT_FLOOR
         error = np.log(power) - self.levels
         pull = error.clip(-self.knee, self.knee)
-        return float(pull @ (2 * error - pull)), 4 * pull / power * field
+        return float(pull @ (2 * error - pull)), 2 * pull / power * field
 
     def without_outliers(self, field: Complex) -> "LevelMisfit":
         """The same, with the knee far beyond the typical error of `field`."""
@@ -85,12 +109,26 @@ class LevelMisfit:
         return replace(self, knee=_OUTLIER * typical + 1e-3)
 
 
-def descend(misfit: Misfit, start: Complex, steps: int, tolerance: float | None = None) -> Complex:
-    """Quasi-Newton descent, for the flat valleys that a strong direct path makes."""
+def descend(
+    design: Complex | csr_array,
+    misfit: Misfit,
+    start: Complex,
+    steps: int,
+    *,
+    scale: float = 1.0,
+    ridge: Real | float = 0.0,
+    tolerance: float | None = None,
+) -> Complex:
+    """The x that minimises `scale·misfit(design @ x) + Σ ridge·|x|²`.
+
+    It is quasi-Newton, for the flat valleys that a strong direct path makes.
+    """
 
     def in_reals(point: Real) -> tuple[float, Real]:
-        loss, slope = misfit(point.view(complex))
-        return loss, slope.view(float)
+        x = point.view(complex)
+        loss, slope = misfit(design @ x.astype(design.dtype))
+        gradient = 2 * scale * (slope.conj() @ design).conj().astype(complex) + 2 * ridge * x
+        return scale * loss + np.vdot(x, ridge * x).real, gradient.view(float)
 
     point = start.astype(complex).view(float)
     options = {"maxiter": steps}
@@ -153,12 +191,10 @@ def _search(basis: Complex, adjoint: Complex, wanted: Real, field: Complex) -> C
 
 def _polish(basis: Complex, wanted: Real, start: Complex) -> Complex:
     """Least squares on the amplitudes."""
-    scale = 1 / max(float(wanted.var()), 1e-12)
 
-    def misfit(point: Complex) -> tuple[float, Complex]:
-        field = basis @ point.astype(np.complex64)
+    def misfit(field: Complex) -> tuple[float, Complex]:
         error = abs(field) - wanted
-        slope = ((error * _phase(field)).conj() @ basis).conj().astype(complex)
-        return scale * float(error @ error), 2 * scale * slope
+        return float(error @ error), error * _phase(field)
 
-    return descend(misfit, start, _POLISHING_STEPS)
+    scale = 1 / max(float(wanted.var()), 1e-12)
+    return descend(basis, misfit, start, _POLISHING_STEPS, scale=scale)

@@ -1,4 +1,4 @@
-"""What readings add to a Gaussian belief about one link that is linear in its unknowns."""
+"""The Gaussian posterior of one link that is linear in its unknowns, with or without phases."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ _PHASE_VARIANCE = 5e-3
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The likeliest unknowns, and the doubt that is left about them.
+    """The MAP estimate `found`, and its precision.
 
     `factor` is the upper Cholesky factor of the precision of their real parts, their imaginary
     parts and the coherent readings' common phase, in units of the prior's `spread`. `phase` is
@@ -36,7 +36,7 @@ class Posterior:
         return np.asarray(self.spread * np.clip(left, 0, 1))
 
     def draw(self, count: int, rng: np.random.Generator) -> Complex:
-        """`count` rows of unknowns, each as likely as the readings make it."""
+        """`count` rows of unknowns, drawn from the posterior."""
         size = len(self.found)
         steps = solve_triangular(self.factor, rng.standard_normal((2 * size + 1, count))).T
         errors = steps[:, :size] + 1j * steps[:, size:-1]
@@ -54,7 +54,7 @@ def posterior(
 ) -> Posterior:
     """x for `values = design @ x`, by Gauss-Newton. `belief` is its prior mean and variance.
 
-    The `coherent` values share one unknown phase. Of the others only the sizes count.
+    The `coherent` values share one unknown phase. Of the others only the magnitudes count.
     """
     prior, spread = belief
     scaled, found, size = design * np.sqrt(spread), start, len(prior)
@@ -65,7 +65,7 @@ def posterior(
         field = design @ found
         turn = np.vdot(values[coherent] / noise[coherent], field[coherent])
         phase = np.exp(1j * np.angle(np.where(coherent, values * turn, field)))
-        # Turned to each reading's own phase, the real part is its size and the rest is zero.
+        # Turned to each reading's own phase, the real part is its magnitude and the rest is zero.
         rows, error = scaled * phase.conj()[:, None], abs(values) - expected * phase.conj()
         matrix = np.block(
             [

@@ -1,4 +1,4 @@
-"""How well channels predict patterns that their fit never saw."""
+"""How well channels predict held-out patterns."""
 
 from dataclasses import dataclass
 
@@ -9,35 +9,36 @@ from ..model.channels import SELF
 from ..model.quality import LINK_NAMES
 from .evidence import Readings
 
-# A handful of noisy readings may miss by this much more than their variance says.
-_BAD_LUCK = 3.5
+# By chance, the MSE of a few noisy readings may be this many times their variance.
+_BY_CHANCE = 3.5
 
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """Per link, in squared magnitudes: the mean `miss`, the part that is `expected` from noise,
-    and the `variety` of the readings, which is what a constant would miss by. `count` is the
-    number of patterns. An error of the model also leads the fit astray, and so causes a larger
-    miss than itself; `model_share` is the ratio."""
+    """Per link, for `count` patterns: the magnitudes' `mse`, the part that is `expected` from
+    noise, and the `variance` of the readings, which is the MSE of a constant.
 
-    miss: Real
+    Model error also biases the fit, so it is only `model_share` of the excess MSE that it causes.
+    """
+
+    mse: Real
     expected: Real
-    variety: Real
+    variance: Real
     count: int
     model_share: float = 1.0
 
     @property
     def error_db(self) -> dict[str, float]:
-        return by_link_db(self.miss / self.variety)
+        return by_link_db(self.mse / self.variance)
 
     @property
     def unexplained(self) -> Real:
-        """The part of the miss that not even bad luck with the noise explains."""
-        return self.miss - min(_BAD_LUCK, 1 + 7 / self.count**0.5) * self.expected
+        """The part of the MSE that noise cannot explain, even by chance."""
+        return self.mse - min(_BY_CHANCE, 1 + 7 / self.count**0.5) * self.expected
 
     def fails(self, limit_db: float) -> bool:
-        """Whether a link that sets a rate is missed by more than this, against a constant."""
-        return bool(np.any(self.unexplained[:SELF] > from_db(limit_db) * self.variety[:SELF]))
+        """Whether the NMSE of a link that sets a rate is above this."""
+        return bool(np.any(self.unexplained[:SELF] > from_db(limit_db) * self.variance[:SELF]))
 
 
 def by_link_db(shares: Real) -> dict[str, float]:
@@ -46,10 +47,10 @@ def by_link_db(shares: Real) -> dict[str, float]:
 
 
 def score(
-    predicted: Complex, unseen: Readings, variety: Real, fit_error: Real | float = 0
+    predicted: Complex, held_out: Readings, variance: Real, fit_error: Real | float = 0
 ) -> Score:
     """Compare `predicted` amplitudes (K, 4), whose own squared error is `fit_error`."""
-    miss = np.mean((abs(predicted) - abs(unseen.values)) ** 2, axis=0)
+    mse = np.mean((abs(predicted) - abs(held_out.values)) ** 2, axis=0)
     # Half of a circular error lies along the amplitude.
-    expected = (unseen.noise.mean(axis=0) + fit_error) / 2
-    return Score(miss, expected, variety + 1e-60, len(unseen))
+    expected = (held_out.noise.mean(axis=0) + fit_error) / 2
+    return Score(mse, expected, variance + 1e-60, len(held_out))

@@ -1,13 +1,25 @@
-"""The true state table, and the elements that do not respond, from readings on the air."""
+"""The true state table, and the elements that do not respond, from readings on the air.
+
+For fixed channels a link is linear in the table, and for a fixed table in the channels. So a table
+is learnt by fitting the two in turn.
+"""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...config.arrays import Complex, Ints, Real
 from ..model.channels import SELF
 
-# How far a real cell is expected to lie from its table, as an amplitude.
+# How far a real element's coefficient is expected to lie from its table, as an amplitude.
 _PRIOR_SPREAD = 0.3
 _UNRESPONSIVE = 0.02
+
+
+def table_design(states: Ints, cascade: Complex, size: int) -> csr_array:
+    """(K, S): for each of the patterns `states`, the sum of the channels in each state."""
+    count, elements = states.shape
+    rows = np.arange(count + 1) * elements
+    return csr_array((np.tile(cascade, count), states.ravel(), rows), shape=(count, size))
 
 
 def improve_coefficients(
@@ -24,15 +36,10 @@ def improve_coefficients(
     to keep the answer nearest to `nominal`.
     """
     size = len(current)
-    cell = (np.arange(len(states))[:, None] * size + states).ravel()
     normal = np.eye(2 * size) / _PRIOR_SPREAD**2
     moment = (nominal - current).view(float) / _PRIOR_SPREAD**2
     for link, measured in zip(paths, values.T, strict=True):
-        weights = np.tile(link[1:], len(states))
-        sums = [
-            np.bincount(cell, part, len(states) * size) for part in (weights.real, weights.imag)
-        ]
-        seen = (sums[0] + 1j * sums[1]).reshape(-1, size)
+        seen = table_design(states, link[1:], size).toarray()
         field = link[0] + seen @ current
         phase = np.exp(1j * np.angle(field))
         error = (measured - field) * phase.conj() if coherent else abs(measured) - abs(field)

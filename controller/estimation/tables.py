@@ -11,9 +11,9 @@ from ..model.quality import Quality
 from .estimate import estimate
 from .evidence import Evidence
 
-# Cells that couple as strongly as any published board's leave less than this.
+# The mutual coupling of every published board gives a lower NMSE than this.
 SUSPECT_DB = -10.5
-# The board's own table may leave this much, if its cells also couple strongly.
+# The board's own table may give this NMSE, if mutual coupling is also strong.
 _FITS_DB = -8.5
 _PRESET_GAIN_DB, _LEARNING_GAIN_DB = 3.0, 2.0
 
@@ -29,20 +29,20 @@ def fitting_preset(evidence: Evidence, table: StateTable, fit: Quality, bits: in
     for preset in sorted((make(None) for make in PRESETS.values()), key=lambda p: -p.bits):
         if preset.bits <= bits and preset.name != table.name:
             states = np.where(table.codes < len(preset), table.codes, 0)
-            heard = replace(table, t=preset.t[states], r=preset.r[states])
-            tried = estimate(evidence, heard, None).fit
+            candidate = replace(table, t=preset.t[states], r=preset.r[states])
+            tried = estimate(evidence, candidate, None).fit
             # A scrambled table is nearer to some wrong presets than to others.
             if min(tried.model_errors[:2]) < from_db(_FITS_DB):
-                errors[preset.name] = _miss(tried)
+                errors[preset.name] = _nmse_db(tried)
     best = min(errors, key=errors.__getitem__, default=None)
-    return best if best and errors[best] < _miss(fit) - _PRESET_GAIN_DB else None
+    return best if best and errors[best] < _nmse_db(fit) - _PRESET_GAIN_DB else None
 
 
 def learning_helps(evidence: Evidence, table: StateTable, fit: Quality) -> bool:
     learned = estimate(replace(evidence, learn_states=True), table, None).fit
-    return _miss(learned) < _miss(fit) - _LEARNING_GAIN_DB
+    return _nmse_db(learned) < _nmse_db(fit) - _LEARNING_GAIN_DB
 
 
-def _miss(fit: Quality) -> float:
-    """The mean error on unseen patterns in dB, over the links that set a rate."""
+def _nmse_db(fit: Quality) -> float:
+    """The mean NMSE on held-out patterns in dB, over the links that set a rate."""
     return float(np.mean(list(fit.held_out_error_db.values())[:3]))

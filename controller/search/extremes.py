@@ -7,17 +7,13 @@ from scipy.spatial import KDTree
 
 from ...config.arrays import Complex, Ints
 from ..estimation.link_model import LinkModel
+from ..solvers import single
 
-_DIRECTIONS = 720
 _HALF_PATTERNS = 2**14
 
 
 def strongest(model: LinkModel) -> Ints:
-    """At the optimum every group reaches farthest in one direction, so try each direction."""
-    terms = np.outer(model.cascade, model.table)
-    turns = np.exp(2j * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS)
-    settings = np.array([(terms * turn).real.argmax(axis=1) for turn in turns])
-    return _climb(model, settings[abs(model.amplitudes(settings)).argmax()], 1)
+    return np.asarray(single.strongest(model.cascade, model.direct, model.table).states)
 
 
 def weakest(model: LinkModel) -> Ints:
@@ -27,7 +23,7 @@ def weakest(model: LinkModel) -> Ints:
     """
     terms = np.outer(model.cascade, model.table)
     groups, states = terms.shape
-    setting = _climb(model, (terms * np.conj(model.direct)).real.argmin(axis=1), -1)
+    setting = _descend(model, (terms * np.conj(model.direct)).real.argmin(axis=1))
     half = max(1, int(math.log(_HALF_PATTERNS + 0.5, states)))
     free = np.argsort(abs(model.cascade))[: 2 * half]
     rest = model.amplitudes(setting) - terms[free, setting[free]].sum()
@@ -39,19 +35,19 @@ def weakest(model: LinkModel) -> Ints:
     best = int(distance.argmin())
     for part, index in zip(halves, (best, origin[partner[best]]), strict=True):
         setting[part] = np.unravel_index(index, (states,) * len(part))
-    return _climb(model, setting, -1) if len(free) < groups else setting
+    return _descend(model, setting) if len(free) < groups else setting
 
 
-def _climb(model: LinkModel, start: Ints, sign: int) -> Ints:
-    """Make the best single move while it raises `sign` times the magnitude."""
+def _descend(model: LinkModel, start: Ints) -> Ints:
+    """Change one group at a time, by the best step, while that lowers the magnitude."""
     terms = np.outer(model.cascade, model.table)
     setting = start.copy()
     tolerance = 1e-12 * abs(terms).max()
     while True:
         now = model.amplitudes(setting)
-        moved = sign * abs(now + terms - (model.cascade * model.table[setting])[:, None])
-        group, state = np.unravel_index(moved.argmax(), moved.shape)
-        if moved[group, state] <= sign * abs(now) + tolerance:
+        moved = abs(now + terms - (model.cascade * model.table[setting])[:, None])
+        group, state = np.unravel_index(moved.argmin(), moved.shape)
+        if moved[group, state] >= abs(now) - tolerance:
             return setting
         setting[group] = state
 

@@ -54,5 +54,5 @@ def confirmed(saved: Calibration, probe: Probe, patterns: Patterns) -> Calibrati
     if then.cause is not None:
         return saved
     # A file without the leak by way of the surface predicts none, which says nothing of the model.
-    scored = replace(scored, miss=scored.miss * (np.arange(4) < SELF))
+    scored = replace(scored, mse=scored.mse * (np.arange(4) < SELF))
     return saved.with_fit(diagnose(scored, fields.var(axis=1)).quality())
