@@ -78,36 +78,50 @@ def reproduce(
 
 def sweep(
     vary: Annotated[
-        list[str],
+        list[str] | None,
         typer.Option(
             metavar="NAME=VALUES",
             help="Values to try: A,B,C or FIRST,SECOND,...,LAST. Repeat it for a grid; the first "
             "is the figure's x axis.",
         ),
-    ],
+    ] = None,
     fixed: Annotated[
         list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A value to hold.")
     ] = None,
-    draws: Annotated[int, typer.Option(min=1, help="Channel draws for each point.")] = 100,
+    draws: Annotated[
+        int | None,
+        typer.Option(min=1, help="Channel draws for each point (default 100, or all of a batch)."),
+    ] = None,
+    channels: Annotated[
+        Path | None,
+        typer.Option(metavar="BATCH", help="Your own draws: a .mat or .npz of draws × elements."),
+    ] = None,
+    draws_axis: Annotated[
+        str | None,
+        typer.Option(metavar="rows|columns", help="Which axis of the batch is the draws."),
+    ] = None,
     out: Out = Path("sweep"),
     config: options.Config = None,
     rate_ul: options.RateUl = None,
     rate_dl: options.RateDl = None,
     states: options.States = None,
     solver: options.Solver = None,
+    objective: options.Objective = None,
     scheme: Annotated[
         str | None, typer.Option(metavar="star-fd|star-hd|con-fd", help="The system to solve.")
     ] = None,
     max_ul_dbm: options.MaxUl = None,
     max_dl_dbm: options.MaxDl = None,
     margin_db: options.Margin = None,
+    si_db: options.SiDb = None,
+    noise_dbm: options.NoiseDbm = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     seed: options.Seed = 0,
     force: Afresh = False,
     json: options.Json = False,
 ) -> None:
-    """Vary any scenario value over many channel draws.
+    """Vary any scenario value over many channel draws, simulated or your own.
 
     The scenario is the paper's unless --config gives another. NAME is a key of [sim.scenario], a
     coordinate such as dl_y, or one of elements, rate_ul, rate_dl, margin_db, max_ul_dbm,
@@ -117,21 +131,31 @@ def sweep(
     Examples:
       starfd-ctl sweep --vary elements=20,40,...,100 --vary scheme=star-fd,star-hd
       starfd-ctl sweep --vary dl_y=60,80,100 --set si_db=-85 --states coupled-2bit --out far
+      starfd-ctl sweep --channels draws.mat --solver mine.py:solve --out mine
     """
     from ...config.loading import BENCH_PRESETS, load_bench
     from ...controller.solvers.solve import slow_warning
     from ...controller.study.axes import spell
+    from ...controller.study.labels import in_sentence
     from ...sim.studies.grid import build_grid
     from ...sim.studies.sweep import run_sweep
 
     held = {"rate_ul": rate_ul, "rate_dl": rate_dl, "margin_db": margin_db, "states": states}
     held |= {"max_ul_dbm": max_ul_dbm, "max_dl_dbm": max_dl_dbm, "solver": solver, "scheme": scheme}
+    held |= {"objective": objective, "si_db": si_db, "noise_dbm": noise_dbm}
+    if not (vary or channels):
+        raise InputError("there is nothing to sweep; give --vary NAME=VALUES, or --channels BATCH")
+    if draws_axis and not channels:
+        raise InputError("--draws-axis describes a batch; give --channels too, or leave it out")
     # The semicolon keeps a comma within one value from parting it.
     shorthands = [f"{name}={value};" for name, value in held.items() if value is not None]
     source = config or "paper"
     bench = load_bench(source)
     frequency_hz = None if source.lower() in BENCH_PRESETS else bench.link.frequency_hz
-    grid = build_grid(bench, vary, [*(fixed or []), *shorthands], frequency_hz)
+    constants = [*(fixed or []), *shorthands]
+    grid = build_grid(bench, vary or [], constants, frequency_hz, channels, draws_axis)
+    if grid.given and grid.given.note:
+        tell(f"note: {grid.given.note}")
     if bench.surface.groups or bench.surface.stuck:
         tell(
             "note: a sweep sets each element freely; surface.groups and surface.stuck are not used"
@@ -140,11 +164,11 @@ def sweep(
     if warning := slow_warning("ao-sca", max(slow, default=0)):
         tell(f"note: {warning}")
     with _running(out, seed, jobs, scheduler, force, json) as settings:
-        chart, results, files, gaps = run_sweep(grid, draws, settings)
+        chart, results, files, gaps, merit = run_sweep(grid, draws, settings)
     message = f"{', '.join(file.name for file in files)} are in {out}."
     if json:
         points = [
-            record | ({"gap_db": gaps[key].mean} if key in gaps else {})
+            record | ({f"gap_{merit.gap}": gaps[key].mean} if key in gaps else {})
             for key, record in zip(chart.rows, chart.records(), strict=True)
         ]
         show_json(_fields(results, settings, message) | {"points": points, "files": files})
@@ -155,11 +179,13 @@ def sweep(
         for key, row in chart.rows.items()
     ]
     if len(rows) <= _MAX_ROWS_SHOWN:
-        titles = ["mean power (dBm)", "± 95% (dB)", "served"] + ["above exact (dB)"] * bool(gaps)
+        unit = f" ({merit.difference_unit})" if merit.difference_unit else ""
+        titles = [f"mean {in_sentence(merit.label())}", f"± 95%{unit}", "met"]
+        titles += [f"{'below' if merit.maximise else 'above'} exact{unit}"] * bool(gaps)
         _show_table((*grid.names, *titles), rows, numbers=len(titles))
     if any(row.met < row.samples for row in chart.rows.values()):
         show("A mean leaves out the draws in which the targets were not met.")
-    show(f"{_count(results)}\n{message}")
+    show(f"{_count(results, channels)}\n{message}")
 
 
 @contextlib.contextmanager
@@ -210,9 +236,10 @@ def _fields(results: "Results", settings: "RunSettings", message: str) -> dict[s
     return {"status": "ok", "message": message, "out": settings.out, "seed": settings.seed} | counts
 
 
-def _count(results: "Results") -> str:
+def _count(results: "Results", channels: Path | None = None) -> str:
+    source = f"the channels of {channels}" if channels else "simulated channels"
     earlier = f", {results.resumed:,} of them from an earlier run" if results.resumed else ""
-    return f"{results.total:,} trials on simulated channels{earlier}."
+    return f"{results.total:,} trials on {source}{earlier}."
 
 
 def _db(level: float) -> str:

@@ -75,6 +75,18 @@ def draw_curves(
         return save_figure(figure, stem)
 
 
+def draw_distribution(stem: Path, values: Sequence[float], x_label: str) -> list[Path]:
+    """The empirical CDF. A sample that is NaN counts, so the curve then ends below 1."""
+    finite = np.sort([value for value in values if np.isfinite(value)])
+    with column_figure() as figure:
+        axes = figure.subplots()
+        shares = np.arange(len(finite) + 1) / len(values)
+        if len(finite):
+            axes.step([finite[0], *finite], shares, where="post", color=look(0)["color"])
+        axes.set(xlabel=x_label, ylabel="Empirical CDF", ylim=(0, 1.02))
+        return save_figure(figure, stem)
+
+
 def _label_x(axes: Axes, xs: list[Any], places: Any, numeric: bool) -> None:
     if not numeric:
         labels = [spell(x)[-28:] for x in xs]

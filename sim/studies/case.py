@@ -1,17 +1,22 @@
 """One point of a study: every value that can be varied, and the state table that it names."""
 
 import hashlib
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
+from ...config.arrays import from_db
 from ...config.bench import Rate
 from ...config.limits import MAX_ELEMENTS
 from ...config.simulator import Scenario
 from ...config.states import StateTable
 from ...config.text.units import Dbm, Decibels
+from ...controller.model.constraints import Groups
+from ...controller.model.objectives import Objective, objective_named
+from ...controller.model.problem import PowerRange, Targets
 from ...controller.solvers.user import NamedSolver, names_code
 
 # What the first journals held of every case. A later field counts only where it is not at its
@@ -43,6 +48,12 @@ class Case(Scenario):
     sounding: Literal["perfect", "coherent", "magnitudes"] = "perfect"
     pilot_snr_db: Annotated[Decibels, Field(ge=-50, le=150)] = 20.0
     patterns_per_element: Annotated[float, Field(ge=1, le=64)] = 6.0
+    objective: str = "power"
+
+    @field_validator("objective")
+    @classmethod
+    def _objective(cls, objective: str) -> str:
+        return objective_named(objective).name
 
     @field_validator("solver")
     @classmethod
@@ -52,6 +63,15 @@ class Case(Scenario):
         return solver
 
     @property
+    def goal(self) -> Objective:
+        ul, dl = (
+            PowerRange(cap_mw=math.inf if cap is None else from_db(cap))
+            for cap in (self.max_ul_dbm, self.max_dl_dbm)
+        )
+        targets = Targets(self.rate_ul, self.rate_dl, self.margin_db)
+        return objective_named(self.objective)(targets, ul, dl)
+
+    @property
     def identifying(self) -> set[str]:
         """The fields by which a journal knows this case."""
         return _FIRST_FIELDS | set(self.model_dump(exclude_defaults=True))
@@ -59,11 +79,18 @@ class Case(Scenario):
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A case with its table and a user's solver loaded, so that a worker needs no file."""
+    """A case with its table and a user's solver loaded, so that a worker needs no file.
+
+    The rest is for a user's own draws: the file's groups and stuck elements, and the names of
+    those levels of the case that replace the file's.
+    """
 
     case: Case
     table: StateTable | None = None
     own: NamedSolver | None = None
+    groups: Groups = ()
+    stuck: dict[int, int] = field(default_factory=dict)
+    replaces: tuple[str, ...] = ()
 
     @cached_property
     def key(self) -> str:
@@ -71,4 +98,5 @@ class Point:
         rows = self.table.rows() if self.table else None
         text = f"{self.case.model_dump_json(include=self.case.identifying - {'states'})}{rows}"
         text += self.own.digest if self.own else ""
+        text += "".join(self.replaces)
         return hashlib.sha256(text.encode()).hexdigest()[:16]

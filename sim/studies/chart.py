@@ -1,11 +1,11 @@
-"""A Monte-Carlo study's estimates as a table, a CSV file, a figure and its caption."""
+"""A Monte-Carlo study's estimates as a table, a CSV file and a figure."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...controller.study.axes import spell
 from ...controller.study.curves import Curve, draw_curves
+from ...controller.study.labels import METHOD_LABELS, describe
 from ...controller.study.statistics import Estimate
 from ...controller.study.tables import write_csv
 
@@ -20,7 +20,6 @@ class Chart:
     The first key runs along the x axis, and the others name the series.
     """
 
-    title: str
     keys: tuple[str, ...]
     rows: dict[tuple[Any, ...], Estimate]
     x_label: str
@@ -37,6 +36,8 @@ class Chart:
         records = self.records()
         rows = (list(record.values()) for record in records)
         table = write_csv(stem.with_suffix(".csv"), list(records[0]), rows)
+        if not self.keys:
+            return [table]
         series: dict[tuple[Any, ...], dict[Any, Estimate]] = {}
         for key, row in self.rows.items():
             series.setdefault(key[1:], {})[key[0]] = row
@@ -45,4 +46,6 @@ class Chart:
 
     def _label(self, values: tuple[Any, ...]) -> str:
         pairs = zip(self.keys[1:], values, strict=True)
-        return ", ".join(v if isinstance(v, str) else f"{key} = {spell(v)}" for key, v in pairs)
+        return ", ".join(
+            METHOD_LABELS.get(v, v) if isinstance(v, str) else describe(key, v) for key, v in pairs
+        )

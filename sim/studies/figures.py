@@ -32,7 +32,6 @@ class Figure:
     """
 
     name: str
-    title: str
     x: str
     x_label: str
     xs: tuple[Any, ...]
@@ -72,7 +71,7 @@ class Figure:
 
     def chart(self, samples: Samples) -> Chart:
         rows = {key: estimate(values) for key, values in samples.items()}
-        chart = Chart(self.title, (self.x, "series"), rows, self.x_label, self.y_label)
+        chart = Chart((self.x, "series"), rows, self.x_label, self.y_label)
         return replace(chart, unit="db") if self.reference else chart
 
 
@@ -99,7 +98,6 @@ _TABLES = tuple(name for name in PRESETS if name not in ("fine", "opensourceris"
 FIGURES = (
     Convergence(
         "convergence",
-        "Fig. 2: convergence",
         "round",
         "Round (0 is the OITM start)",
         (),
@@ -113,28 +111,24 @@ FIGURES = (
     ),
     Figure(
         "elements",
-        "Fig. 3: power against elements",
         "elements",
-        "Elements",
+        "Number of elements",
         (10, 20, 30, 40, 50, 60, 80, 100),
     ),
     Figure(
         "rate",
-        "Fig. 4: power against downlink rate",
         "rate_dl",
         "Downlink rate (bit/s/Hz)",
         (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0, 6.0, 7.0),
     ),
     Figure(
         "self-interference",
-        "Fig. 5: power against self-interference",
         "si_db",
         _SI_LABEL,
         (-120.0, -110.0, -100.0, -90.0, -85.0, -80.0, -75.0, -70.0, -65.0, -60.0),
     ),
     Figure(
         "tables",
-        "The cost of each state table, at −85 dB of self-interference",
         "states",
         "State table",
         _TABLES,
@@ -146,7 +140,6 @@ FIGURES = (
     ),
     Figure(
         "rounding",
-        "Nearest rounding against optimised states",
         "si_db",
         _SI_LABEL,
         (-110.0, -100.0, -90.0, -85.0, -80.0, -75.0),
@@ -158,7 +151,6 @@ FIGURES = (
     ),
     Figure(
         "estimation",
-        "The cost of estimation error",
         "pilot_snr_db",
         "SNR of one reading (dB)",
         (0.0, 5.0, 10.0, 15.0, 20.0, 30.0),

@@ -2,13 +2,15 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from ...config.bench import Bench
 from ...config.errors import InputError
+from ...config.simulator import Scenario
 from ...config.states import StateTable
 from ...config.states.sources import IDEAL, bench_table, load_states, preset_name
 from ...config.text.spelling import excerpt, parse_real
@@ -22,20 +24,24 @@ from ...controller.study.axes import (
     split_values,
 )
 from .case import Case, Point
+from .draws_file import DrawsFile, read_draws
 
 MAX_SOUNDED_VALUES = 2**24
 _PLACES = ("bs", "surface", "ul", "dl")
 _COORDINATES = {f"{place}_{axis}": (place, k) for place in _PLACES for k, axis in enumerate("xy")}
 NAMES = (*(name for name in Case.model_fields if name not in _PLACES), *_COORDINATES)
+# A user's draws fix the geometry and the fading, and leave only these levels of a scenario free.
+_LEVELS = ("si_db", "noise_dbm")
 _WORDS = {"optimized": "optimised", "none": None, "off": None}
 
 
 @dataclass(frozen=True)
 class Grid:
-    """One point for each combination of the values of `names`."""
+    """One point for each combination of the values of `names`, and the user's draws, if any."""
 
     names: tuple[str, ...]
     points: dict[tuple[Any, ...], Point]
+    given: DrawsFile | None = None
 
 
 def _value(name: str, text: str) -> Any:
@@ -84,6 +90,7 @@ def _case(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Case:
         raise InputError(f"ao-sca takes at most {MAX_AO_SCA_UNITS} elements; use --solver exact")
     if names_code(case.solver) and case.scheme != "star-fd":
         raise InputError(f"your own solver sets a star-fd surface; sweep {case.scheme} without it")
+    case.goal  # noqa: B018  It refuses a rate objective without caps.
     sounded = case.patterns_per_element * case.elements**2
     if case.sounding != "perfect" and sounded > MAX_SOUNDED_VALUES:
         raise InputError(
@@ -102,11 +109,17 @@ def _read(case: Case, name: str) -> Any:
 
 
 def build_grid(
-    bench: Bench, varied: Sequence[str], fixed: Sequence[str], frequency_hz: float | None = None
+    bench: Bench,
+    varied: Sequence[str],
+    fixed: Sequence[str],
+    frequency_hz: float | None = None,
+    channels: Path | None = None,
+    draws_axis: str | None = None,
 ) -> Grid:
     """Every combination of `varied`, on the bench's scenario as changed by `fixed`.
 
-    The tables that they name are read at `frequency_hz`.
+    The tables that they name are read at `frequency_hz`, which only a bench file gives. The draws
+    in the file `channels` take the place of the scenario.
     """
     axes, constants = ([parse_assignment(text) for text in texts] for texts in (varied, fixed))
     named = [name for name, _ in axes + constants]
@@ -118,8 +131,16 @@ def build_grid(
         if name in named and "sounding" not in named:
             raise InputError(f"{name} needs a sounding; add --set sounding=coherent or magnitudes")
     base, tables = _bench_values(bench), dict[str, StateTable | None]()
+    if "objective" in dict(axes):
+        raise InputError("objectives have different units; run one sweep for each --objective")
+    given = None
+    if channels:
+        size = bench.surface.elements if frequency_hz else None
+        given = _given(channels, draws_axis, named, size)
+        base["elements"] = given.first.channels.elements
+        frequency_hz = frequency_hz or given.first.frequency_hz
     if "states" not in named:
-        table = bench_table(bench)
+        table = (given and given.first.table) or bench_table(bench)
         base["states"] = table.name if table else IDEAL
         tables[base["states"]] = table
     names, points = tuple(name for name, _ in axes), {}
@@ -130,5 +151,39 @@ def build_grid(
         if case.states not in tables:
             tables[case.states] = load_states(case.states, frequency_hz)
         own = load(case.solver) if names_code(case.solver) else None
-        points[tuple(_read(case, name) for name in names)] = Point(case, tables[case.states], own)
-    return Grid(names, points)
+        point = Point(case, tables[case.states], own)
+        points[tuple(_read(case, name) for name in names)] = (
+            _on_draws(point, given, named) if given else point
+        )
+    return Grid(names, points, given)
+
+
+def _given(path: Path, axis: str | None, named: list[str], elements: int | None) -> DrawsFile:
+    for name in named:
+        if name in (*Scenario.model_fields, *_COORDINATES) and name not in _LEVELS:
+            raise InputError(
+                f"{name} shapes simulated channels, and --channels gives your own; of the "
+                f"scenario, only {' and '.join(_LEVELS)} can then be varied or set"
+            )
+    # Each point replaces these levels, so the file need not have them.
+    levels = {name: 0.0 for name in _LEVELS if name in named}
+    return read_draws(path, axis, elements=elements, **levels)
+
+
+def _on_draws(point: Point, given: DrawsFile, named: list[str]) -> Point:
+    saved, size = given.first, point.case.elements
+    if size > saved.channels.elements:
+        raise InputError(
+            f"elements: {size} is refused; the draws have only {saved.channels.elements} (if "
+            "that is their number, correct --draws-axis)"
+        )
+    # A stuck state is a row of the file's table, and means nothing in another.
+    held = point.table is not None and point.table is saved.table
+    if held and saved.stuck and point.case.rounding == "nearest":
+        raise InputError("rounding=nearest cannot keep the file's stuck elements; leave it out")
+    return replace(
+        point,
+        groups=tuple(tuple(m for m in group if m < size) for group in saved.groups),
+        stuck={m: state for m, state in saved.stuck.items() if m < size and held},
+        replaces=tuple(name for name in _LEVELS if name in named),
+    )

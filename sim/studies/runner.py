@@ -2,10 +2,11 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...controller.model.channels import Channels
 from ...controller.study.journal import Journal
 from .case import Point
 from .cluster import on_cluster
@@ -44,17 +45,19 @@ class Results:
 
 
 def run_trials(
-    plan: Iterable[tuple[Point, int]], journal: Journal, settings: RunSettings
+    plan: Iterable[tuple[Point, int]],
+    journal: Journal,
+    settings: RunSettings,
+    given: Sequence[Channels] = (),
 ) -> Results:
-    """Complete `plan`, which gives each point its number of draws."""
+    """Complete `plan`, which gives each point its number of draws, simulated or `given`."""
     wanted = {point.key: (point, draws) for point, draws in sorted(plan, key=lambda p: p[1])}
     trials, batches = dict(_recorded(journal)), []
     for key, (point, draws) in wanted.items():
         missing = [draw for draw in range(draws) if (key, draw) not in trials]
         size = _DRAWS_PER_BATCH if point.case.solver == "exact" else 1
-        batches += [
-            Batch(point, settings.seed, missing[k : k + size]) for k in range(0, len(missing), size)
-        ]
+        for some in (missing[k : k + size] for k in range(0, len(missing), size)):
+            batches.append(Batch(point, settings.seed, some, [given[k] for k in some if given]))
     # All points advance together, so that slow ones do not mislead about the time left.
     batches.sort(key=lambda batch: batch.draws[0] / wanted[batch.point.key][1])
     total = sum(draws for _, draws in wanted.values())
@@ -67,7 +70,9 @@ def run_trials(
             results = on_cores(batches, settings.jobs)
         with contextlib.closing(results):
             for finished in results:
-                journal.append([key, draw, *trial] for key, draw, trial in finished)
+                journal.append(
+                    [key, draw, *trial[: 3 + bool(trial.rates)]] for key, draw, trial in finished
+                )
                 trials.update({(key, draw): trial for key, draw, trial in finished})
                 done += len(finished)
                 settings.progress(done, total)
@@ -78,7 +83,8 @@ def _recorded(journal: Journal) -> Iterator[tuple[tuple[str, int], Trial]]:
     """An entry is a point's key, a draw's number, and the fields of its `Trial`."""
     for entry in journal.entries():
         with contextlib.suppress(ValueError, TypeError):
-            key, draw, p_ul, p_dl, history = entry
+            key, draw, p_ul, p_dl, history, *more = entry
             p_ul, p_dl = (None if power is None else float(power) for power in (p_ul, p_dl))
             history_mw = tuple(math.inf if power is None else float(power) for power in history)
-            yield (str(key), int(draw)), Trial(p_ul, p_dl, history_mw)
+            rates = tuple(math.nan if x is None else float(x) for part in more for x in part)
+            yield (str(key), int(draw)), Trial(p_ul, p_dl, history_mw, rates)

@@ -1,37 +1,48 @@
-"""A sweep: total power over a grid of values, with its files."""
+"""A sweep: an objective over a grid of values, with its files."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...config.arrays import to_db
 from ...config.errors import InputError
+from ...controller.study.curves import draw_distribution
 from ...controller.study.journal import open_journal
+from ...controller.study.labels import MERITS, Merit, axis_label
 from ...controller.study.statistics import Estimate, estimate
 from ...controller.study.tables import write_csv
-from .case import Point
 from .chart import SUFFIXES, Chart
 from .grid import Grid
 from .runner import Results, RunSettings, run_trials
+from .trial import Trial
 
 MAX_TRIALS = 1_000_000
+DEFAULT_DRAWS = 100
 OUTPUTS = (*(f"summary{suffix}" for suffix in SUFFIXES), "draws.csv")
+
+Key = tuple[Any, ...]
 
 
 class Swept(NamedTuple):
-    """`gaps` has the dB above `exact`, draw by draw, for each point with a user's solver."""
+    """For each point with a user's solver, `gaps` has how much worse than `exact` it does."""
 
     chart: Chart
     results: Results
     files: list[Path]
-    gaps: dict[tuple[Any, ...], Estimate]
+    gaps: dict[Key, Estimate]
+    merit: Merit
 
 
-def run_sweep(grid: Grid, draws: int, settings: RunSettings) -> Swept:
+def run_sweep(grid: Grid, draws: int | None, settings: RunSettings) -> Swept:
     """Run or resume the sweep, and write `OUTPUTS`. More draws than last time extend it."""
-    points = grid.points
+    points, given = grid.points, grid.given.draws if grid.given else []
+    draws = draws or len(given) or DEFAULT_DRAWS
+    if given and draws > len(given):
+        raise InputError(f"--draws is {draws:,}, and --channels has only {len(given):,}; lower it")
     twins = {
-        key: Point(point.case.model_copy(update={"solver": "exact"}), point.table)
+        key: replace(point, case=point.case.model_copy(update={"solver": "exact"}), own=None)
         for key, point in points.items()
         if point.own
     }
@@ -39,36 +50,63 @@ def run_sweep(grid: Grid, draws: int, settings: RunSettings) -> Swept:
         raise InputError(
             f"a sweep takes at most {MAX_TRIALS:,} trials; lower --draws, or vary less"
         )
-    first = next(iter(points.values())).case
-    values = {
-        "first point": first.model_dump(include=first.identifying),
-        "varied": grid.names,
-        "points": {point.key: key for key, point in points.items()},
-    }
-    study = {"command": "sweep", "seed": settings.seed, "values": values}
-    with open_journal(settings.out, study, OUTPUTS, settings.force) as journal:
+    merit = MERITS[next(iter(points.values())).case.objective]
+    with open_journal(settings.out, _study(grid, settings), OUTPUTS, settings.force) as journal:
         plan = [(point, draws) for point in (*points.values(), *twins.values())]
-        results = run_trials(plan, journal, settings)
+        results = run_trials(plan, journal, settings, given)
         trials = {key: results.of(point, draws) for key, point in points.items()}
-        rows = {key: estimate([t.total_dbm for t in found]) for key, found in trials.items()}
         gaps = {key: [math.nan] * draws for key in points if twins}
         for key, twin in twins.items():
             pairs = zip(trials[key], results.of(twin, draws), strict=True)
-            gaps[key] = [own.total_dbm - exact.total_dbm for own, exact in pairs]
-        chart = Chart(f"Power against {grid.names[0]}", grid.names, rows, grid.names[0])
+            sign = -1 if merit.maximise else 1
+            gaps[key] = [sign * (own.value - exact.value) for own, exact in pairs]
+        chart = _chart(grid, trials, merit)
         files = chart.write(settings.out / "summary")
-        draws_file = write_csv(
-            settings.out / "draws.csv",
-            (*grid.names, "draw", "p_ul_dbm", "p_dl_dbm", "p_total_dbm", *["gap_db"] * bool(gaps)),
-            (
-                [*key, draw, _dbm(trial.p_ul_mw), _dbm(trial.p_dl_mw), trial.total_dbm]
-                + ([gaps[key][draw]] if gaps else [])
-                for key, found in trials.items()
-                for draw, trial in enumerate(found)
-            ),
-        )
-    return Swept(chart, results, [*files, draws_file], {key: estimate(gaps[key]) for key in twins})
+        if not grid.names:
+            values = [trial.value for trial in trials[()]]
+            files += draw_distribution(settings.out / "summary", values, merit.label())
+        header = [*grid.names, "draw", "p_ul_dbm", "p_dl_dbm", "p_total_dbm"]
+        header += ["achieved_ul", "achieved_dl", merit.column, "upper_bound"] * merit.maximise
+        header += [f"gap_{merit.gap}"] * bool(gaps)
+        files.append(write_csv(settings.out / "draws.csv", header, _rows(trials, gaps, merit)))
+    return Swept(chart, results, files, {key: estimate(gaps[key]) for key in twins}, merit)
 
 
-def _dbm(power_mw: float | None) -> float:
-    return math.nan if power_mw is None else to_db(power_mw)
+def _study(grid: Grid, settings: RunSettings) -> dict[str, Any]:
+    first = next(iter(grid.points.values())).case
+    return {
+        "command": "sweep",
+        "seed": settings.seed,
+        "channels": grid.given and grid.given.digest,
+        "values": {
+            "first point": first.model_dump(include=first.identifying),
+            "varied": grid.names,
+            "points": {point.key: key for key, point in grid.points.items()},
+        },
+    }
+
+
+def _chart(grid: Grid, trials: dict[Key, list[Trial]], merit: Merit) -> Chart:
+    rows = {
+        key: estimate([trial.value for trial in found], maximise=merit.maximise)
+        for key, found in trials.items()
+    }
+    x_label = axis_label(grid.names[0]) if grid.names else ""
+    return Chart(grid.names, rows, x_label, merit.label(), merit.column)
+
+
+def _rows(
+    trials: dict[Key, list[Trial]], gaps: dict[Key, list[float]], merit: Merit
+) -> Iterator[list[Any]]:
+    for key, found in trials.items():
+        for draw, trial in enumerate(found):
+            powers = (math.nan if p is None else to_db(p) for p in (trial.p_ul_mw, trial.p_dl_mw))
+            rates = trial.rates or [math.nan] * 4 * merit.maximise
+            yield [
+                *key,
+                draw,
+                *powers,
+                trial.total_dbm,
+                *rates,
+                *([gaps[key][draw]] if gaps else []),
+            ]

@@ -10,22 +10,27 @@ from ...config.arrays import Complex, from_db, to_db
 from ...controller.estimation.coherent import fit_coherent
 from ...controller.estimation.magnitudes import fit_magnitudes
 from ...controller.model.channels import REFLECTED, Channels
-from ...controller.model.powers import link_gains
-from ...controller.model.problem import PowerRange, Problem, Solution, Targets
+from ...controller.model.objectives import objective_of
+from ...controller.model.powers import Powers, link_gains, rate, sinrs
+from ...controller.model.problem import Problem, Solution
 from ...controller.solvers.baselines import in_slots
 from ...controller.solvers.solve import solve
 from ...controller.solvers.tables import nearest_states
-from ...controller.solvers.verdict import powers_for
 from ..scenario import draw_channels
 from .case import Point
 
 
 class Trial(NamedTuple):
-    """Powers in mW, or None where the setting chosen cannot meet the targets."""
+    """Powers in mW, or None where the setting chosen cannot meet the targets.
+
+    With a rate objective, `rates` has the uplink's and the downlink's, the objective's value, and
+    its upper bound (NaN if none is proven).
+    """
 
     p_ul_mw: float | None
     p_dl_mw: float | None
     history_mw: tuple[float, ...] = ()
+    rates: tuple[float, ...] = ()
 
     @property
     def total_dbm(self) -> float:
@@ -33,31 +38,60 @@ class Trial(NamedTuple):
             return math.nan
         return to_db(self.p_ul_mw + self.p_dl_mw)
 
+    @property
+    def value(self) -> float:
+        """The objective's value; NaN where the targets were not met."""
+        return self.rates[2] if self.rates else self.total_dbm
 
-def run_trial(point: Point, seed: int, draw: int) -> Trial:
-    """Draw number `draw` has the same fading at every point, so that points compare in pairs."""
-    case = point.case
+
+def run_trial(point: Point, seed: int, draw: int, given: Channels | None = None) -> Trial:
+    """Draw number `draw` has the same fading at every point, so that points compare in pairs.
+
+    A draw that is `given` is solved with `seed` itself, as `optimize` solves a single file.
+    """
+    case, goal = point.case, point.case.goal
     streams = np.random.SeedSequence(seed, spawn_key=(draw,)).spawn(3)
     air, pilots, search = map(np.random.default_rng, streams)
-    ul, dl = (
-        PowerRange(cap_mw=math.inf if cap is None else from_db(cap))
-        for cap in (case.max_ul_dbm, case.max_dl_dbm)
+    channels = _as_varied(point, given) if given else draw_channels(case, case.elements, air)
+    posed = truth = Problem(
+        channels,
+        goal.targets,
+        point.table,
+        goal.ul,
+        goal.dl,
+        point.stuck,
+        point.groups,
+        objective=case.objective,
     )
-    targets = Targets(case.rate_ul, case.rate_dl, case.margin_db)
-    truth = Problem(draw_channels(case, case.elements, air), targets, point.table, ul, dl)
-    posed = truth
     if case.sounding != "perfect":
         posed = replace(posed, channels=_estimate(point, truth.channels, pilots))
     if case.rounding == "nearest":
         posed = replace(posed, table=None)
-    solution = solve(posed, point.own or case.solver, case.scheme, int(search.integers(2**31)))
-    if posed is truth:
-        served = solution.status == "ok"
-        powers = (solution.p_ul_mw, solution.p_dl_mw) if served else None
+    solver_seed = seed if given else int(search.integers(2**31))
+    solution = solve(posed, point.own or case.solver, case.scheme, solver_seed)
+    if posed is not truth:
+        link = _true_link(truth, case.scheme, *_setting(point, solution))
+    elif solution.status == "ok":
+        link = (solution.p_ul_mw, solution.p_dl_mw), (solution.rate_ul, solution.rate_dl)
     else:
-        powers = _powers(truth, case.scheme, *_setting(point, solution))
-    p_ul, p_dl = powers or (None, None)
-    return Trial(p_ul, p_dl, solution.history_mw)
+        link = None
+    if link is None:
+        return Trial(None, None, solution.history_mw)
+    bound = solution.upper_bound if posed is truth and solution.upper_bound else math.nan
+    rates = (*link[1], goal.value(*link), bound) if goal.at_caps else ()
+    return Trial(*link[0], solution.history_mw, rates)
+
+
+def _as_varied(point: Point, given: Channels) -> Channels:
+    """The first `elements` of a user's draw, at the levels that the sweep sets."""
+    case = point.case
+    channels = replace(given, cascade=given.cascade[:, : case.elements])
+    if "si_db" in point.replaces:
+        channels = replace(channels, si_gain=from_db(case.si_db))
+    if "noise_dbm" in point.replaces:
+        noise_mw = from_db(case.noise_dbm)
+        channels = replace(channels, noise_ul_mw=noise_mw, noise_dl_mw=noise_mw)
+    return channels
 
 
 def _setting(point: Point, solution: Solution) -> tuple[Complex, Complex]:
@@ -74,13 +108,21 @@ def _setting(point: Point, solution: Solution) -> tuple[Complex, Complex]:
     return t * (q_t != 0), r * (q_r != 0)
 
 
-def _powers(truth: Problem, scheme: str, q_t: Complex, q_r: Complex) -> tuple[float, float] | None:
-    """The least powers that this setting truly needs, as a live run finds by trimming."""
-    gains = link_gains(truth.channels, q_t, q_r)
-    if scheme != "star-hd":
-        return powers_for(truth, gains)
-    powers = powers_for(in_slots(truth), replace(gains, interference=0, self_interference=0))
-    return powers and (powers[0] / 2, powers[1] / 2)
+def _true_link(
+    truth: Problem, scheme: str, q_t: Complex, q_r: Complex
+) -> tuple[Powers, tuple[float, float]] | None:
+    """The best powers for this setting on the true channels, as a live run finds; and the rates."""
+    gains, share = link_gains(truth.channels, q_t, q_r), 1.0
+    if scheme == "star-hd":
+        truth, gains, share = (
+            in_slots(truth),
+            replace(gains, interference=0, self_interference=0),
+            0.5,
+        )
+    if (powers := objective_of(truth).powers(gains)) is None:
+        return None
+    rate_ul, rate_dl = (share * rate(sinr) for sinr in sinrs(gains, *powers))
+    return (share * powers[0], share * powers[1]), (rate_ul, rate_dl)
 
 
 def _estimate(point: Point, truth: Channels, rng: np.random.Generator) -> Channels:

@@ -8,12 +8,14 @@ import warnings
 from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor
 from functools import cache
+from itertools import zip_longest
 from typing import NamedTuple
 
 from joblib import Parallel, cpu_count, delayed, parallel_config
 from threadpoolctl import ThreadpoolController
 
 from ...config.errors import InputError
+from ...controller.model.channels import Channels
 from ...controller.solvers.solve import Solver, preload
 from .case import Point
 from .trial import Trial, run_trial
@@ -24,9 +26,12 @@ class WorkersLost(InputError):
 
 
 class Batch(NamedTuple):
+    """Some draws of one point. `given` has their channels, if they are the user's."""
+
     point: Point
     seed: int
     draws: Sequence[int]
+    given: Sequence[Channels] = ()
 
 
 Finished = list[tuple[str, int, Trial]]
@@ -40,10 +45,13 @@ def _libraries(solver: Solver) -> ThreadpoolController:
 
 def run_batch(batch: Batch) -> Finished:
     """Each draw's trial, with its point's key and its number."""
-    point, seed, draws = batch
+    point, seed, draws, given = batch
     # A threaded BLAS sums in another order, and the numbers would depend on the machine's share.
     with _libraries(point.own or point.case.solver).limit(limits=1):
-        return [(point.key, draw, run_trial(point, seed, draw)) for draw in draws]
+        return [
+            (point.key, draw, run_trial(point, seed, draw, channels))
+            for draw, channels in zip_longest(draws, given)
+        ]
 
 
 def _follow(parent: int) -> None:
