@@ -11,7 +11,7 @@ from ..controller.model.channels import Calibration, Channels
 from ..drivers.claims import Claims
 from ..drivers.hardware import hardware_devices
 from ..drivers.radios.registry import is_pluto
-from ..sim.bench import SimulatedBench
+from ..sim.bench import SimulatedBench, misplaced
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,4 +73,6 @@ def set_up(bench: Bench, sim_channels: Calibration | None = None) -> Setup:
         bench = with_surface(bench, states="fine")
         table = bench_table(bench)
         assert table is not None
+    if bench.built_in and sim_channels is None:
+        notices += misplaced(bench, table)
     return Setup(bench, table, sim_channels.channels if sim_channels else None, tuple(notices))

@@ -9,7 +9,7 @@ from .limits import MAX_ELEMENTS, MAX_RATE
 from .meter import MeterSettings
 from .radios import Radios, RadioSettings
 from .section import Section
-from .simulator import SimSettings
+from .simulator import Scenario, SimSettings
 from .text.units import Dbm, Decibels, Hertz, Seconds
 
 BENCH_FORMAT = 1
@@ -23,6 +23,7 @@ Rate = Annotated[float, Field(ge=0, le=MAX_RATE)]
 
 class LinkSettings(Section):
     frequency_hz: Annotated[Hertz, Field(ge=70e6, le=6e9)] = 2.4e9
+    band_hz: tuple[Hertz, Hertz] | None = None
     sample_rate_hz: Annotated[Hertz, Field(ge=1e6, le=20e6)] = 2e6
     rate_ul: Rate = 1.0
     rate_dl: Rate = 4.0
@@ -37,6 +38,17 @@ class LinkSettings(Section):
         """The band that the test symbols fill, and that every noise power refers to."""
         return self.sample_rate_hz / 4
 
+    @property
+    def in_band(self) -> bool:
+        return self.band_hz is None or self.band_hz[0] <= self.frequency_hz <= self.band_hz[1]
+
+    @field_validator("band_hz")
+    @classmethod
+    def _rising(cls, band: tuple[float, float] | None) -> tuple[float, float] | None:
+        if band is not None and not 1e6 <= band[0] < band[1]:
+            raise ValueError('it must be [low, high] in Hz, such as ["2.4 GHz", "2.4835 GHz"]')
+        return band
+
 
 class SurfaceSettings(Section):
     port: str
@@ -44,6 +56,7 @@ class SurfaceSettings(Section):
     baud: Annotated[int, Field(ge=300, le=12_000_000)] = 115_200
     elements: Annotated[int, Field(ge=1, le=MAX_ELEMENTS)] | None = None
     columns: Annotated[int, Field(ge=1, le=MAX_ELEMENTS)] | None = None
+    pitch_m: Annotated[float, Field(gt=0, le=3)] | None = None
     states: str | tuple[tuple[float, ...], ...] | tuple[str, ...] = "independent-2bit"
     codes: tuple[Annotated[int, Field(ge=0, le=65_535)], ...] | None = None
     wiring: Literal["rows", "columns", "serpentine"] | tuple[int, ...] = "rows"
@@ -104,6 +117,11 @@ class Bench(Section):
     @property
     def built_in(self) -> bool:
         return self.surface.port.startswith(BUILT_IN)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The simulated scenario at this bench's carrier and bandwidth."""
+        return self.sim.scenario_at(self.link.frequency_hz, self.link.bandwidth_hz)
 
     @property
     def virtual(self) -> bool:
@@ -170,4 +188,6 @@ class Bench(Section):
                 f"a hardware bench must state its frequency and caps; add {', '.join(missing)} "
                 "under [link]"
             )
+        if not (self.link.in_band or self.virtual):
+            raise ValueError("link.frequency_hz lies outside link.band_hz; correct one of them")
         return self

@@ -152,6 +152,11 @@ def _tune_to_board(data: dict[str, Any], preset: bool) -> None:
         link = data.setdefault("link", {})
         if preset or "frequency_hz" not in link:
             link["frequency_hz"] = OPENSOURCERIS_HZ
+        if preset and "band_hz" in link:
+            link["band_hz"] = [5.15e9, 5.875e9]
+            # The user chose no carrier, so the preset keeps its link budget.
+            sim = data["sim"]
+            sim["scenario"].setdefault("loss_at_1m_db", sim["loss_at_2400mhz_db"])
 
 
 def _validate(data: dict[str, Any]) -> Bench:

@@ -1,8 +1,9 @@
 """The bench file's `[sim]`: the truth of a simulated bench."""
 
-from typing import Annotated, Self
+import math
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_serializer, model_validator
 
 from .faults import Faults
 from .meter import VirtualMeter
@@ -10,6 +11,9 @@ from .section import Section, Share
 from .text.units import Dbm, Decibels, Hertz, Seconds
 
 Position = tuple[float, float]
+
+# Each key of the scenario, and the key of [sim] that gives it if the scenario does not state it.
+_GIVEN_BY = {"noise_dbm": "noise_in_500khz_dbm", "loss_at_1m_db": "loss_at_2400mhz_db"}
 
 
 class Scenario(Section):
@@ -39,12 +43,16 @@ class Scenario(Section):
 class SimSettings(Section):
     """The truth of a simulated bench. The controller never reads it."""
 
-    scenario: Scenario = Scenario()
+    noise_in_500khz_dbm: Dbm | None = None
+    loss_at_2400mhz_db: Decibels | None = None
+    scenario: Scenario = Field(default=Scenario(), validate_default=True)
     faults: Faults = Faults()
     meter: VirtualMeter = VirtualMeter()
     coupling_db: Annotated[Decibels, Field(le=-12)] | None = None
     echoes: Annotated[int, Field(ge=0, le=64)] = 0
     echo_delay_s: Annotated[Seconds, Field(ge=0, le=200e-9)] = 20e-9
+    planar: bool = False
+    near_field: bool = False
     oscillator_ppm: Annotated[float, Field(ge=0, le=25)] = 25.0
     linewidth_hz: Annotated[Hertz, Field(ge=0)] = 0.2
     scale_error_db: Annotated[Decibels, Field(ge=0)] = 1.0
@@ -60,3 +68,37 @@ class SimSettings(Section):
     bursts_per_s: Annotated[float, Field(ge=0, le=1000)] = 0.0
     board_plays: bool = True
     board_clock_ppm: Annotated[float, Field(ge=0, le=10_000)] = 5000.0
+
+    @property
+    def has_rays(self) -> bool:
+        """Whether the surface is a plane. If not, it is the paper's line array."""
+        return self.planar or self.near_field or self.coupling_db is not None or self.echoes > 0
+
+    def scenario_at(self, carrier_hz: float, bandwidth_hz: float) -> Scenario:
+        """With noise that is in proportion to the bandwidth, and Friis's law for the carrier."""
+        scenario, changes = self.scenario, {}
+        if self._follows("noise_dbm"):
+            changes["noise_dbm"] = scenario.noise_dbm + 10 * math.log10(bandwidth_hz / 500e3)
+        if self._follows("loss_at_1m_db"):
+            changes["loss_at_1m_db"] = scenario.loss_at_1m_db + 20 * math.log10(carrier_hz / 2.4e9)
+        return scenario.model_copy(update=changes)
+
+    def _follows(self, key: str) -> bool:
+        stated = key in self.scenario.model_fields_set
+        return not stated and getattr(self, _GIVEN_BY[key]) is not None
+
+    @field_validator("scenario")
+    @classmethod
+    def _at_the_reference(cls, scenario: Scenario, info: ValidationInfo) -> Scenario:
+        stated = scenario.model_fields_set
+        given = {key: info.data.get(by) for key, by in _GIVEN_BY.items() if key not in stated}
+        values = dict(scenario) | {key: value for key, value in given.items() if value is not None}
+        return Scenario.model_construct(stated, **values)
+
+    @model_serializer(mode="wrap")
+    def _without_what_follows(self, dump: Any) -> Any:
+        """Once written, such a key would be stated, and would follow no more."""
+        values = dump(self)
+        for key in filter(self._follows, _GIVEN_BY):
+            values.get("scenario", {}).pop(key, None)
+        return values

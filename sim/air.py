@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,8 @@ _BURST_OVER_NOISE = 1000.0
 _BURST_S = (0.3e-3, 3e-3)
 # In cycles per sample. Anything narrower is a tone, with its image and the oscillator's leak.
 _WIDEBAND = 0.02
+# Two crystals' errors and a retune to follow them stay within this share of the carrier.
+_SAME_CARRIER = 150e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +48,16 @@ class _Showing:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """The bench at one moment. A queued buffer keeps its scene, and so goes stale."""
+    """The bench at one moment. A queued buffer keeps its scene, and so goes stale.
+
+    `paths` are those at `carrier_hz`, and None stands for the bench file's carrier.
+    """
 
     time_s: float
     paths: Paths
     showing: _Showing
     emissions: dict[str, Emission]
+    carrier_hz: float | None = None
 
     @property
     def channels(self) -> Channels:
@@ -75,6 +81,10 @@ class Air:
         self.clock = clock
         self.captures = 0
         self.transmitters: dict[str, Callable[[], Emission | None]] = {}
+        # What the BS is tuned to, which the other radios follow.
+        self.tuned_hz: Callable[[], float] = lambda: bench.link.frequency_hz
+        self._carrier_hz = bench.link.frequency_hz
+        self._retuned: tuple[Paths, float, Paths] | None = None
         self._sim = bench.sim
         self._bandwidth_hz = bench.link.bandwidth_hz
         self._rng = rng
@@ -93,6 +103,34 @@ class Air:
         sent = {role: emit() for role, emit in self.transmitters.items()}
         emissions = {role: emission for role, emission in sent.items() if emission is not None}
         return Scene(now, self.room.at(now), self._showing, emissions)
+
+    def retuned(self, scene: Scene, carrier_hz: float) -> Scene:
+        """A scene of the bench file's carrier, with the paths and the elements of another."""
+        if carrier_hz == self._carrier_hz:
+            return scene
+        if self._retuned is None or self._retuned[:2] != (scene.paths, carrier_hz):
+            old, new = (
+                self._sim.scenario_at(hz, self._bandwidth_hz).loss_at_1m_db
+                for hz in (self._carrier_hz, carrier_hz)
+            )
+            paths = scene.paths.retuned(carrier_hz - self._carrier_hz, 10 ** ((old - new) / 20))
+            self._retuned = scene.paths, carrier_hz, paths
+        return replace(scene, paths=self._retuned[2], carrier_hz=carrier_hz)
+
+    def response(self, link: int, states: Ints, carrier_hz: float) -> Complex:
+        """A link's true amplitude gain now at any carrier, for each of the patterns (K, M)."""
+        scene = self.retuned(self.scene(), carrier_hz)
+        return scene.paths.amplitudes(link, *self.cells.coefficients(states, scene.carrier_hz))
+
+    def _nominal_hz(self, emission: Emission) -> float:
+        """An emission's carrier without the crystals' errors, which the channels do not feel."""
+        tuned_hz = self.tuned_hz()
+        if abs(tuned_hz - self._carrier_hz) < 100:  # A synthesiser's step.
+            tuned_hz = self._carrier_hz
+        for nominal_hz in (tuned_hz, self._carrier_hz):
+            if abs(emission.carrier_hz / nominal_hz - 1) < _SAME_CARRIER:
+                return nominal_hz
+        return round(emission.carrier_hz, -3)
 
     def render(
         self,
@@ -118,8 +156,9 @@ class Air:
             emission = scene.emissions.get(sender)
             if emission is None or abs(emission.carrier_hz - tuned_hz) > rate_hz:
                 continue
-            gain = self._gain(scene, link, _hz(emission, 0), start_s, elapsed)
-            tilt = self._tilt(scene, link, emission)
+            heard = self.retuned(scene, self._nominal_hz(emission))
+            gain = self._gain(heard, link, _hz(emission, 0), start_s, elapsed)
+            tilt = self._tilt(heard, link, emission)
             cycles = (emission.carrier_hz - tuned_hz) * elapsed + rng.random()
             if link == SELF:
                 # The transmitter's own noise: no waveform that the BS knows can cancel it.
@@ -153,7 +192,7 @@ class Air:
         width = emission.waveform.width
         if scene.paths.flat or width < _WIDEBAND:
             return 0
-        t, r = self.cells.coefficients(scene.showing.states[:1])
+        t, r = self.cells.coefficients(scene.showing.states[:1], scene.carrier_hz)
         low, high = (scene.paths.amplitudes(link, t, r, _hz(emission, f)) for f in (-width, width))
         return complex((high - low)[0] / (2 * width))
 
@@ -162,7 +201,7 @@ class Air:
         showing = scene.showing
 
         def amplitudes(states: Ints) -> Complex:
-            t, r = self.cells.coefficients(states)
+            t, r = self.cells.coefficients(states, scene.carrier_hz)
             return scene.paths.amplitudes(link, t, r, hz).astype(np.complex64)
 
         # `settle_s` is five time constants.

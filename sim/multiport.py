@@ -1,7 +1,7 @@
-"""A surface whose cells couple: `y = aᵀ Φ (I − S Φ)⁻¹ b`.
+"""A surface with mutual coupling: `y = aᵀ Φ (I − S Φ)⁻¹ b`.
 
-Each cell has a port on each side, joined by `[[r, t], [t, r′]]`; Φ holds those blocks. S joins
-the ports of one side, with `S_mn = c e^{−jπρ} / ρ²` for cells ρ half wavelengths apart.
+Each element has a port on each side, joined by `[[r, t], [t, r′]]`; Φ holds those blocks. S joins
+the ports of one side, with `S_mn = c e^{−jπρ} / ρ²` for elements ρ grid steps apart.
 """
 
 import numpy as np
@@ -12,18 +12,18 @@ from ..config.arrays import Complex
 FRONT, BACK = range(2)
 # Above this, a convolution by FFT is quicker than a product with S.
 _MOST_DENSE = 256
-# What is still bouncing when the sum is cut off, as a share of the first wave's power.
+# The last term of the Neumann series, as a share of the first wave's power.
 _LEFT_OVER = 1e-8
 _MOST_BOUNCES = 60
 
 
 def back_reflection(t: Complex, r: Complex) -> Complex:
-    """r′, as a lossless cell has it."""
+    """r′, as a lossless element has it."""
     return np.asarray(-r.conj() * np.exp(2j * np.angle(t)))
 
 
 class Multiport:
-    """A grid of `shape` cells, numbered row by row. A `one_sided` cell only reflects."""
+    """A grid of `shape` elements, numbered row by row. A `one_sided` one only reflects."""
 
     def __init__(self, shape: tuple[int, int], coupling: complex, *, one_sided: bool) -> None:
         self.coupling = coupling
@@ -35,7 +35,7 @@ class Multiport:
         self._dense = self._matrix() if self._elements <= _MOST_DENSE else None
 
     def through(self, t: Complex, r: Complex, arriving: Complex, side: int) -> Complex:
-        """What leaves each cell on `side`, (K, M), for waves `arriving` at the front.
+        """What leaves each element on `side`, (K, M), for waves `arriving` at the front.
 
         `t` and `r` are (K, M), one row for each pattern.
         """
@@ -50,7 +50,7 @@ class Multiport:
             unsettled = np.sum(abs(bounce) ** 2, axis=(0, 2)) > _LEFT_OVER
             if not unsettled.any():
                 break
-        else:  # A regular pattern can resonate, and then the bounces need not die away.
+        else:  # A regular pattern can resonate, and then the series need not converge.
             for row in np.flatnonzero(unsettled) if self.coupling else ():
                 leaving[:, row] = self._solve(cells[:, :, row], first[:, row])
         return np.asarray(leaving[FRONT if self.one_sided else side] * scale)

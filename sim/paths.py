@@ -1,4 +1,4 @@
-"""How the antennas reach each other: by plain cascades, or by echoes and cells that couple."""
+"""How the antennas reach each other: by flat cascaded channels, or by multipath rays."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,12 +9,10 @@ import numpy as np
 
 from ..config.arrays import Complex, Real
 from ..controller.model.channels import DOWNLINK, INTERFERENCE, REFLECTED, SELF, Channels
+from ..controller.model.geometry import LIGHT_M_S
 from ..controller.phy.slots import Mask
+from .layout import DL, SINK, SOURCE, Layout
 from .multiport import BACK, FRONT, Multiport
-
-UL, BS_IN, BS_OUT, DL = range(4)
-# The antennas at the two ends of y1 to y4.
-SOURCE, SINK = np.array([UL, BS_OUT, UL, BS_OUT]), np.array([BS_IN, DL, DL, BS_IN])
 
 
 class Paths(Protocol):
@@ -22,7 +20,7 @@ class Paths(Protocol):
 
     @property
     def channels(self) -> Channels:
-        """The links in the middle of the band, were the cells not to couple."""
+        """The links in the middle of the band, without mutual coupling."""
 
     @property
     def flat(self) -> bool:
@@ -36,6 +34,9 @@ class Paths(Protocol):
 
     def blocked(self, kept: float, amplitude: float, rng: np.random.Generator) -> Self:
         """With someone in front of the DL user."""
+
+    def retuned(self, shift_hz: float, amplitude: float) -> Self:
+        """At a carrier this much higher, where path loss scales each path by `amplitude`."""
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> Complex:
@@ -57,6 +58,9 @@ class Fading:
         fresh = math.sqrt(1 - kept**2) * self.spread * complex_normal(rng, *self.gains.shape)
         gains = np.where(where, amplitude * (kept * self.gains + fresh), self.gains)
         return Fading(gains, np.where(where, amplitude * self.spread, self.spread))
+
+    def scaled(self, amplitude: Real, phase: Real | float = 0.0) -> "Fading":
+        return Fading(self.gains * amplitude * np.exp(1j * phase), self.spread * amplitude)
 
 
 def _among(*rows: int) -> Mask:
@@ -88,17 +92,22 @@ class Cascades:
 
     def drifted(self, kept: float, rng: np.random.Generator) -> Self:
         moves = np.ones(self.fading.gains.shape, bool)
-        moves[SELF, 0] = False  # The leak between the BS's own antennas is no part of the room.
+        moves[SELF, 0] = False  # The leakage between the BS's own antennas does not fade.
         return replace(self, fading=self.fading.faded(moves, kept, 1, rng))
 
     def blocked(self, kept: float, amplitude: float, rng: np.random.Generator) -> Self:
         where = _among(DOWNLINK, INTERFERENCE)
         return replace(self, fading=self.fading.faded(where, kept, amplitude, rng))
 
+    def retuned(self, shift_hz: float, amplitude: float) -> Self:
+        scale = np.full(self.fading.gains.shape, amplitude**2)
+        scale[:, 0] = [amplitude, amplitude, amplitude, 1]
+        return replace(self, fading=self.fading.scaled(scale))
+
 
 @dataclass(frozen=True, eq=False)
 class Rays:
-    """Each antenna's `hops` to the cells, (4, rays, M), and each link's `direct` rays, (4, rays).
+    """Each antenna's `hops` to the surface, (4, rays, M), and the links' `direct` rays, (4, rays).
 
     Both delays are (4, rays). `levels` gives the noise and the self-interference alone.
     """
@@ -109,6 +118,8 @@ class Rays:
     hop_delays_s: Real
     direct: Fading
     direct_delays_s: Real
+    layout: Layout
+    carrier_hz: float
 
     @property
     def flat(self) -> bool:
@@ -120,7 +131,7 @@ class Rays:
         return replace(self.levels, cascade=hops[SINK] * hops[SOURCE], direct=direct)
 
     def at(self, hz: float) -> tuple[Complex, Complex]:
-        """Each antenna's gain to each cell, (4, M), and the direct paths, (4,)."""
+        """Each antenna's gain to each element, (4, M), and the direct paths, (4,)."""
         hops = np.exp(-2j * np.pi * hz * self.hop_delays_s)[:, None] @ self.hops.gains
         direct = np.exp(-2j * np.pi * hz * self.direct_delays_s) * self.direct.gains
         return hops[:, 0], direct.sum(axis=1)
@@ -140,3 +151,27 @@ class Rays:
         hops = self.hops.faded(_among(DL)[..., None], kept, amplitude, rng)
         direct = self.direct.faded(_among(DOWNLINK, INTERFERENCE), kept, amplitude, rng)
         return replace(self, hops=hops, direct=direct)
+
+    def retuned(self, shift_hz: float, amplitude: float) -> Self:
+        turn, layout = -2 * np.pi * shift_hz, self.layout
+        hop_s = layout.hop_lengths_m / LIGHT_M_S + self.hop_delays_s[..., None]
+        direct_s = layout.direct_lengths_m / LIGHT_M_S + self.direct_delays_s
+        return replace(
+            self,
+            hops=self.hops.scaled(np.array(amplitude), turn * hop_s),
+            direct=self.direct.scaled(np.where(_among(SELF), 1, amplitude), turn * direct_s),
+            carrier_hz=self.carrier_hz + shift_hz,
+        )
+
+    def laid_out(self, new: Layout) -> Self:
+        """The same scatterers, with the antennas or the elements at other places."""
+        old, turn = self.layout, -2 * np.pi * self.carrier_hz / LIGHT_M_S
+        hops = self.hops.scaled(
+            (new.hop_amplitudes / old.hop_amplitudes)[:, None, None],
+            turn * (new.hop_lengths_m - old.hop_lengths_m),
+        )
+        direct = self.direct.scaled(
+            (new.direct_amplitudes / old.direct_amplitudes)[:, None],
+            turn * (new.direct_lengths_m - old.direct_lengths_m),
+        )
+        return replace(self, hops=hops, direct=direct, layout=new)

@@ -1,12 +1,16 @@
-"""The truth of a simulated bench: its channels as they change, and its cells as they are."""
+"""The truth of a simulated bench: its channels as they change, and its elements as they are."""
 
+import contextlib
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ..config.arrays import Complex, Ints
 from ..config.bench import SurfaceSettings
+from ..config.errors import InputError
 from ..config.simulator import SimSettings
+from ..config.states.sources import load_states
 from ..controller.model.wiring import Wiring
 from .paths import Paths, complex_normal
 
@@ -34,6 +38,9 @@ class Room:
         self._time_s = max(self._time_s, time_s)
         return self._paths
 
+    def rearrange(self, change: Callable[[Paths], Paths]) -> None:
+        self._paths = change(self._paths)
+
 
 class Cells:
     """Each element's true coefficients in each state: `t` and `r`, shaped (M, S)."""
@@ -60,6 +67,8 @@ class Cells:
             cells[:, element] = cells[:, element, state, None]
         cells[:, self.dead] = 0
         self.t, self.r = cells
+        self._table, self._source = table, surface.states
+        self._retuned: tuple[float, Complex] = (math.nan, cells)
 
         # A code that the table lacks does nothing defined; here it acts as state 0.
         self._state_of_code = np.zeros(2**16, int)
@@ -73,6 +82,26 @@ class Cells:
         """The elements' states for `codes` in wiring order, shaped (..., M)."""
         return self._state_of_code[codes[..., self._output_of_element]]
 
-    def coefficients(self, states: Ints) -> tuple[Complex, Complex]:
-        elements = np.arange(len(self.t))
-        return self.t[elements, states], self.r[elements, states]
+    def coefficients(
+        self, states: Ints, carrier_hz: float | None = None
+    ) -> tuple[Complex, Complex]:
+        """By default at the bench file's carrier."""
+        t, r = (self.t, self.r) if carrier_hz is None else self._at(carrier_hz)
+        elements = np.arange(len(t))
+        return t[elements, states], r[elements, states]
+
+    def _at(self, carrier_hz: float) -> Complex:
+        """Each element keeps its errors, and follows the table wherever that has been measured."""
+        if self._retuned[0] != carrier_hz:
+            cells, table = np.array([self.t, self.r]), None
+            with contextlib.suppress(InputError):
+                table = load_states(self._source, carrier_hz)
+            if table is not None and table.name == self._table.name:
+                old, new = np.array([self._table.t, self._table.r]), np.array([table.t, table.r])
+                ratio = np.divide(new, old, out=np.ones_like(new), where=old != 0)
+                ratios = np.repeat(ratio[:, None], len(self.t), axis=1)
+                for element, state in self.stuck.items():
+                    ratios[:, element] = ratio[:, state, None]
+                cells = cells * ratios
+            self._retuned = carrier_hz, cells
+        return self._retuned[1]

@@ -1,15 +1,19 @@
 """Random paths for a scenario: Rician links to a line array, or rays to a planar one."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..config.arrays import Complex, Real, from_db
-from ..config.simulator import Position, Scenario, SimSettings
+from ..config.bench import Bench
+from ..config.simulator import Position, Scenario
 from ..controller.model.channels import Channels
+from ..controller.model.geometry import LIGHT_M_S, element_places, pitch_m
 from ..controller.model.wiring import Wiring
+from .layout import SINK, SOURCE, Layout, places_of
 from .multiport import Multiport
-from .paths import SINK, SOURCE, Fading, Rays, complex_normal
+from .paths import Fading, Rays, complex_normal
 
 
 def _rician(sight: Complex, factor_db: float, rng: np.random.Generator) -> Complex:
@@ -61,13 +65,13 @@ def draw_channels(scenario: Scenario, elements: int, rng: np.random.Generator) -
     return Channels(cascade, direct, si_gain, si_share, noise_mw, noise_mw)
 
 
-def draw_rays(sim: SimSettings, wiring: Wiring, rng: np.random.Generator) -> Rays:
+def draw_rays(bench: Bench, wiring: Wiring, rng: np.random.Generator) -> Rays:
     """One draw of the paths to a planar surface, which stands upright along the x axis.
 
     Each path is its line of sight and `sim.echoes` plane waves from anywhere before the surface.
-    With no echoes, what is not in sight is scattered anew at each cell, with no delay.
+    With none, the scattered part is independent at each element, and has no delay.
     """
-    scenario, echoes = sim.scenario, max(sim.echoes, 1)
+    sim, scenario, echoes = bench.sim, bench.scenario, max(bench.sim.echoes, 1)
     levels = draw_channels(scenario, 1, rng)
     factor = from_db(scenario.rician_db)
     shares = np.sqrt(np.append(factor, np.full(echoes, 1 / echoes)) / (1 + factor))
@@ -106,4 +110,28 @@ def draw_rays(sim: SimSettings, wiring: Wiring, rng: np.random.Generator) -> Ray
         one_sided=wiring.table.reflect_only,
     )
     hop_fading = Fading(reach * hops, reach * shares[:, None])
-    return Rays(levels, surface, hop_fading, hop_delays_s, direct, direct_delays_s)
+
+    # So far the line of sight is a plane wave, and the pitch is half a wavelength.
+    carrier_hz, home, toward = bench.link.frequency_hz, places_of(scenario), direction[:, 1:]
+    at_surface = np.stack([toward.real, -toward.imag, height[:, 1:]], axis=-1) * bool(sim.echoes)
+    layout = Layout(
+        home,
+        home,
+        element_places(wiring.elements, wiring.columns, LIGHT_M_S / carrier_hz / 2),
+        at_surface,
+        _unit_vectors(rng, 4, echoes, 1 if sim.echoes else wiring.elements),
+        _unit_vectors(rng, 2, 4, echoes),
+        scenario.loss_exponent,
+    )
+    paths = Rays(
+        levels, surface, hop_fading, hop_delays_s, direct, direct_delays_s, layout, carrier_hz
+    )
+    if not (sim.near_field or bench.surface.pitch_m):
+        return paths
+    elements = element_places(wiring.elements, wiring.columns, pitch_m(bench))
+    return paths.laid_out(replace(layout, elements=elements, near_field=sim.near_field))
+
+
+def _unit_vectors(rng: np.random.Generator, *shape: int) -> Real:
+    vectors = rng.standard_normal((*shape, 3))
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))

@@ -101,6 +101,8 @@ class VirtualPluto:
             self.settings["tx_lo"] = round(bench.link.frequency_hz)
         for role in {"bs", "ul"}.intersection(roles):
             air.transmitters[role] = self.emission
+        if "bs" in roles:
+            air.tuned_hz = lambda: float(self.settings["rx_lo"])
 
     @property
     def listening(self) -> bool:

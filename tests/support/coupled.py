@@ -4,7 +4,11 @@ import math
 
 from support.truth import db, trial
 
-ONE_BIT = {"surface.states": "opensourceris", "link.frequency_hz": 5.53e9}
+ONE_BIT = {
+    "surface.states": "opensourceris",
+    "link.frequency_hz": 5.53e9,
+    "sim.scenario.loss_at_1m_db": 40,
+}
 # Both users stand near a reflect-only board and near each other, so that it must null y3.
 NULL = ONE_BIT | {
     "link.rate_ul": 3,
