@@ -13,7 +13,7 @@ from ..config.states.sources import bench_table, load_states
 from ..controller.devices import WALL_CLOCK, SurfaceInfo
 from ..controller.estimation.link_model import candidate_tables
 from ..controller.jobs.focus.job import Focus, FocusRequest, run_focus
-from ..controller.jobs.focus.radios import for_link, link_named, one_side, radio_source
+from ..controller.jobs.focus.radios import link_named, one_side, radio_source
 from ..controller.jobs.focus.states import board_states, unknown_table
 from ..controller.model.channels import Calibration
 from ..controller.model.patterns import Patterns
@@ -47,7 +47,7 @@ def focus_bench(
     pair = None if link is None and bench.has_meter else link_named(link or "uplink")
     if pair is not None and not bench.has_radios:
         raise InputError("--link picks a pair of radios, and this bench has none. Leave it out.")
-    setup, table = set_up_for_focus(bench if pair is None else for_link(bench, pair), sim_channels)
+    setup, table = set_up_for_focus(bench, sim_channels)
 
     guards: list[Guard] = []
 

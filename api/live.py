@@ -5,11 +5,14 @@ import functools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from ..config.bench import DEFAULT_TELEMETRY, Bench
+from ..config.errors import InputError
 from ..config.loading import dump_bench, load_bench
-from ..controller.jobs.testbed import Outcome, Testbed
+from ..controller.jobs.link.job import LinkJob
+from ..controller.jobs.outcome import Outcome
+from ..controller.jobs.testbed import Testbed
 from ..controller.model.channels import Calibration
 from ..controller.phy.front_end import FrontEnd
 from ..controller.record.writer import Record
@@ -19,6 +22,7 @@ from ..controller.run.lifecycle import Result, announcement, opened, reported
 from ..controller.run.telemetry import EndpointTaken, Publisher
 from ..controller.run.threads import one_blas_thread
 from ..drivers.claims import Claims
+from ..monitor.progress_line import ProgressLine, is_interactive
 from .setup import Setup, set_up
 
 T = TypeVar("T")
@@ -33,12 +37,14 @@ def open_bench(
     run_dir: str | Path | None = None,
     record_iq: bool = False,
     wait_for_subscriber_s: float = 0.0,
+    progress: bool | None = None,
 ) -> contextlib.AbstractContextManager[Testbed]:
     """Open a bench, given as a file, a preset or what `load_bench` returned.
 
     However the `with` block ends, signals included, the transmitters are off afterwards.
+    `progress` shows steps and warnings on standard error; by default in a notebook or at a prompt.
     """
-    return run_bench(
+    job = run_bench(
         bench if isinstance(bench, Bench) else load_bench(bench),
         "python",
         Outcome(run_dir=None if run_dir is None else Path(run_dir)),
@@ -46,7 +52,30 @@ def open_bench(
         sim_channels=sim_channels,
         record_iq=record_iq,
         wait_s=wait_for_subscriber_s,
+        sinks=[ProgressLine()] if (is_interactive() if progress is None else progress) else [],
     )
+    return _Unopened(job)
+
+
+class _Unopened(contextlib.AbstractContextManager[Testbed]):
+    """Only a `with` block can promise that the transmitters go off, so nothing works outside."""
+
+    def __init__(self, job: contextlib.AbstractContextManager[LinkJob]) -> None:
+        self._job = job
+
+    def __enter__(self) -> Testbed:
+        return Testbed(self._job.__enter__())
+
+    def __exit__(self, *exception: Any) -> bool | None:
+        return self._job.__exit__(*exception)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("_") or not hasattr(Testbed, name):
+            raise AttributeError(name)
+        raise InputError(
+            f"This bench is not open yet. Write `with open_bench(...) as bench:` and use "
+            f"bench.{name} inside that block, whose end turns the transmitters off."
+        )
 
 
 @contextlib.contextmanager
@@ -61,7 +90,7 @@ def run_bench(
     wait_s: float,
     sinks: Iterable[Sink] = (),
     solver: str | None = None,
-) -> Iterator[Testbed]:
+) -> Iterator[LinkJob]:
     """`open_bench` for the commands, which watch the events and read `outcome` after a failure."""
     setup = set_up(bench, sim_channels)
 
@@ -79,7 +108,7 @@ def run_bench(
         sinks=sinks,
         solver=solver,
     ) as front_end:
-        yield Testbed(front_end, outcome, seed)
+        yield LinkJob(front_end, outcome, seed)
 
 
 @contextlib.contextmanager

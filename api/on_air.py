@@ -8,7 +8,7 @@ from ..controller.estimation.evidence import NO_FRAME, Evidence
 from ..controller.estimation.tables import is_suspect, learning_helps
 from ..controller.jobs.air_check import Heard, survey
 from ..controller.jobs.calibrate.calibrator import Calibrator
-from ..controller.jobs.link.outcome import Outcome
+from ..controller.jobs.link.plan import Plan
 from ..controller.model.quality import Quality
 from ..controller.phy.front_end import FrontEnd
 from ..controller.run.events import Calibrated, Event, EventStream, Fault, Sounded
@@ -33,7 +33,7 @@ def check_air(setup: Setup, seed: int) -> list[Finding]:
         with Claims() as claims, Guard(claims.asked_to_stop) as guard:
             devices = setup.devices(seed, claims)
             with opened(setup.bench, setup.table, devices, events, guard) as front_end:
-                heard = survey(front_end, seed)
+                heard = survey(front_end, Plan.of_bench(front_end).objective.floors, seed)
                 findings += _judge_link("uplink", heard["bs"])
                 findings += _judge_link("downlink", heard["dl"])
                 if not any(finding.exit_code for finding in findings):
@@ -46,7 +46,7 @@ def check_air(setup: Setup, seed: int) -> list[Finding]:
 
 def _check_sounding(front_end: FrontEnd, seed: int, seen: list[Event]) -> Iterator[Finding]:
     try:
-        fit = Calibrator(front_end, Outcome(), seed).calibrate().fit
+        fit = Calibrator(front_end, seed).calibrate(Plan.of_bench(front_end).objective).fit
     except InputError as error:  # Such as a preset that fits the board far better.
         yield Finding("state table", "failed", str(error), error.exit_code)
         return

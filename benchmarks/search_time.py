@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 
-from starfd.controller.jobs.link.selection import pose
 from starfd.controller.probes.pilot_power import SOUNDING
 from starfd.controller.probes.protocol import Effort
 from starfd.controller.probes.sequences import plan
@@ -49,13 +48,9 @@ def refined(seed):
 def rival(name, seed, budget, best_mw):
     """The time to come within 1 dB, and the dB by which the last pattern missed the best."""
     with trial(TRUE_SCALE, seed, config="desk") as run:
-        start_s, front_end, gauge = (
-            run.sim.clock.monotonic(),
-            run.testbed._front_end,
-            run.testbed._loop.gauge(),
-        )
-        targets = run.testbed._loop.usual.targets
-        cost = link_cost(pose(front_end, gauge.with_self_interference(), targets, "exact"))
+        start_s, asked = run.sim.clock.monotonic(), run.job.default_plan
+        gauge = run.job.gain_probe(asked.targets)
+        cost = link_cost(asked.problem(run.job.front_end, gauge.with_self_interference()))
         probe, patterns, last = gauge.pilots, gauge.patterns, None
         probe.start()
         if budget.readings == math.inf:

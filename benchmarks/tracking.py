@@ -26,7 +26,7 @@ def follow(run):
 
     def judged_sleep(seconds):
         advance(seconds)
-        carrying = run.testbed._front_end.step == "verify"  # Sounding is outage, whatever the SINR.
+        carrying = run.job.front_end.step == "verify"  # Sounding is outage, whatever the SINR.
         sent, now_s = run.sent_mw(), clock.monotonic()
         if not carrying:
             verdict.update(sent=None, up=False)

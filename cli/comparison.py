@@ -12,7 +12,7 @@ from ..api.comparison.folder import Folder
 from ..api.comparison.summary import Entry
 from ..config.bench import Bench
 from ..controller.jobs.compare.row import Row
-from ..controller.jobs.link.outcome import Outcome
+from ..controller.jobs.outcome import Outcome
 from ..controller.run.events import LinkChecked, Notice, Progress, Stamped
 from .output import show, tell
 from .progress import Terminal

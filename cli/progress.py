@@ -8,6 +8,7 @@ from typing import Self
 from rich import progress
 
 from ..config.errors import Stopped
+from ..controller.model.objectives import LeastPower, Objective, objective_named
 from ..controller.run.events import (
     Fault,
     LinkChecked,
@@ -19,17 +20,9 @@ from ..controller.run.events import (
     Stamped,
 )
 from ..controller.run.lifecycle import Silenced
+from ..monitor.steps import step_name
 from .output import PlainConsole, show, tell
 from .spool import unblock_output
-
-_LABELS = {
-    "level": "Levelling",
-    "sound": "Sounding",
-    "solve": "Solving",
-    "refine": "Refining",
-    "compare": "Rows",
-    "search": "Searching",
-}
 
 
 class Terminal:
@@ -42,10 +35,11 @@ class Terminal:
         self.started = False
         self.silenced: Silenced | None = None
         self._patterns = self._links = 0
+        self._objective: type[Objective] = LeastPower
         self._cycles = cycles and not quiet
         self._tasks: dict[str, progress.TaskID] = {}
         self._bars = progress.Progress(
-            progress.TextColumn("{task.description:9}"),
+            progress.TextColumn("{task.description:13}"),
             progress.BarColumn(),
             progress.MofNCompleteColumn(),
             progress.TimeElapsedColumn(),
@@ -76,11 +70,11 @@ class Terminal:
             case Progress() if not self._bars.disable:
                 with contextlib.suppress(OSError):  # The terminal may have hung up.
                     self._advance(event)
-            case Refined() if "refine" in self._tasks and math.isfinite(event.needed_dbm):
-                note = f"round {event.number} needs {event.needed_dbm:.2f} dBm"
+            case Refined() if "refine" in self._tasks and math.isfinite(event.value):
+                note = f"{self._objective.quantity} {event.value:.2f} {self._objective.unit}"
                 self._bars.update(self._tasks["refine"], note=note)
             case RunStarted():
-                self.started = True
+                self.started, self._objective = True, objective_named(event.objective)
             case Silenced():
                 self.silenced = event
             case Sounded():
@@ -99,9 +93,7 @@ class Terminal:
     def _advance(self, event: Progress) -> None:
         if event.step not in self._tasks:
             self._bars.start()
-            self._tasks[event.step] = self._bars.add_task(
-                _LABELS.get(event.step, event.step), note=""
-            )
+            self._tasks[event.step] = self._bars.add_task(step_name(event.step), note="")
         self._bars.update(self._tasks[event.step], completed=event.done, total=event.total)
 
     def _end_bars(self) -> None:

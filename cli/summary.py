@@ -8,8 +8,9 @@ from rich.table import Table
 
 from ..config.arrays import to_db
 from ..config.bench import Bench
-from ..controller.jobs.link.outcome import Outcome, Refinement
+from ..controller.jobs.outcome import Outcome, Refinement
 from ..controller.model.channels import Calibration
+from ..controller.model.objectives import Objective, objective_named
 from ..controller.model.problem import Solution, Targets
 from ..controller.run.events import LinkChecked, solution_fields
 from .output import show
@@ -23,6 +24,7 @@ _MEASURED = (
     "mean_power_dbm",
     "energy_mj",
     "pilot_energy_mj",
+    "value",
 )
 _SOLVED = ("rate_ul", "rate_dl", "q_t", "q_r", "states", "lower_bound_dbm", "solve_s", "gap_db")
 
@@ -31,6 +33,7 @@ def live_fields(outcome: Outcome, bench: Bench) -> dict[str, Any]:
     """Every key of `optimize --live --json`; null for what the run did not reach."""
     fields: dict[str, Any] = dict.fromkeys(_POWERS + _SOLVED + _MEASURED)
     fields |= {"solver": bench.link.solver, "history_dbm": [], "refinement": outcome.refinement}
+    fields |= {"objective": bench.link.objective, "upper_bound": None}
     if outcome.solution:
         fields |= solution_fields(outcome.solution)
     fields["model_p_total_dbm"] = fields["p_total_dbm"]
@@ -39,6 +42,8 @@ def live_fields(outcome: Outcome, bench: Bench) -> dict[str, Any]:
         # The bound is proven for the fitted channels. The air may turn out kinder than they are.
         if (fields["lower_bound_dbm"] or -math.inf) > fields["p_total_dbm"]:
             fields["lower_bound_dbm"] = None
+        if (fields["upper_bound"] or math.inf) < outcome.link.value:
+            fields["upper_bound"] = None
     return (
         fields | run_fields(outcome, bench) | {"cycles": outcome.link.cycle if outcome.link else 0}
     )
@@ -81,7 +86,7 @@ def show_solution(solution: Solution, targets: Targets, surface: str) -> None:
         show(_links("by the model", (targets.rate_ul, targets.rate_dl), rates, powers))
     show(solution.message)
     if solution.hint:
-        show(solution.hint)
+        show(f"{solution.hint} --scheme star-hd solves for that.")
 
 
 def show_bench(bench: Bench, calibration: Calibration | None) -> None:
@@ -93,16 +98,22 @@ def show_bench(bench: Bench, calibration: Calibration | None) -> None:
     if calibration and (fit := calibration.fit).sounding_s is not None:
         verdict = "the linear model holds"
         if not fit.model_holds:
-            verdict = f"the linear model is off by {to_db(fit.model_error):.0f} dB"
+            verdict = f"linear model NMSE {to_db(fit.model_error):.0f} dB"
+        if fit.cause == "model" and not fit.poor:
+            verdict += ", as with mutual coupling"
         if fit.cause in ("drift", "slots"):
             verdict = "the readings did not repeat"
         poor = " (POOR)" if fit.poor else ""
-        show(f"Fit ({fit.method}, {fit.patterns} patterns): on unseen ones {verdict}{poor}")
+        show(f"Sounding ({fit.method}, {fit.patterns} patterns): {verdict}{poor}")
 
 
-def _refinement_line(done: Refinement) -> str:
-    saved = f"saved {done.gain_db:.2f} dB" if math.isfinite(done.gain_db) else "began unservable"
-    return f"Refined on the air ({done.rounds} rounds, {done.patterns} patterns): {saved}"
+def _refinement_line(done: Refinement, objective: type[Objective]) -> str:
+    won = f"gained {done.gain:.2f} {objective.unit}"
+    if not objective.at_caps:
+        won = f"saved {done.gain:.2f} dB"
+    if math.isnan(done.gain):
+        won = "the solver's pattern was infeasible"
+    return f"Refined on the air ({done.rounds} rounds, {done.patterns} patterns): {won}"
 
 
 def _energy_line(link: LinkChecked) -> str:
@@ -117,7 +128,7 @@ def _energy_line(link: LinkChecked) -> str:
 def show_live(outcome: Outcome, bench: Bench) -> None:
     show_bench(bench, outcome.calibration)
     if outcome.refinement:
-        show(_refinement_line(outcome.refinement))
+        show(_refinement_line(outcome.refinement, objective_named(bench.link.objective)))
     if link := outcome.link:
         targets = link.target_rate_ul, link.target_rate_dl
         rates = link.measured_rate_ul, link.measured_rate_dl

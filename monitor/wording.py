@@ -6,17 +6,11 @@ from typing import Literal, NamedTuple
 
 from . import messages as m
 from .state import RunState
+from .steps import step_name
 from .watcher import Watcher
 
 Tone = Literal["good", "bad", "warn", "idle"]
 
-_STEPS = {
-    "level": "Levelling",
-    "sound": "Sounding",
-    "solve": "Solving",
-    "refine": "Refining",
-    "search": "Searching",
-}
 _METHODS = {
     "coherent": "sounded coherently",
     "magnitudes": "sounded by magnitudes",
@@ -59,13 +53,9 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else " " for char in text)
 
 
-def _step_name(progress: m.Progress) -> str:
-    return _STEPS.get(progress.step, progress.step)
-
-
 def progress_text(progress: m.Progress) -> str:
     done = "done" if progress.done >= progress.total else f"{progress.done} of {progress.total}"
-    return f"{_step_name(progress)}: {done}"
+    return f"{step_name(progress.step)}: {done}"
 
 
 def ending(run: RunState, stop: m.Stop) -> Verdict:
@@ -93,7 +83,7 @@ def live_verdict(watcher: Watcher) -> Verdict:
         detail = "It may be busy, paused, cut off or killed. If it was killed, run starfd-ctl off."
         return Verdict(f"Controller quiet for {watcher.silent_s:.0f} s", "warn", detail)
     if progress := run.sounding:
-        return Verdict(_step_name(progress), "warn")
+        return Verdict(step_name(progress.step), "warn")
     link = run.latest(m.Link)
     if link is None or link.met is None:
         return Verdict("Running", "idle")

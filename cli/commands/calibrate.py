@@ -56,7 +56,7 @@ def calibrate(
     from ...config.states.sources import write_states
     from ...config.text.writing import check_writable
     from ...controller.files.channels import check_channel_path, write_channels
-    from ...controller.jobs.testbed import Outcome
+    from ...controller.jobs.outcome import Outcome
     from ..ending import reporting
     from ..session import build_bench, read_optional
     from ..summary import run_fields, show_bench
@@ -99,9 +99,9 @@ def calibrate(
             record_iq=record_iq,
             wait_s=wait_for_subscriber,
             sinks=[terminal],
-        ) as testbed,
+        ) as job,
     ):
-        calibration = testbed.calibrate()
+        calibration = job.calibrate(job.default_plan)
         out = write_channels(out, calibration, force)
         if states_out and calibration.table:
             states_out = write_states(states_out, calibration.table, force)

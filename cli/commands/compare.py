@@ -75,7 +75,7 @@ def compare(
     from ...api.live import run_bench
     from ...controller.jobs.compare.job import CompareJob
     from ...controller.jobs.compare.plan import Contest, choose_methods
-    from ...controller.jobs.link.outcome import Outcome
+    from ...controller.jobs.outcome import Outcome
     from ...controller.solvers.user import names_code
     from ..comparison import Commentary, compare_fields, show_comparison, verdict
     from ..ending import reporting
@@ -112,9 +112,9 @@ def compare(
             record_iq=False,
             wait_s=wait_for_subscriber,
             sinks=[folder, Commentary(terminal, len(contest), quiet=json)],
-        ) as testbed,
+        ) as job,
     ):
-        CompareJob(testbed._loop, contest).run()
+        CompareJob(job, contest).run()
         outcome.status, outcome.message = "ok", verdict(folder.rows)
 
 

@@ -59,7 +59,7 @@ def optimize(
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
-    """Meet both rate targets at the least total power.
+    """Meet both rate targets at the least total power, or maximise the rates within the caps.
 
     \b
     Examples:
@@ -70,7 +70,7 @@ def optimize(
     from ...api.live import run_bench
     from ...api.setup import set_up
     from ...controller.files.pattern import read_pattern
-    from ...controller.jobs.testbed import Outcome
+    from ...controller.jobs.outcome import Outcome
     from ...controller.solvers.solve import solver_name
     from ...controller.solvers.user import find_solver, names_code
     from ...controller.solvers.verdict import GIVEN
@@ -127,13 +127,18 @@ def optimize(
             wait_s=wait_for_subscriber,
             sinks=[terminal],
             solver=name,
-        ) as testbed,
+        ) as job,
     ):
-        cycles, wiring = 1 if cycles is None else cycles, testbed._front_end.wiring
+        cycles, plan, wiring = (
+            1 if cycles is None else cycles,
+            job.default_plan,
+            job.front_end.wiring,
+        )
         if given:
-            testbed._run_pattern(given.states(wiring.elements, wiring.columns), cycles)
+            pattern_states = given.states(wiring.elements, wiring.columns)
+            job.run_pattern(wiring.constraints.shown(pattern_states, str(pattern)), plan, cycles)
         else:
-            testbed.run(cycles, saved, solver=own)
+            job.run(plan.solved_by(own or plan.solver), cycles, saved)
 
 
 def _offline(
@@ -147,7 +152,7 @@ def _offline(
 ) -> int:
     from ...api.offline import pose
     from ...config.loading import load_bench
-    from ...controller.jobs.link.messages import offline_warning
+    from ...controller.jobs.calibrate.messages import offline_warning
     from ...controller.run.events import solution_fields
     from ...controller.solvers.solve import slow_warning, solve
     from ..summary import show_solution

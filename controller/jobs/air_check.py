@@ -7,6 +7,7 @@ import numpy as np
 from ...config.arrays import to_db
 from ..model.channels import DOWNLINK, UPLINK
 from ..model.patterns import Patterns
+from ..model.problem import Targets
 from ..phy.front_end import RECEIVERS, FrontEnd
 from ..phy.waveforms import PERIOD
 from ..probes.pilot_setup import set_up_pilots
@@ -30,10 +31,10 @@ class Heard:
     contrast_db: float
 
 
-def survey(front_end: FrontEnd, seed: int) -> dict[str, Heard]:
+def survey(front_end: FrontEnd, required: Targets, seed: int) -> dict[str, Heard]:
     """Level the bench and switch the surface a few times. Leaves the transmitters off."""
     patterns = Patterns.of(front_end.wiring, np.random.default_rng([seed, 1]))
-    setup = set_up_pilots(front_end, patterns)
+    setup = set_up_pilots(front_end, patterns, required)
     # Long captures add little to a reading's time, and a new bench's caps are low.
     setup.pilots.count = 4 * PERIOD
     sizes = abs(setup.pilots.read(patterns.random(_PATTERNS).repeat(2, axis=0)).values)

@@ -61,6 +61,10 @@ class Constraints:
         stuck = {element: state for element, state in stated.items() if element not in wired}
         return self.restricted(saved.groups, stuck)
 
+    def with_calibration(self, known: Calibration) -> Self:
+        """`with_file`, and with the calibration's table, which may have been learnt on the air."""
+        return replace(self, table=known.table or self.table).with_file(known)
+
     def restricted(self, groups: Groups = (), stuck: dict[int, int] | None = None) -> Self:
         """With more groups and more stuck elements.
 

@@ -77,6 +77,7 @@ class FrontEnd:
         self.radios = devices.radios
         self.ranges = power_ranges(bench, *(self.radios[r].power_range for r in ("bs", "ul")))
         self.step = "open"
+        self.readings = 0
         # Keyed by receiver: the UL user's carrier at the BS, and the BS's at the DL user.
         self.offsets = {role: Offset() for role in RECEIVERS}
         self.gains_db = dict.fromkeys(RECEIVERS, 0.0)

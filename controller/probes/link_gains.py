@@ -10,8 +10,9 @@ from ..estimation.evidence import Readings
 from ..model.channels import DOWNLINK, UPLINK, Calibration, Channels
 from ..model.patterns import Patterns
 from ..phy.front_end import RECEIVERS, OverloadError
+from ..phy.gain_control import fit_gain
 from ..run.events import Progress
-from .pilot_setup import PilotSetup, fit_gain
+from .pilot_setup import PilotSetup
 from .pilots import SENDER, Pilots
 from .self_interference import measure_residual
 
@@ -88,9 +89,7 @@ class GainProbe:
         for role in RECEIVERS:
             front_end.set_gain(role, front_end.sensitive_gains_db[role])
             fit_gain(front_end, role, _PEAK)
-        readings = pilots.read(patterns)
-        self.pilots.taken += pilots.taken
-        return readings
+        return pilots.read(patterns)
 
     def blind(self) -> Calibration:
         """The noise, with no channels."""

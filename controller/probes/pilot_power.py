@@ -1,5 +1,6 @@
-"""Pilots no louder than their readings need, and the probe that suits them."""
+"""Pilots with no more power than their readings need, and the probe that suits them."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from ...config.arrays import to_db
 from ..estimation.evidence import Readings
 from ..model.channels import SELF, UPLINK, Calibration
+from ..model.objectives import Objective
 from ..model.patterns import Patterns
 from .pilot_setup import PilotSetup, noise_in_band, typical_snr
 from .pilots import SENDER
@@ -20,6 +22,13 @@ class PilotSnr(NamedTuple):
 
     wanted: float
     least: float
+    uplink_sinr: float = 0.0
+    least_ul_mw: float = 0.0
+
+    def for_link(self, objective: Objective, least_ul_mw: float = 0.0) -> "PilotSnr":
+        """With a UL pilot that is strong enough to show what will interfere with the link."""
+        sinr = math.inf if objective.at_caps else objective.with_margin(0.0).targets.sinr_ul
+        return self._replace(uplink_sinr=sinr, least_ul_mw=least_ul_mw)
 
 
 # Noise costs the first sounding 0.01 dB, a refinement 0.03 dB, and an update 0.03 dB.
@@ -31,11 +40,8 @@ _WORTH_CHANGING_DB = 1.5
 _EXPECTED_PATTERNS = 32
 
 
-def adjust(setup: PilotSetup, probes: Readings, snr: PilotSnr, least_ul_mw: float = 0) -> Readings:
-    """Set each pilot for `loudness`. Returns `probes` with the noise that they would now have.
-
-    `least_ul_mw` keeps the UL user's pilot loud enough to show what interferes with the link.
-    """
+def adjust(setup: PilotSetup, probes: Readings, snr: PilotSnr) -> Readings:
+    """Set each pilot for `snr`. Returns `probes` with the noise that they would now have."""
     pilots, front_end = setup.pilots, setup.pilots.front_end
     by_magnitudes = obstacle(front_end) or front_end.bench.sounding.method == "magnitudes"
     wanted = _MAGNITUDES_SNR if by_magnitudes else max(reading_snr(pilots, snr.wanted), snr.wanted)
@@ -54,8 +60,8 @@ def adjust(setup: PilotSetup, probes: Readings, snr: PilotSnr, least_ul_mw: floa
     noise_ratio = 1 - own + own * pilots.powers_mw["bs"] / before["bs"]
     # The link gains on a random pattern by about a third of the elements, and a reading on the
     # link by the share of the band that it listens to. Twice the link's power shows enough.
-    link_snr = 2**front_end.bench.link.rate_ul * pilots.count / front_end.wiring.elements
-    settle("ul", max(before["ul"] * max(wanted, link_snr) / uplink * noise_ratio, least_ul_mw))
+    link_snr = (1 + snr.uplink_sinr) * pilots.count / front_end.wiring.elements
+    settle("ul", max(before["ul"] * max(wanted, link_snr) / uplink * noise_ratio, snr.least_ul_mw))
     if pilots.powers_mw != before:
         pilots.start()
     ratios = np.array([before[SENDER[link]] / pilots.powers_mw[SENDER[link]] for link in range(4)])
@@ -69,14 +75,13 @@ def best_probe(
     known: Calibration,
     heard: Readings,
     snr: PilotSnr,
-    least_ul_mw: float = 0,
 ) -> Probe:
     """The quickest probe for channels that are roughly `known`, with the noise just `heard`."""
     assert known.table is not None
     states = patterns.random(_EXPECTED_PATTERNS)
     values = known.channels.amplitudes(known.table.t[states], known.table.r[states]).T
     quietest = heard.take(np.full(len(states), heard.noise[:, :2].prod(axis=1).argmin()))
-    signal = adjust(setup, replace(quietest, states=states, values=values), snr, least_ul_mw)
+    signal = adjust(setup, replace(quietest, states=states, values=values), snr)
     probe = plan(setup.pilots, patterns, signal, snr.least)
     # A file from elsewhere names no method, and so nothing speaks against sequences.
     failed_before = known.fit.method is not None and not known.fit.coherent

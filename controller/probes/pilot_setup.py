@@ -1,32 +1,26 @@
-"""Levelling: receive gains, noise, pilot powers and frequency offsets."""
+"""Setting up the pilots: receive gains, noise, pilot powers and frequency offsets."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...config.arrays import Ints, Real, from_db, to_db
-from ...config.errors import DeviceError, TargetError
+from ...config.arrays import Ints, from_db, to_db
+from ...config.errors import TargetError
 from ..estimation.evidence import Readings
 from ..model.channels import DOWNLINK, UPLINK
 from ..model.patterns import Patterns
+from ..model.problem import Targets
+from ..phy.frequency_offset import SEARCH_GAIN_DB, tune_out_offset
 from ..phy.front_end import RECEIVERS, FrontEnd
-from ..phy.sinr import CAPTURE, noise_power
-from ..phy.tones import find_tone, power_spectrum
-from ..phy.waveforms import PERIOD, SEARCH_TONE, tone
-from ..run.events import Progress
+from ..phy.gain_control import find_sensitive_gain, fit_gain, measure_noise
+from ..phy.waveform import SENDER_TO
+from ..run.events import Notice, Progress
 from .pilots import Pilots
 
-# Two crystals of ±25 ppm, with a little to spare.
-SEARCH_PPM = 60
-# Noise this far below full scale spans 8 counts of 12 bits, so the ADC's own adds nothing to it.
-_QUIET = 1 / 256
-# A coarser ADC needs the noise higher: at least this many of its counts.
-_QUIET_COUNTS = 6
-# Random patterns peak well above the few that levelling sees.
+# Random patterns peak well above the few that are seen here.
 _PILOT_PEAK = 0.25
 _SOFT_START_DB = 30
-_SEARCH_COUNT = 4 * PERIOD
 _SEARCH_PATTERNS = 16
 
 
@@ -35,7 +29,7 @@ class PilotSetup:
     """The pilots to sound with, and each receiver's noise in the signal's band.
 
     `held_back_db` is how far below the caps the pilots must stay, lest a receiver clip, and
-    `loudest_mw` the most that each may be.
+    `most_mw` the most that each may be.
     """
 
     pilots: Pilots
@@ -44,11 +38,14 @@ class PilotSetup:
     most_mw: dict[str, float]
 
 
-def set_up_pilots(front_end: FrontEnd, patterns: Patterns) -> PilotSetup:
-    """Leaves the oscillators tuned together, and the pilots on."""
+def set_up_pilots(front_end: FrontEnd, patterns: Patterns, required: Targets) -> PilotSetup:
+    """Leaves the oscillators tuned together, and the pilots on.
+
+    Raises `TargetError` if a link is not heard for which `required` has a rate.
+    """
     front_end.step = "level"
     pilots, noise_mw, held_back_db = front_end.with_settings_held(
-        lambda: _find_levels(front_end, patterns)
+        lambda: _find_levels(front_end, patterns, required)
     )
     pilots.start()
     _balance(pilots, pilots.read(patterns.random(4)), noise_mw["bs"])
@@ -56,42 +53,26 @@ def set_up_pilots(front_end: FrontEnd, patterns: Patterns) -> PilotSetup:
     return PilotSetup(pilots, noise_mw, held_back_db, dict(pilots.powers_mw))
 
 
-def _find_levels(front_end: FrontEnd, patterns: Patterns) -> tuple[Pilots, dict[str, float], float]:
+def _find_levels(
+    front_end: FrontEnd, patterns: Patterns, required: Targets
+) -> tuple[Pilots, dict[str, float], float]:
     front_end.emit(Progress("level", 0, 3))
     front_end.silence()
     for role in RECEIVERS:
-        _find_quiet_gain(front_end, role)
+        find_sensitive_gain(front_end, role)
     noise_mw = {role: measure_noise(front_end, role) for role in RECEIVERS}
     front_end.emit(Progress("level", 1, 3))
     pilots, held_back_db = _raise_pilots(front_end, patterns.random(4))
     front_end.emit(Progress("level", 2, 3))
-    for receiver, sender in (("bs", "ul"), ("dl", "bs")):
-        _tune(front_end, receiver, sender, pilots.powers_mw[sender], _search_patterns(patterns))
+    unheard = [
+        receiver
+        for receiver, sender in SENDER_TO.items()
+        if not tune_out_offset(
+            front_end, receiver, pilots.powers_mw[sender], _search_patterns(patterns)
+        )
+    ]
+    _refuse_unless_heard(pilots, unheard, required)
     return pilots, noise_mw, held_back_db
-
-
-def measure_noise(front_end: FrontEnd, role: str) -> float:
-    """The noise in the signal's band at the present gain, between any bursts."""
-    takes = [noise_power(front_end.capture(role, CAPTURE)) for _ in range(2)]
-    while len(takes) < 12 and sum(not bursty for _, bursty in takes) < 2:
-        takes.append(noise_power(front_end.capture(role, CAPTURE)))
-    steady = [power for power, bursty in takes if not bursty]
-    return float(np.mean(steady)) if steady else min(power for power, _ in takes)
-
-
-def fit_gain(front_end: FrontEnd, role: str, peak_share: float) -> float:
-    """Lower the gain until the peak is within this share of full scale. Returns the peak."""
-    while True:
-        # The lower of two, so that a burst from another station does not set the gain.
-        capture = front_end.grab(role, PERIOD)
-        if capture.peak > peak_share * capture.full_scale:
-            capture = min(capture, front_end.grab(role, PERIOD), key=lambda taken: taken.peak)
-        if capture.clipped:  # This costs 10 dB more, so it takes a third to believe it.
-            capture = front_end.grab(role, PERIOD)
-        excess_db = 2 * to_db(capture.peak / capture.full_scale / peak_share)
-        if excess_db <= 0 or front_end.at_least_gain(role):
-            return capture.peak / capture.full_scale
-        front_end.set_gain(role, front_end.gains_db[role] - (excess_db + 10 * capture.clipped))
 
 
 def typical_snr(readings: Readings) -> tuple[float, float]:
@@ -107,29 +88,6 @@ def noise_in_band(pilots: Pilots, probes: Readings) -> float:
     """What the BS heard in the signal's band during `probes`, in mW, its own noise included."""
     # A Hann window's bin is 1.5 bins wide, and the signal's band is a quarter of all bins.
     return float(np.median(probes.noise[:, UPLINK])) * pilots.powers_mw["ul"] * pilots.count / 6
-
-
-def _find_quiet_gain(front_end: FrontEnd, role: str) -> None:
-    """The least gain at which the receiver is as sensitive as it can be."""
-    front_end.set_gain(role, 40)
-    for _ in range(8):
-        capture = front_end.grab(role, 4 * PERIOD)
-        spread = float(np.quantile(capture.samples.reshape(32, -1).std(axis=1), 0.25))
-        before_db = front_end.gains_db[role]
-        count = min(np.diff(np.unique(capture.samples.real)), default=0.0)
-        wanted = max(_QUIET * capture.full_scale, _QUIET_COUNTS * count * (not capture.clipped))
-        excess_db = 2 * to_db(max(spread / wanted, 0.03))
-        if capture.clipped and (spread == 0 or excess_db > 30):
-            if front_end.at_least_gain(role):
-                raise front_end.overload(role)
-            excess_db = 40
-        if abs(excess_db) > 1:
-            front_end.set_gain(role, before_db - excess_db + 0.5)
-        if front_end.gains_db[role] == before_db:
-            break
-    if spread == 0:
-        raise DeviceError(front_end.radios[role].name, "its samples never change", "Replug it.")
-    front_end.sensitive_gains_db[role] = front_end.gains_db[role]
 
 
 def _raise_pilots(front_end: FrontEnd, patterns: Ints) -> tuple[Pilots, float]:
@@ -164,53 +122,36 @@ def _raise_pilots(front_end: FrontEnd, patterns: Ints) -> tuple[Pilots, float]:
 
 
 def _search_patterns(patterns: Patterns) -> Iterator[Ints]:
-    """Random patterns, then coarser ones, which are louder where neighbours add in phase."""
+    """Random patterns, then coarser ones, which are stronger where neighbours add in phase."""
     yield from patterns.random(_SEARCH_PATTERNS)
     for size in (8, 32):
         yield from patterns.grouped(size).random(_SEARCH_PATTERNS // 2)
 
 
-def _tune(
-    front_end: FrontEnd, receiver: str, sender: str, power_mw: float, patterns: Iterator[Ints]
-) -> None:
-    """Find one carrier offset from a lone tone, and tune it out."""
-    reach = min(SEARCH_PPM * 1e-6 * front_end.bench.link.frequency_hz / front_end.rate_hz, 0.24)
-
-    def spectrum() -> Real:
-        return power_spectrum(front_end.capture(receiver, _SEARCH_COUNT))
-
-    front_end.silence()
-    off = spectrum()
-    front_end.send(sender, tone(SEARCH_TONE), power_mw)
-    total = np.zeros_like(off)
-    for taken, states in enumerate(patterns, 1):
-        on = front_end.measure(states, spectrum)
-        # Scaled by its own floor, a capture with a burst in it counts for little.
-        total += on * (np.median(off) / np.median(on))
-        found = find_tone(total / taken, off, taken, SEARCH_TONE, reach)
-        # One pattern may fade the tone below the sender's own oscillator leakage or a spur.
-        if found is not None and taken >= 2:
-            front_end.tune_out(receiver, (found - SEARCH_TONE) * front_end.rate_hz)
-            return
-    _unheard(front_end, receiver, power_mw)
-
-
-def _unheard(front_end: FrontEnd, receiver: str, power_mw: float) -> None:
-    link, target = ("uplink", front_end.bench.link.rate_ul)
-    if receiver == "dl":
-        link, target = "downlink", front_end.bench.link.rate_dl
-    if not target:
-        return
-    # The search hears a tone 27 dB below the noise in the signal's band, and the best pattern
-    # gains on a random one about as much as there are elements.
-    short_db = to_db((2**target - 1) / front_end.wiring.elements) + 27
-    amount = f"it is about {short_db:.0f} dB of SINR short, or more" if short_db > 0 else ""
-    raise TargetError(
-        f"The {link} target of {target:g} bit/s/Hz cannot be met: "
-        f"{front_end.radios[receiver].name} hears no pilot at {to_db(power_mw):.2f} dBm"
-        f"{amount and ', so ' + amount}. The limit is the cap, or there is no channel: check "
-        "the antennas, and raise the cap or add an amplifier."
-    )
+def _refuse_unless_heard(pilots: Pilots, unheard: list[str], required: Targets) -> None:
+    """A link with a target must be heard, and so must at least one link."""
+    front_end = pilots.front_end
+    links = {
+        "bs": ("uplink", required.rate_ul, pilots.powers_mw["ul"]),
+        "dl": ("downlink", required.rate_dl, pilots.powers_mw["bs"]),
+    }
+    remedy = "check the antennas, and raise the cap or add an amplifier."
+    for receiver in unheard:
+        link, target, power_mw = links[receiver]
+        silent = f"{front_end.radios[receiver].name} hears no pilot at {to_db(power_mw):.2f} dBm"
+        if not target:
+            continue
+        # The best pattern gains on a random one about as much as there are elements.
+        short_db = to_db(required.sinr_for(target) / front_end.wiring.elements) + SEARCH_GAIN_DB
+        amount = f", so it is about {short_db:.0f} dB of SINR short, or more" * (short_db > 0)
+        raise TargetError(
+            f"The {link} target of {target:g} bit/s/Hz cannot be met: {silent}{amount}. The limit "
+            f"is the cap, or there is no channel: {remedy}"
+        )
+    if len(unheard) == len(links):
+        raise TargetError(f"Neither receiver hears a pilot: {remedy}")
+    for receiver in unheard:
+        front_end.emit(Notice(f"No pilot is heard on the {links[receiver][0]}; going on without."))
 
 
 def _balance(pilots: Pilots, probes: Readings, noise_mw: float) -> None:

@@ -29,20 +29,19 @@ _RETAKES = 3
 class Pilots:
     """Each reading has a phase of its own, so only its size counts.
 
-    `count` is the samples in one capture. `taken` counts readings, and `discarded` spoilt ones.
+    `count` is the samples in one capture. `discarded` counts those lost to interference.
     """
 
     front_end: FrontEnd
     powers_mw: dict[str, float]
     gains_db: dict[str, float] = field(default_factory=dict)
     count: int = PERIOD
-    taken: int = 0
     discarded: int = 0
     _usual_noise: dict[str, float] = field(default_factory=dict)
 
     @property
     def spent(self) -> Effort:
-        return Effort(self.taken, self.front_end.clock.monotonic())
+        return Effort(self.front_end.readings, self.front_end.clock.monotonic())
 
     def start(self) -> None:
         self.front_end.energy.carrying = False
@@ -67,7 +66,7 @@ class Pilots:
     def keep(self, take: Callable[[], Readings]) -> Readings:
         """Count and record what `take` reads, once nothing has spoilt it."""
         readings = self.front_end.with_settings_held(take)
-        self.taken += len(readings)
+        self.front_end.readings += len(readings)
         self.front_end.emit(Sounded(readings))
         return readings
 

@@ -5,9 +5,10 @@ import numpy as np
 from ...config.arrays import Ints, Real
 from ..model.channels import SELF, Calibration
 from ..model.patterns import Patterns
+from ..phy.gain_control import measure_noise
 from ..phy.sinr import CAPTURE, Reception, cancel
 from ..phy.waveforms import wideband
-from .pilot_setup import PilotSetup, measure_noise
+from .pilot_setup import PilotSetup
 
 _EXTREMES = 3
 _CANDIDATES = 96

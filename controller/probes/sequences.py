@@ -93,7 +93,7 @@ def obstacle(front_end: FrontEnd) -> str | None:
     """Why no sequence can serve this bench, however strong its signal."""
     if not front_end.can_play:
         return "this board cannot play a sequence"
-    if front_end.bench.surface.groups:
+    if front_end.wiring.constraints.groups:
         return "a sequence cannot follow surface.groups"
     if _least_dwell_s(front_end) > _LONGEST_DWELL_S:
         return "the surface switches too slowly to keep the carrier's phase"
@@ -126,7 +126,9 @@ def plan(pilots: Pilots, patterns: Patterns, probes: Readings, slot_snr: float) 
     size = abs(probes.values[:, :SELF])
     weakest = np.min(size / (size.mean(axis=0) + 1e-60), axis=1)
     reference = probes.states[weakest.argmax()]
-    return Sequences(pilots, Timing(reference, dwell_s, rows, run, patterns.size, pilots.taken))
+    return Sequences(
+        pilots, Timing(reference, dwell_s, rows, run, patterns.size, front_end.readings)
+    )
 
 
 def _least_dwell_s(front_end: FrontEnd) -> float:

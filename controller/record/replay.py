@@ -219,7 +219,7 @@ def _targets_to_try(
 
 
 def _posed(recorded: Problem, calibration: Calibration, targets: Targets) -> Problem:
-    """The recorded problem on the new fit. Noise, caps and stuck elements were not fitted."""
+    """The recorded problem on the new fit. Noise, caps and constraints were not fitted."""
     before = recorded.channels
     return replace(
         recorded,
@@ -227,7 +227,6 @@ def _posed(recorded: Problem, calibration: Calibration, targets: Targets) -> Pro
             calibration.channels, noise_ul_mw=before.noise_ul_mw, noise_dl_mw=before.noise_dl_mw
         ),
         table=calibration.table or recorded.table,
-        groups=calibration.groups,
         targets=targets,
     )
 

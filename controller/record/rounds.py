@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..jobs.link.selection import concluded
+from ..jobs.link.refinement import concluded
 from ..model.quality import Quality
 from ..run.events import Refined, Solved
 from ..search.costs import link_cost

@@ -49,6 +49,7 @@ class RunStarted(Event):
     target_rate_dl: float
     margin_db: float
     solver: str
+    objective: str = "power"
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +125,8 @@ class Solved(Event):
 class Refined(Event):
     """One round of refinement on the air, counted from 1 after each solve, towards `targets`.
 
-    `needed_dbm` is the total power that the pattern so far needs, as measured; NaN if none serves.
+    `needed_dbm` is the total power that the pattern so far needs, as measured, and `value` the
+    objective's figure for it. Each is NaN where the pattern is infeasible.
     """
 
     topic = "refinement"
@@ -132,6 +134,7 @@ class Refined(Event):
     round: Round
     targets: Targets
     needed_dbm: float
+    value: float = math.nan
 
     def payload(self) -> dict[str, Any]:
         done = self.round
@@ -143,6 +146,7 @@ class Refined(Event):
             "measured_gain_db": done.gain_db,
             "kept": done.kept,
             "needed_dbm": self.needed_dbm,
+            "value": self.value,
             "states": done.states,
         }
 
@@ -196,6 +200,8 @@ class LinkChecked(Event):
     mean_power_dbm: float = math.nan
     energy_mj: float = math.nan
     pilot_energy_mj: float = math.nan
+    objective: str = "power"
+    value: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)

@@ -75,6 +75,7 @@ def announcement(bench: Bench, command: str, seed: int) -> RunStarted:
         target_rate_dl=link.rate_dl,
         margin_db=link.margin_db,
         solver=link.solver,
+        objective=link.objective,
     )
 
 

@@ -1,19 +1,19 @@
-"""The link's account: every measurement, every miss, the time that it held and the energy."""
+"""A link's statistics: its misses, the share of time that it held, and the energy sent."""
 
 import math
 
 from ...config.arrays import to_db
-from ..jobs.link.power_control import LinkCheck
-from ..model.problem import Targets
+from ..model.objectives import Objective
 from ..phy.front_end import FrontEnd
+from ..phy.measurement import Measurement
 from .events import LinkChecked, LinkMissed
 
 
 class LinkStatistics:
-    """Its time begins with the first cycle's verdict. `targets` have no margin."""
+    """Its time begins with the first cycle's verdict. `objective` is that of the link on air."""
 
-    def __init__(self, front_end: FrontEnd, targets: Targets) -> None:
-        self.targets = targets
+    def __init__(self, front_end: FrontEnd, objective: Objective) -> None:
+        self.objective = objective
         self._front_end = front_end
         self._cycle = self._misses = self._cycles_missed = 0
         self._start_s = self._start_mj = math.nan
@@ -24,10 +24,10 @@ class LinkStatistics:
         """The link has gone off the air, so the time until it is next measured is outage."""
         self._mark_s = None
 
-    def witness(self, check: LinkCheck) -> None:
+    def count(self, measurement: Measurement) -> None:
         """Credit the time since the last measurement if this one meets the targets."""
         met, running_s = (
-            check.meets(self.targets),
+            measurement.satisfies(self.objective),
             self._front_end.clock.monotonic() - self._front_end.suspended_s,
         )
         if met and self._cycle and self._mark_s is not None:
@@ -35,45 +35,47 @@ class LinkStatistics:
         self._mark_s = running_s
         if not met:
             self._misses += 1
-            self._front_end.emit(LinkMissed(cycle=self._cycle + 1, **self._figures(check)))
+            self._front_end.emit(LinkMissed(cycle=self._cycle + 1, **self._figures(measurement)))
 
-    def close_cycle(self, check: LinkCheck) -> LinkChecked:
+    def close_cycle(self, measurement: Measurement) -> LinkChecked:
         """The cycle's one verdict, on its last measurement."""
-        energy, met = self._front_end.energy, check.meets(self.targets)
+        energy, met = self._front_end.energy, measurement.satisfies(self.objective)
         if not self._cycle:
             self._start_s, self._start_mj = self._front_end.clock.monotonic(), energy.total_mj
         self._cycle += 1
         misses, self._misses = self._misses, 0
         self._cycles_missed += bool(misses)
-        figures = self._figures(check)
+        figures = self._figures(measurement)
         elapsed_s = figures["bench_time_s"] if self._cycle > 1 else 0.0
-        sent_mw = check.p_ul_mw + check.p_dl_mw
+        sent_mw = sum(measurement.powers_mw)
         mean_mw = (energy.total_mj - self._start_mj) / elapsed_s if elapsed_s else sent_mw
         return LinkChecked(
             cycle=self._cycle,
             met=met,
             availability=min(self._up_s / elapsed_s, 1.0) if elapsed_s else float(met),
-            constellation_ul=check.uplink.constellation,
-            constellation_dl=check.downlink.constellation,
+            constellation_ul=measurement.uplink.constellation,
+            constellation_dl=measurement.downlink.constellation,
             misses=misses,
             cycles_missed=self._cycles_missed,
             mean_power_dbm=to_db(mean_mw),
             energy_mj=energy.total_mj,
             pilot_energy_mj=energy.pilots_mj,
+            objective=self.objective.name,
+            value=measurement.value(self.objective),
             **figures,
         )
 
-    def _figures(self, check: LinkCheck) -> dict[str, float]:
+    def _figures(self, measurement: Measurement) -> dict[str, float]:
         return {
-            "p_ul_dbm": to_db(check.p_ul_mw),
-            "p_dl_dbm": to_db(check.p_dl_mw),
-            "p_total_dbm": to_db(check.p_ul_mw + check.p_dl_mw),
-            "measured_rate_ul": check.rate_ul,
-            "measured_rate_dl": check.rate_dl,
-            "sinr_ul_db": to_db(check.uplink.sinr),
-            "sinr_dl_db": to_db(check.downlink.sinr),
-            "target_rate_ul": self.targets.rate_ul,
-            "target_rate_dl": self.targets.rate_dl,
+            "p_ul_dbm": to_db(measurement.powers_mw[0]),
+            "p_dl_dbm": to_db(measurement.powers_mw[1]),
+            "p_total_dbm": to_db(sum(measurement.powers_mw)),
+            "measured_rate_ul": measurement.rates[0],
+            "measured_rate_dl": measurement.rates[1],
+            "sinr_ul_db": to_db(measurement.uplink.sinr),
+            "sinr_dl_db": to_db(measurement.downlink.sinr),
+            "target_rate_ul": self.objective.targets.rate_ul,
+            "target_rate_dl": self.objective.targets.rate_dl,
             "bench_time_s": self._front_end.clock.monotonic() - self._start_s
             if self._cycle
             else 0.0,

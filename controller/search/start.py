@@ -54,7 +54,7 @@ def local_model(problem: Problem, fit: Quality, patterns: Patterns, states: Ints
     )
 
 
-def turned(problem: Problem, patterns: Patterns, states: Ints) -> Ints:
+def rotations(problem: Problem, patterns: Patterns, states: Ints) -> Ints:
     """`states` with every t, and every r, turned by the same quarters: (K, M), K at most 15.
 
     The linear model sees a turn only through the direct paths. Neighbours that couple add a wave

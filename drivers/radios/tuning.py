@@ -3,7 +3,7 @@
 import math
 
 from ...config.errors import InputError
-from ...controller.probes.pilot_setup import SEARCH_PPM
+from ...controller.phy.frequency_offset import SEARCH_PPM
 
 _STOCK_HZ = (325e6, 3.8e9)
 

@@ -15,7 +15,7 @@ def compared(run, methods=(), rates=(4.0,), repeats=1, readings=None, solvers=()
     link = run.sim.bench.link
     targets = tuple(Targets(link.rate_ul, rate, link.margin_db) for rate in rates)
     contest = Contest(choose_methods(methods, solvers), targets, repeats, readings)
-    CompareJob(run.testbed._loop, contest).run()
+    CompareJob(run.job, contest).run()
     return run.of("row")
 
 
@@ -24,7 +24,7 @@ def stepped_mw(run, states, rate_ul, rate_dl):
     ul, dl = (
         limits.cap_mw * 10 ** (-0.025 * np.arange(280)) if rate else np.zeros(1)
         for limits, rate in zip(
-            map(run.testbed._front_end.ranges.get, ("ul", "bs")), (rate_ul, rate_dl), strict=True
+            map(run.job.front_end.ranges.get, ("ul", "bs")), (rate_ul, rate_dl), strict=True
         )
     )
     ul, channels, margin = ul[:, None], run.channels, 10 ** (run.sim.bench.link.margin_db / 10)
@@ -49,7 +49,7 @@ def true_gains(run, patterns, *, at_pilots):
         fields = [np.where([True, False] * 2, ul(states), bs(states)) for states in patterns]
     else:
         fields = [run.amplitudes(states) for states in patterns]
-    true, ranges, c = np.abs(fields) ** 2, run.testbed._front_end.ranges, run.channels
+    true, ranges, c = np.abs(fields) ** 2, run.job.front_end.ranges, run.channels
     sent = np.array([ranges[role].cap_mw for role in ("ul", "bs", "ul", "bs")])
     noise = np.array([c.noise_ul_mw, c.noise_dl_mw, c.noise_dl_mw, c.noise_ul_mw])
     return np.where(true * sent > 100 * noise, true, np.nan)

@@ -13,7 +13,8 @@ import numpy as np
 from starfd.api import Calibration, Problem, Targets, Testbed, load_bench, load_states, solve
 from starfd.api.setup import set_up
 from starfd.config.states import StateTable
-from starfd.controller.jobs.testbed import Outcome
+from starfd.controller.jobs.link.job import LinkJob
+from starfd.controller.jobs.outcome import Outcome
 from starfd.controller.run.events import EventStream
 from starfd.controller.run.guard import Guard
 from starfd.controller.run.lifecycle import opened
@@ -59,6 +60,7 @@ class Trial:
     sim: SimulatedBench
     events: list
     table: StateTable
+    job: LinkJob
 
     @property
     def targets(self):
@@ -169,7 +171,8 @@ def trial(overrides=None, seed=0, channels=None, config=LINEAR_DESK, sinks=(), *
         Guard() as guard,
         opened(setup.bench, setup.table, sim.devices(), stream, guard) as front_end,
     ):
-        yield Trial(Testbed(front_end, Outcome(), seed), sim, events, real.table)
+        job = LinkJob(front_end, Outcome(), seed)
+        yield Trial(Testbed(job), sim, events, real.table, job)
 
 
 def judge(run):

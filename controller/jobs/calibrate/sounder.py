@@ -9,6 +9,7 @@ from ...estimation.estimate import loss_db
 from ...estimation.evidence import Method, Readings
 from ...estimation.tables import is_suspect
 from ...model.channels import Calibration
+from ...model.objectives import Objective
 from ...model.patterns import Patterns
 from ...phy.waveforms import PERIOD
 from ...probes.pilot_power import SOUNDING, UPDATING, PilotSnr, adjust, best_probe
@@ -37,6 +38,7 @@ class Sounder:
 
     setup: PilotSetup
     patterns: Patterns
+    objective: Objective
     previous: Calibration | None
     start_s: float
     max_loss_db: float
@@ -44,13 +46,23 @@ class Sounder:
 
     @classmethod
     def begin(
-        cls, setup: PilotSetup, patterns: Patterns, previous: Calibration | None
+        cls,
+        setup: PilotSetup,
+        patterns: Patterns,
+        objective: Objective,
+        previous: Calibration | None,
     ) -> "Sounder":
         front_end, settings = setup.pilots.front_end, setup.pilots.front_end.bench.sounding
         front_end.step, setup.pilots.discarded = "sound", 0
         learn = settings.learn_states and not (previous and previous.fit.learned)
         return cls(
-            setup, patterns, previous, front_end.clock.monotonic(), settings.max_loss_db, learn
+            setup,
+            patterns,
+            objective,
+            previous,
+            front_end.clock.monotonic(),
+            settings.max_loss_db,
+            learn,
         )
 
     def afresh(self) -> SoundingFit:
@@ -64,7 +76,7 @@ class Sounder:
         if min(typical_snr(probes)) < sizing.DOUBTFUL_SNR:
             patterns, probes = sizing.grouped_if_it_helps(pilots, patterns)
         sounder = replace(self, patterns=patterns)
-        signal = adjust(self.setup, probes, SOUNDING)
+        signal = adjust(self.setup, probes, SOUNDING.for_link(self.objective))
         sounding = sounder._by_sequences(probes, signal)
         return sounding or sounder._by_magnitudes(signal, pattern_s)
 
@@ -81,7 +93,9 @@ class Sounder:
         assert self.previous is not None
         self.setup.pilots.start()
         parts = [self.setup.pilots.read(self.patterns.random(_UPDATE_PROBES))]
-        probe = best_probe(self.setup, self.patterns, self.previous, parts[0], UPDATING)
+        probe = best_probe(
+            self.setup, self.patterns, self.previous, parts[0], UPDATING.for_link(self.objective)
+        )
         if isinstance(probe, Sequences):
             sounding = self._fit("update", [*parts, self._mix(probe, varied=False)])
             if not sounding.fit.poor:
@@ -126,7 +140,7 @@ class Sounder:
 
     def _probe_and_play(self, snr: PilotSnr) -> SoundingFit | None:
         probes = self.setup.pilots.read(self.patterns.random(_PROBES))
-        signal = adjust(self.setup, probes, snr)
+        signal = adjust(self.setup, probes, snr.for_link(self.objective))
         probe = plan(self.setup.pilots, self.patterns, signal, snr.least)
         return None if isinstance(probe, str) else self._play(probe, probes)
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ....config.arrays import Ints, to_db
 from ...model.channels import Calibration
-from ...model.powers import least_powers
-from ...model.problem import Problem, Solution, Targets
+from ...model.problem import Problem, Targets
+from ...phy.measurement import Measurement
 from ...probes.link_gains import GainProbe
 from ...probes.protocol import Effort
 from ...run.events import Progress
@@ -18,10 +18,10 @@ from ...search.baselines import SEARCHES
 from ...search.costs import link_cost
 from ...solvers.baselines import in_slots
 from ...solvers.solve import MAX_AO_SCA_UNITS, solve
-from ..link.job import LinkJob, Plan
+from ..link.job import LinkJob
 from ..link.messages import link_verdict
-from ..link.power_control import LinkCheck
-from ..link.selection import pose
+from ..link.plan import Plan
+from ..link.power_control import settle
 from .pair import ONE_SIDED_DB, conventional_pattern, one_sided_states
 from .plan import REFINED, SAMPLERS, Contest, Turn
 from .row import Row
@@ -43,7 +43,7 @@ class _Slot:
 
     states: Ints
     targets: Targets
-    check: LinkCheck
+    check: Measurement
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,39 +100,39 @@ class CompareJob:
         checks = [slot.check for slot in slots]
         row = replace(
             row,
-            measured_rate_ul=sum(check.rate_ul for check in checks) / shares,
-            measured_rate_dl=sum(check.rate_dl for check in checks) / shares,
+            measured_rate_ul=sum(check.rates[0] for check in checks) / shares,
+            measured_rate_dl=sum(check.rates[1] for check in checks) / shares,
             pattern=slots[-1].states,
             ul_pattern=slots[0].states if len(slots) > 1 else None,
         )
         if misses := [miss for slot in slots if (miss := self._miss(slot))]:
             where = "In its own slot, at twice the rate: " * (shares > 1)
             return replace(row, status="unmet", note=where + " ".join(misses))
-        p_ul = sum(check.p_ul_mw for check in checks) / shares
-        p_dl = sum(check.p_dl_mw for check in checks) / shares
+        p_ul = sum(check.powers_mw[0] for check in checks) / shares
+        p_dl = sum(check.powers_mw[1] for check in checks) / shares
         row = replace(row, p_ul_dbm=to_db(p_ul), p_dl_dbm=to_db(p_dl))
         return replace(row, status="ok", p_total_dbm=to_db(p_ul + p_dl))
 
     def _miss(self, slot: _Slot) -> str | None:
-        ranges, bare = self._front_end.ranges, replace(slot.targets, margin_db=0.0)
-        if not slot.check.meets(bare):
-            return link_verdict(slot.check, bare, ranges)
-        if least_powers(slot.check.gains, slot.targets, ranges["ul"], ranges["bs"]) is None:
+        objective = self._plan(slot.targets).objective
+        if not slot.check.satisfies(objective):
+            return link_verdict(slot.check, objective)
+        if objective.powers(slot.check.gains) is None:
             return "The rates are reached, but no allowed powers give the whole margin."
         return None
 
     def _slots(self, turn: Turn) -> Iterator[_Slot]:
         method, targets = turn.method, turn.targets
         if own := self._contest.methods.get(method):
-            yield self._solved(Plan(targets, own))
+            yield self._solved(self._plan(targets).solved_by(own))
         elif method == REFINED:
-            yield self._solved(replace(self._loop.usual, targets=targets))
+            yield self._solved(self._plan(targets))
         elif method == "exact":
-            yield self._solved(Plan(targets, method))
+            yield self._solved(self._plan(targets).solved_by(method, refine=False))
         elif method == "ao-sca":
             if self._front_end.wiring.elements > MAX_AO_SCA_UNITS:
                 raise _Unsupported(f"ao-sca takes at most {MAX_AO_SCA_UNITS} elements.")
-            yield self._solved(Plan(targets, "ao-sca-factored"))
+            yield self._solved(self._plan(targets).solved_by("ao-sca-factored", refine=False))
         elif method == "star-hd":
             yield from self._half_duplex(targets)
         elif method == "con-fd":
@@ -144,36 +144,45 @@ class CompareJob:
 
     def _measured(self, states: Ints | None, targets: Targets) -> _Slot:
         assert states is not None
-        return self._reported(*self._loop.hold(states, Plan(targets)))
+        job = self._loop
+        return self._reported(job.apply(job.given(states, self._plan(targets).solved_by(None))))
 
-    def _reported(self, solution: Solution, check: LinkCheck) -> _Slot:
-        assert solution.states is not None
+    def _reported(self, check: Measurement) -> _Slot:
+        link = self._loop.link
+        assert link is not None
         self._loop.report(check)
-        return _Slot(solution.states, self._loop.plan.targets, check)
+        return _Slot(link.states, link.plan.targets, check)
 
-    def _known(self) -> Calibration:
+    def _plan(self, targets: Targets) -> Plan:
+        return self._loop.default_plan.aiming_at(targets)
+
+    def _problem(self, targets: Targets) -> Problem:
+        plan = self._plan(targets).solved_by("exact")
+        return plan.problem(self._front_end, self._known(plan))
+
+    def _known(self, plan: Plan) -> Calibration:
         """A fit, at its full cost. The last one serves while it is younger than it took."""
         fit = self._fit
         if fit and self._start.seconds - fit.done_s < fit.cost.seconds:
             self._start -= fit.cost
             return fit.known
-        known, now = self._loop.calibrate(), self._loop.spent
+        known, now = self._loop.calibrate(plan), self._loop.spent
         self._fit = _Fit(known, now - self._start, now.seconds)
         return known
 
     def _solved(self, plan: Plan) -> _Slot:
         """The loop's own first cycle. What it finds hopeless is measured all the same."""
         loop = self._loop
-        self._known()
-        check, solution = loop.start(plan), loop.outcome.solution
-        assert solution is not None
-        self._solve_s, check = solution.solve_s, check or loop.apply(solution, plan)
+        self._known(plan)
+        check, choice = loop.start(plan), loop.choice
+        assert choice is not None
+        self._solve_s, check = choice.solution.solve_s, check or loop.apply(choice)
         assert loop.link is not None
         ours = isinstance(plan.solver, str)  # A user's link has been settled already.
-        return self._reported(solution, loop.link.settle(check, plan.targets) if ours else check)
+        return self._reported(settle(loop.link, check) if ours else check)
 
     def _half_duplex(self, targets: Targets) -> Iterator[_Slot]:
-        problem = pose(self._front_end, self._known(), targets, "exact")
+        problem = self._problem(targets)
         solution, doubled = solve(problem, scheme="star-hd"), in_slots(problem).targets
         self._solve_s = solution.solve_s
         if targets.rate_ul:
@@ -190,7 +199,7 @@ class CompareJob:
                 f"{ONE_SIDED_DB:g} dB, and the table {table.name} lacks them."
             )
         problem, start_s = (
-            pose(self._front_end, self._known(), targets, "exact"),
+            self._problem(targets),
             time.perf_counter(),
         )
         states = conventional_pattern(problem, sending, reflecting, self._loop.seed)
@@ -199,8 +208,8 @@ class CompareJob:
 
     def _blind_start(self, method: str, targets: Targets) -> tuple[GainProbe, Problem]:
         """A search needs no fit. It pays for levelling, and for measuring the self-interference."""
-        gauge = self._loop.gauge(afresh=True)
-        problem = pose(self._front_end, gauge.with_self_interference(), targets, "exact")
+        gauge = self._loop.gain_probe(targets, afresh=True)
+        problem = self._plan(targets).problem(self._front_end, gauge.with_self_interference())
         self._front_end.step = method
         return gauge, problem
 

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from ....config.arrays import Ints
-from ....config.bench import Bench
 from ....config.errors import InputError
 from ....config.states import StateTable
 from ....config.text.spelling import excerpt, squash
 from ...model.channels import DOWNLINK, INTERFERENCE, REFLECTED, UPLINK
 from ...model.patterns import Patterns
+from ...model.problem import Targets
 from ...phy.front_end import FrontEnd
 from ...probes.meter import Source
 from ...probes.pilot_setup import set_up_pilots
@@ -23,12 +23,6 @@ def link_named(name: str) -> int:
     return link
 
 
-def for_link(bench: Bench, link: int) -> Bench:
-    """Levelling insists on hearing only links that have a target. The interference needs both."""
-    rates = {"rate_ul": float(link != DOWNLINK), "rate_dl": float(link != UPLINK)}
-    return bench.model_copy(update={"link": bench.link.model_copy(update=rates)})
-
-
 def one_side(table: StateTable, link: int) -> StateTable:
     """The table as that link sees it."""
     side = table.r if REFLECTED[link] else table.t
@@ -37,7 +31,8 @@ def one_side(table: StateTable, link: int) -> StateTable:
 
 def radio_source(front_end: FrontEnd, patterns: Patterns, link: int) -> Source:
     """Levels the bench, and leaves only the link's own sender on. It reads the link's gain."""
-    pilots = set_up_pilots(front_end, patterns).pilots
+    required = Targets(link != DOWNLINK, link != UPLINK)  # The interference needs both offsets.
+    pilots = set_up_pilots(front_end, patterns, required).pilots
     front_end.silence(*(role for role in pilots.powers_mw if role != SENDER[link]))
     front_end.step = "focus"
 

@@ -1,255 +1,260 @@
-"""The loop's steps: choose a pattern, refine it, put it on the air, and keep the link up."""
+"""The link job: calibrate, choose a pattern, put it on the air, set its powers, and track it."""
 
-from dataclasses import dataclass, replace
+import itertools
+import math
 
 import numpy as np
 
-from ....config.arrays import Ints, from_db, to_db
+from ....config.arrays import Ints, Real
 from ...model.channels import Calibration
 from ...model.patterns import Patterns
-from ...model.powers import LinkGains, best_effort_powers, least_powers, link_gains
-from ...model.problem import Solution, Targets
+from ...model.problem import Targets
 from ...phy.front_end import FrontEnd
+from ...phy.measurement import Measurement
 from ...probes.link_gains import GainProbe
 from ...probes.protocol import Effort
-from ...run.events import LinkChecked, Notice
+from ...run.events import Calibrated, LinkChecked, Notice
 from ...run.link_statistics import LinkStatistics
-from ...solvers.solve import Solver, slow_warning
+from ...solvers.solve import slow_warning
 from ..calibrate.calibrator import Calibrator
-from .given import solved_by_user, taken_as_given
+from ..outcome import Outcome
+from .link import Link
 from .messages import link_verdict
-from .outcome import Outcome
-from .power_control import Link, LinkCheck
-from .selection import Choice, refined, solved
-from .tracking import BROKEN_PROMISE_DB, Tracker
+from .plan import Plan
+from .power_control import settle, trim
+from .refinement import refined
+from .selection import Choice, given, solved
+from .tracking import MISPREDICTION_DB, Tracker
 
 # While tracking, refinement is outage too. It may take this share of the last pattern's life, if
 # that is enough for this many soundings.
 _REFINING_SHARE, _LEAST_SOUNDINGS = 0.02, 3
-# A link starts this much louder at most, rather than miss its targets until it is trimmed.
+# A link starts this much higher at most, rather than miss its targets until it is trimmed.
 _MOST_HEADROOM_DB = 1.0
-# A model's error that tracking counts as coupling. Drift within one sounding can pass for less.
-_COUPLED_DB = -17.0
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What a link is for. With no `solver` its pattern stays, and with `powers_mw` they do too."""
-
-    targets: Targets
-    solver: Solver | None = None
-    refine: bool = False
-    powers_mw: tuple[float, float] | None = None
-
-    @property
-    def bare(self) -> Targets:
-        return replace(self.targets, margin_db=0.0)
 
 
 class LinkJob:
-    """It trusts its arguments, which `Testbed` checks. `plan` is that of the link last put up."""
+    """It trusts its arguments, which `Testbed` checks, and it alone writes `outcome`.
+
+    `choice` is the solver's latest for the present channels. `link` is what was last put on the
+    air since then, which may be another pattern.
+    """
 
     def __init__(self, front_end: FrontEnd, outcome: Outcome, seed: int) -> None:
         self.front_end, self.outcome, self.seed = front_end, outcome, seed
-        link = front_end.bench.link
-        targets = Targets(link.rate_ul, link.rate_dl, link.margin_db)
-        self.usual = self.plan = Plan(targets, link.solver, front_end.bench.sounding.refine)
+        self.default_plan = Plan.of_bench(front_end)
+        self.calibrator = Calibrator(front_end, seed, self._on_calibrated)
+        self.choice: Choice | None = None
         self.link: Link | None = None
-        self._calibrator = Calibrator(front_end, outcome, seed)
-        self._statistics = LinkStatistics(front_end, self.plan.bare)
+        self._statistics = LinkStatistics(front_end, self.default_plan.objective)
         self._tracker = Tracker()
-        self._single = Patterns.of(front_end.wiring, np.random.default_rng([seed, 3]))
-        self._gauge: GainProbe | None = None
-        self._gauged = 0
+        self._patterns = Patterns.of(front_end.wiring, np.random.default_rng([seed, 3]))
         self._applied_s = 0.0
 
     @property
     def spent(self) -> Effort:
         """Every reading of the run, and the bench's clock."""
-        gauged = self._gauged + (self._gauge.pilots.taken if self._gauge else 0)
-        return Effort(self._calibrator.taken + gauged, self.front_end.clock.monotonic())
+        return Effort(self.front_end.readings, self.front_end.clock.monotonic())
 
-    def gauge(self, *, afresh: bool = False) -> GainProbe:
-        """Takes the link down. It levels if none has, or if asked to."""
+    def run(self, plan: Plan, cycles: int, saved: Calibration | None = None) -> None:
+        """The whole job, for this many cycles; 0 runs until stopped."""
+        if saved is not None or self.calibrator.calibration is None:
+            self.calibrate(plan, saved)
+        if (measurement := self.start(plan)) is not None:
+            self.report(measurement)
+            self._track_for(cycles)
+
+    def run_pattern(self, states: Ints, plan: Plan, cycles: int) -> None:
+        """`run` for a given pattern, which becomes the outcome's solution."""
+        choice = self.given(states, plan.solved_by(None))
+        self.outcome.solution = choice.solution
+        self.report(self.apply(choice))
+        self._track_for(cycles)
+
+    def calibrate(self, plan: Plan, saved: Calibration | None = None) -> Calibration:
+        """The choice for the old channels goes with them."""
         self._take_down()
-        setup = self._calibrator.set_up_pilots() if afresh else self._calibrator.setup
-        if self._gauge is None or self._gauge.setup is not setup:
-            self._gauged += self._gauge.pilots.taken if self._gauge else 0
-            self._gauge = GainProbe(setup, self._single)
-        return self._gauge
+        self.choice = self.link = self.outcome.solution = self.outcome.refinement = None
+        return self.calibrator.calibrate(plan.objective, saved)
+
+    def choose(self, plan: Plan, budget_s: float = math.inf) -> Choice:
+        """Solve, and refine for up to `budget_s` if the linear model cannot be trusted."""
+        assert plan.solver is not None
+        known = self.calibrator.calibration or self.calibrate(plan)
+        if not isinstance(plan.solver, str):
+            self.silence()  # The user's code may take any time, or fail.
+        elif self.choice is None and (slow := slow_warning(plan.solver, known.channels.elements)):
+            self.front_end.emit(Notice(slow))
+        choice = solved(self.front_end, known, plan, self.seed)
+        # Only our own solvers' patterns are assessed, so any other is refined whenever asked.
+        if plan.refine and budget_s and (choice.uncertain or not isinstance(plan.solver, str)):
+            choice = self._refined(choice, budget_s)
+        return self._adopt(choice)
+
+    def given(self, states: Ints, plan: Plan) -> Choice:
+        """Any pattern. It needs no channels, since one reading gives the powers to start from."""
+        probe = self.gain_probe(plan.objective.floors)
+        return given(probe, states, plan, self.calibrator.calibration)
+
+    def start(self, plan: Plan) -> Measurement | None:
+        """The first cycle; None if the targets are infeasible. A stale channel file is replaced."""
+        measurement = self._choose_and_apply(plan, math.inf)
+        if self.calibrator.from_file and measurement and self._contradicts_file(measurement):
+            self.front_end.emit(
+                Notice("The saved calibration is stale on the air; sounding afresh.")
+            )
+            self.calibrate(plan)
+            self._tracker = Tracker()
+            measurement = self._choose_and_apply(plan, math.inf)
+        return measurement
+
+    def apply(self, choice: Choice) -> Measurement:
+        """Put a pattern on the air, and bring its powers to the objective's."""
+        plan, objective, gains = choice.plan, choice.plan.objective, choice.gains
+        # An inexact fit overrates the very pattern that was chosen by it.
+        unconfirmed = choice.fit.cause and choice.refinement is None
+        headroom_db = min(choice.fit.predicted_loss_db, _MOST_HEADROOM_DB) if unconfirmed else 0.0
+        wary = objective.with_margin(plan.targets.margin_db + headroom_db)
+        powers_mw = plan.powers_mw or wary.powers(gains) or objective.powers_or_nearest(gains)
+        self._take_down()
+        self._statistics.objective = objective
+        link = Link(self.front_end, plan, choice.states, gains, powers_mw, self._statistics.count)
+        measurement = link.measure()
+        if plan.powers_mw is None:
+            measurement = trim(link, measurement)
+            # Our own link is soon trimmed again. A user's is a figure for a paper.
+            if not isinstance(plan.solver, str):
+                measurement = settle(link, measurement)
+        self.link, self._applied_s = link, self.front_end.clock.monotonic()
+        costs_db = objective.tracked_db(measurement.gains), objective.tracked_db(gains)
+        self._tracker.restart(*costs_db, met=measurement.satisfies(objective))
+        return measurement
+
+    def track(self) -> Measurement:
+        """One cycle: wait, measure, and trim or renew the channels as the link needs."""
+        link, clock = self.link, self.front_end.clock
+        assert link is not None
+        plan, objective = link.plan, link.plan.objective
+        if not link.up:
+            return self.apply(self.given(link.states, plan))
+        clock.sleep(self.front_end.bench.tracking.interval_s)
+        measurement = link.measure()
+        if plan.solver is None:
+            return measurement if plan.powers_mw else trim(link, measurement)
+        feasible = _feasible(measurement, plan)
+        cost_db = objective.tracked_db(measurement.gains)
+        renewal = self._tracker.decide(cost_db, feasible, self.calibrator.fit)
+        if renewal is None:
+            measurement = trim(link, measurement)
+            # A jump in mid-trim would leave the link at the wrong power for a whole interval.
+            if not feasible or not self._tracker.jumped(objective.tracked_db(measurement.gains)):
+                return measurement
+        spare_s = _REFINING_SHARE * (clock.monotonic() - self._applied_s)
+        self._take_down()
+        self.calibrator.renew(objective, renewal or "sound")
+        measured = self._choose_and_apply(plan, spare_s * (spare_s > self._short_refinement_s))
+        assert self.choice is not None
+        return measured or self.apply(self.choice)
+
+    def report(self, measurement: Measurement) -> LinkChecked:
+        """Close the cycle with its verdict."""
+        assert self.link is not None
+        plan, report = self.link.plan, self._statistics.close_cycle(measurement)
+        self.outcome.link, self.outcome.status = report, "ok" if report.met else "unmet"
+        if plan.powers_mw and not report.met:
+            self.outcome.message = "A target is missed at the powers given."
+        else:
+            self.outcome.message = link_verdict(measurement, plan.objective)
+        self.front_end.emit(report)
+        return report
+
+    def measure(self, patterns: Ints) -> Real:
+        """The power gains of y1 to y4 for each pattern. Leaves the transmitters off."""
+        probe = self.gain_probe(Targets(0.0, 0.0))
+        self.front_end.step = "measure"
+        gains = probe.measure(patterns)
+        self.silence()
+        self.outcome.patterns_sounded += len(patterns)
+        return gains
+
+    def gain_probe(self, required: Targets, *, afresh: bool = False) -> GainProbe:
+        """Takes the link down. The pilots are set up if they have not been, or if asked."""
+        self._take_down()
+        setup = None if afresh else self.calibrator.setup
+        return GainProbe(setup or self.calibrator.set_up(required), self._patterns)
 
     def silence(self) -> None:
         self._take_down()
         self.front_end.silence()
 
-    def calibrate(self, saved: Calibration | None = None) -> Calibration:
-        """The solution for the old channels goes with them."""
-        self._take_down()
-        self.outcome.solution = self.outcome.refinement = None
-        return self._calibrator.calibrate(saved)
+    def _track_for(self, cycles: int) -> None:
+        for _ in range(cycles - 1) if cycles else itertools.count():
+            self.report(self.track())
 
-    def choose(self, plan: Plan, budget: Effort | None) -> Choice:
-        front_end, known = self.front_end, self.outcome.calibration or self.calibrate()
-        assert plan.solver is not None
-        if not isinstance(plan.solver, str):
-            self.silence()  # The user's code may take any time, or fail.
-            return self._adopt(
-                solved_by_user(front_end, known, plan.targets, plan.solver, self.seed)
-            )
-        warning = slow_warning(plan.solver, front_end.wiring.elements)
-        if warning and self.outcome.solution is None:
-            front_end.emit(Notice(warning))
-        choice = solved(front_end, known, plan.targets, plan.solver, self.seed)
-        if plan.refine and budget and choice.doubtful:
-            choice = self._refined(choice, plan, budget)
-        return self._adopt(choice, plan)
-
-    def budget(self, seconds: float | None = None) -> Effort:
-        return Effort(seconds=min(self.front_end.bench.sounding.budget_s, seconds or float("inf")))
-
-    def start(self, plan: Plan) -> LinkCheck | None:
-        """The first cycle. A saved calibration that the air belies is replaced."""
-        check = self._serve(plan, self.budget())
-        if self._calibrator.from_file and check and self._belied(check):
-            self.front_end.emit(
-                Notice("The saved calibration is stale on the air; sounding afresh.")
-            )
-            self.calibrate()
-            self._tracker = Tracker()
-            check = self._serve(plan, self.budget())
-        return check
-
-    def apply(self, solution: Solution, plan: Plan) -> LinkCheck:
-        """Put up a solution for the latest channels, which is in the record already."""
-        assert self.outcome.calibration is not None
-        assert solution.states is not None
-        known = self.outcome.calibration
-        gains = link_gains(known.channels, solution.q_t, solution.q_r)
-        # A fit that is off promises too much of the pattern that was chosen by it.
-        unconfirmed = known.fit.cause and self.outcome.refinement is None
-        headroom_db = min(known.fit.predicted_loss_db, _MOST_HEADROOM_DB) if unconfirmed else 0.0
-        return self._put_up(solution, gains, plan, headroom_db)
-
-    def hold(self, states: Ints, plan: Plan) -> tuple[Solution, LinkCheck]:
-        """Put up any pattern. It needs no channels, since one reading of it says where to start."""
-        gauge = self.gauge()
-        solution, gains = taken_as_given(gauge, states, plan.targets, self.outcome.calibration)
-        return solution, self._put_up(solution, gains, plan)
-
-    def track(self) -> LinkCheck:
-        """Wait, measure, and trim or sound again as the link needs and its plan allows."""
-        front_end, link, tracker, plan = self.front_end, self.link, self._tracker, self.plan
-        assert link is not None
-        front_end.clock.sleep(front_end.bench.tracking.interval_s)
-        check = link.measure()
-        if plan.solver is None:
-            return check if plan.powers_mw else link.trim(check, plan.targets)
-        servable = self._servable(check, plan)
-        known = self.outcome.calibration
-        linear = not known or known.fit.model_error < from_db(_COUPLED_DB)
-        needed_mw = check.needed_mw(plan.targets)
-        action = tracker.decide(needed_mw, servable, linear=linear)
-        if action == "trim":
-            check = link.trim(check, plan.targets)
-            # A jump in mid-trim would leave the link at a needless power for a whole interval.
-            if not servable or not tracker.jumped(check.needed_mw(plan.targets)):
-                return check
-            action = "sound"
-        spare_s = _REFINING_SHARE * (front_end.clock.monotonic() - self._applied_s)
-        self._take_down()
-        self._calibrator.renew(action)
-        affordable = spare_s > _LEAST_SOUNDINGS * self._sounding_s
-        served = self._serve(plan, self.budget(spare_s) if affordable else None)
-        assert self.outcome.solution is not None
-        return served or self.apply(self.outcome.solution, plan)
-
-    def report(self, check: LinkCheck) -> LinkChecked:
-        report = self.outcome.link = self._statistics.close_cycle(check)
-        self.outcome.status = "ok" if report.met else "unmet"
-        if self.plan.powers_mw and not report.met:
-            self.outcome.message = "A target is missed at the powers given."
-        else:
-            self.outcome.message = link_verdict(check, self.plan.bare, self.front_end.ranges)
-        self.front_end.emit(report)
-        return report
+    def _choose_and_apply(self, plan: Plan, budget_s: float) -> Measurement | None:
+        """A pattern that was not refined, and then measures worse than predicted, is refined."""
+        choice = self.choose(plan, budget_s)
+        if choice.infeasible:
+            return None
+        measurement = self.apply(choice)
+        unrefined = plan.refine and choice.refinement is None and not self.calibrator.from_file
+        if unrefined and (budget_s or choice.uncertain) and not _as_predicted(measurement, choice):
+            # A pattern that is feasible, though costly, is worth only a short outage.
+            short_s = max(budget_s, self._short_refinement_s)
+            choice = self._refined(choice, short_s if _feasible(measurement, plan) else math.inf)
+            measurement = self.apply(self._adopt(choice))
+        return measurement
 
     @property
-    def _sounding_s(self) -> float:
-        known = self.outcome.calibration
-        return (known.fit.sounding_s if known else None) or 0.0
+    def _short_refinement_s(self) -> float:
+        return _LEAST_SOUNDINGS * (self.calibrator.fit.sounding_s or 0.0)
 
-    def _serve(self, plan: Plan, budget: Effort | None) -> LinkCheck | None:
-        """Choose a pattern and put it on the air, unless the targets are hopeless."""
-        choice = self.choose(plan, budget)
-        if choice.hopeless:
-            return None
-        check = self.apply(choice.solution, plan)
-        unrefined = plan.refine and choice.refinement is None and not self._calibrator.from_file
-        if unrefined and (budget or choice.doubtful) and not self._as_promised(check):
-            # A pattern that can serve, though dearly, is worth only a short outage.
-            short_s = max(budget.seconds if budget else 0, _LEAST_SOUNDINGS * self._sounding_s)
-            mending = self.budget(short_s if self._servable(check, plan) else None)
-            choice = self._adopt(self._refined(choice, plan, mending), plan)
-            check = self.apply(choice.solution, plan)
-        return check
-
-    def _refined(self, choice: Choice, plan: Plan, budget: Effort) -> Choice:
+    def _refined(self, choice: Choice, budget_s: float) -> Choice:
         self._take_down()
-        solution = choice.solution
-        probe = self._calibrator.probe(solution.p_ul_mw if solution.status == "ok" else 0)
-        choice = refined(self.front_end, choice, probe, plan.targets, budget, self.seed)
+        least_ul_mw = choice.solution.p_ul_mw if choice.solution.status == "ok" else 0.0
+        probe = self.calibrator.probe(choice.plan.objective, least_ul_mw)
+        budget = Effort(seconds=min(budget_s, self.front_end.bench.sounding.budget_s))
+        choice = refined(self.front_end, choice, probe, budget, self.seed)
         self.outcome.patterns_sounded += choice.refinement.patterns if choice.refinement else 0
         return choice
 
-    def _adopt(self, choice: Choice, plan: Plan | None = None) -> Choice:
+    def _adopt(self, choice: Choice) -> Choice:
         outcome, solution = self.outcome, choice.solution
-        outcome.solution, outcome.refinement = solution, choice.refinement
-        missed = "infeasible" if choice.hopeless else "unmet"
+        self.choice, outcome.solution, outcome.refinement = choice, solution, choice.refinement
+        if self.link and not self.link.up:
+            self.link = None
+        missed = "infeasible" if choice.infeasible else "unmet"
         outcome.status = "ok" if solution.status == "ok" else missed
         outcome.message = solution.message
-        if plan and solution.status == "ok" and choice.problem.targets != plan.targets:
+        if solution.status == "ok" and choice.problem.targets != choice.plan.targets:
             message = "The caps leave no room for the whole margin; going on with less."
             self.front_end.emit(Notice(message))
         return choice
 
+    def _on_calibrated(self, event: Calibrated) -> None:
+        self.outcome.calibration = event.calibration
+        if evidence := event.evidence:
+            self.outcome.patterns_sounded += len(evidence.readings) + len(evidence.repeats or ())
+
     def _take_down(self) -> None:
-        self.link = None
+        if self.link:
+            self.link.up = False
         self._statistics.interrupt()
 
-    def _put_up(
-        self, solution: Solution, gains: LinkGains, plan: Plan, headroom_db: float = 0.0
-    ) -> LinkCheck:
-        front_end, powers = self.front_end, (solution.p_ul_mw, solution.p_dl_mw)
-        ranges = front_end.ranges["ul"], front_end.ranges["bs"]
-        assert solution.states is not None
-        if solution.status != "ok":
-            powers = best_effort_powers(gains, plan.targets, *ranges)
-        wary = replace(plan.targets, margin_db=plan.targets.margin_db + headroom_db)
-        first = plan.powers_mw or (headroom_db and least_powers(gains, wary, *ranges)) or powers
-        self._take_down()
-        self.plan, self._statistics.targets = plan, plan.bare
-        noise_mw = gains.noise_ul_mw, gains.noise_dl_mw
-        link = Link(front_end, noise_mw, solution.states, first, self._statistics.witness)
-        check = link.measure()
-        if plan.powers_mw is None:
-            check = link.trim(check, plan.targets)
-            # The loop's own link is soon trimmed again. A user's is a figure for a paper.
-            check = check if isinstance(plan.solver, str) else link.settle(check, plan.targets)
-        self.link, self._applied_s = link, front_end.clock.monotonic()
-        self._tracker.restart(check.needed_mw(plan.targets), sum(powers), check.meets(plan.bare))
-        return check
+    def _contradicts_file(self, measurement: Measurement) -> bool:
+        """A user's pattern that the file itself calls infeasible says nothing about the file."""
+        choice = self.choice
+        assert choice is not None
+        predicted = isinstance(choice.plan.solver, str) or choice.solution.status == "ok"
+        return predicted and not _as_predicted(measurement, choice)
 
-    def _belied(self, check: LinkCheck) -> bool:
-        """A user's pattern may promise nothing, and then says nothing about the channels."""
-        assert self.outcome.solution is not None
-        promised = isinstance(self.plan.solver, str) or self.outcome.solution.status == "ok"
-        return promised and not self._as_promised(check)
 
-    def _servable(self, check: LinkCheck, plan: Plan) -> bool:
-        ranges = self.front_end.ranges
-        return least_powers(check.gains, plan.bare, ranges["ul"], ranges["bs"]) is not None
+def _feasible(measurement: Measurement, plan: Plan) -> bool:
+    return plan.objective.with_margin(0.0).powers(measurement.gains) is not None
 
-    def _as_promised(self, check: LinkCheck) -> bool:
-        assert self.outcome.solution is not None
-        excess_db = to_db(check.needed_mw(self.plan.targets)) - self.outcome.solution.p_total_dbm
-        return check.meets(self.plan.bare) and excess_db < BROKEN_PROMISE_DB
+
+def _as_predicted(measurement: Measurement, choice: Choice) -> bool:
+    objective = choice.plan.objective
+    excess_db = objective.tracked_db(measurement.gains) - objective.tracked_db(choice.gains)
+    met = choice.solution.status == "ok" and measurement.satisfies(objective)
+    return met and not excess_db >= MISPREDICTION_DB

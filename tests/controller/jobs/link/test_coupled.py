@@ -175,7 +175,7 @@ def test_pilots_are_no_louder_than_needed():
         channels = desk_channels(0, 16, noise_dbm=noise_dbm, si_db=-150, cancellation_db=90)
         with trial({}, 0, channels) as run:
             run.testbed.calibrate()
-            return run.testbed._loop._calibrator.setup.pilots.powers_mw["bs"]
+            return run.job.calibrator.setup.pilots.powers_mw["bs"]
 
     assert db(pilot_mw(-105) / pilot_mw(-115)) == pytest.approx(10, abs=2)
     assert db(pilot_mw(-105)) < -10

@@ -5,6 +5,7 @@ import pytest
 
 from starfd.api import InputError, load_states
 from starfd.controller.jobs.link.tracking import Tracker
+from starfd.controller.model.quality import Quality
 from support.truth import STATED_SCALE, assert_good, db, desk_channels, trial
 
 SMALL = {"surface.elements": 24}
@@ -105,12 +106,12 @@ def test_a_foreign_calibration_is_refused_before_anything_is_sent(saved, change,
 
 def test_a_room_that_goes_still_is_updated_less_and_less_often():
     tracker, updated = Tracker(), []
-    tracker.restart(1.0, 1.0, True)
+    tracker.restart(0.0, 0.0, True)
     for cycle in range(1, 300):
-        needed_mw = 1.5 if cycle == 20 else 1.0
-        if tracker.decide(needed_mw, True) == "update":
+        cost_db = db(1.5) if cycle == 20 else 0.0
+        if tracker.decide(cost_db, True, Quality()) == "update":
             updated.append(cycle)
-            tracker.restart(1.0, 1.0, True)
+            tracker.restart(0.0, 0.0, True)
     lives = np.diff(updated, prepend=0)
     assert len(lives) > 4
     assert lives[0] == 20

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ....config.arrays import Ints, to_db
-from ....config.errors import InputError, TargetError
-from ....config.states import StateTable
-from ....config.text.spelling import excerpt
-from ...model.problem import POWER_TOLERANCE, PowerRange, Solution, Targets
-from ...solvers.checks import checked_targets
-from ...solvers.given import as_pattern
+from ...config.arrays import Ints, to_db
+from ...config.errors import InputError, TargetError
+from ...config.states import StateTable
+from ...config.text.spelling import excerpt
+from ..model.objectives import Objective
+from ..model.problem import POWER_TOLERANCE, Solution, Targets
+from ..solvers.checks import checked_targets
+from ..solvers.given import as_pattern
 
 
 def states_of(solution: Solution, elements: int, tables: list[StateTable]) -> Ints:
@@ -47,12 +48,12 @@ def as_targets(value: Any, usual: Targets) -> Targets:
     return replace(targets, margin_db=targets.margin_db or usual.margin_db)
 
 
-def as_powers(value: Any, ranges: dict[str, PowerRange]) -> tuple[float, float]:
+def as_powers(value: Any, objective: Objective) -> tuple[float, float]:
     """What the radios will send for these: each power, or the gain step next below it."""
     asked = _pair(value, "powers_mw must be a pair: the UL user's power and the BS's, in mW")
     sent = []
     for power_mw, limits, end in zip(
-        asked, (ranges["ul"], ranges["bs"]), ("ul", "dl"), strict=True
+        asked, (objective.ul, objective.dl), ("ul", "dl"), strict=True
     ):
         if not 0 <= power_mw < math.inf:
             raise InputError(f"powers_mw holds {power_mw:g}; give mW, not dBm, or 0 for silence.")

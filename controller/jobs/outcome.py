@@ -3,21 +3,25 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from ....config.errors import TargetError
-from ...model.channels import Calibration
-from ...model.problem import Solution
-from ...run.events import LinkChecked
+from ...config.errors import TargetError
+from ..model.channels import Calibration
+from ..model.problem import Solution
+from ..run.events import LinkChecked
 
 
 @dataclass(frozen=True)
 class Refinement:
-    """What the air made of the solver's pattern. `gain_db` is NaN if that could not serve."""
+    """What measurement won over the solver's pattern: in dB of cost, and in the objective's unit.
+
+    Both gains are NaN if the solver's pattern was infeasible.
+    """
 
     rounds: int
     kept: int
     patterns: int
     seconds: float
     gain_db: float
+    gain: float
 
 
 @dataclass
