@@ -1,4 +1,7 @@
 import contextlib
+import dataclasses
+import importlib
+import pkgutil
 import re
 import subprocess
 import sys
@@ -9,10 +12,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from starfd import controller
 from starfd.config.errors import InputError
 from starfd.controller.record.reader import Recorded
 from starfd.controller.run.endpoints import tidy_endpoint
-from starfd.controller.run.events import EventStream, Fault, Notice, Progress, RunStopped
+from starfd.controller.run.events import Event, EventStream, Fault, Notice, Progress, RunStopped
 from starfd.controller.run.telemetry import EndpointTaken, Publisher
 from support.cli import run_cli
 from support.watching import PATIENCE_S, free_endpoint, receive, subscribed
@@ -140,6 +144,24 @@ def test_the_documented_subscriber_runs_and_every_field_is_documented(tmp_path):
     assert printed.splitlines() == links
     assert len(links) == 3
     for message in messages:
-        section = DOCS.split(f"### `{message['topic']}`")[1].split("\n#")[0]
         own = message.keys() - {"topic", "schema", "run_id", "seq", "time"}
-        assert not {key for key in own if f"`{key}`" not in section}
+        assert own == documented(message["topic"]), message["topic"]
+
+
+def documented(topic):
+    """The names in the first column of a topic's table."""
+    section = DOCS.split(f"### `{topic}`")[1].split("\n#")[0]
+    return set(re.findall(r"`(\w+)`", " ".join(re.findall(r"^\| ([^|]*) \|", section, re.M))))
+
+
+def test_the_page_has_every_topic_and_its_fields_and_no_other():
+    for module in pkgutil.walk_packages(controller.__path__, "starfd.controller."):
+        if ".solvers." not in module.name:
+            importlib.import_module(module.name)
+    kinds = {kind.topic: kind for kind in Event.__subclasses__() if kind.topic}
+    assert set(kinds) == set(re.findall(r"^### `(.*)`", DOCS, re.M))
+    # The payloads of these need a real run, and the test above has one.
+    for topic in kinds.keys() - {"devices", "calibration", "solution", "refinement"}:
+        blank = object.__new__(kinds[topic])
+        vars(blank).update(dict.fromkeys(field.name for field in dataclasses.fields(blank)))
+        assert set(blank.payload()) == documented(topic), topic
