@@ -1,6 +1,6 @@
 """One link through cells that couple, and a meter for it. It shares no code with the product."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -55,6 +55,14 @@ class OneLink:
         return cls(a, b, between, table, direct * elements**0.5 * turn, rng, **meter)
 
     @classmethod
+    def barely_cancelled(cls, seed, share, **options):
+        """A direct path that is `share` of the most that the coupled surface can cancel."""
+        far = cls.draw(seed, direct=20, **options)
+        best = far.weakest(sweeps=60, starts=2, hot_db=0.03, cold_db=0.001)
+        most = 1 - (far.amplitude(best) / far.direct).real
+        return replace(far, direct=share * most * far.direct)
+
+    @classmethod
     def of(cls, sim, seed):
         """The uplink of a simulated bench whose board only reflects."""
         truth = Truth.of(sim)
@@ -85,15 +93,24 @@ class OneLink:
 
     def strongest_db(self, sweeps=40, starts=6):
         """The best of several annealings on the truth, each from another phase of the link."""
+        heat = {"sweeps": sweeps, "hot_db": 4 / self.elements, "cold_db": 0.1 / self.elements}
+        turns = np.exp(2j * np.pi * np.arange(starts) / starts)
+        return self.level_db(self._annealed(turns, -1, **heat))
+
+    def weakest(self, sweeps=400, starts=4, hot_db=3.0, cold_db=0.1):
+        """The best pattern of several annealings on the truth, which start against the direct."""
+        turns = [-np.conj(self.direct)] * starts
+        return self._annealed(turns, 1, sweeps=sweeps, hot_db=hot_db, cold_db=cold_db)
+
+    def _annealed(self, turns, sign, **heat):
         count, states = self.cells.shape
         cells, antennas = np.zeros((count, states, 2, 2), complex), np.zeros((4, count, 2), complex)
         cells[:, :, 0, 0], antennas[0, :, 0], antennas[1, :, 0] = self.cells, self.b, self.a
         direct = np.array([self.direct, 0, 0, 0])
         truth = Truth(cells, np.kron(self.between, np.eye(2)), antennas.reshape(4, -1), direct)
         terms = (self.a * self.b)[:, None] * self.cells
-        heat = {"sweeps": sweeps, "hot_db": 4 / count, "cold_db": 0.1 / count}
-        turns = np.exp(2j * np.pi * np.arange(starts) / starts)
-        return max(
-            self.level_db(truth.anneal((terms * t).real.argmax(1), [0] * 8 + [-1], seed=k, **heat))
-            for k, t in enumerate(turns)
-        )
+        found = [
+            truth.anneal((terms * turn).real.argmax(1), [0] * 8 + [sign], seed=k, **heat)
+            for k, turn in enumerate(turns)
+        ]
+        return min(found, key=lambda pattern: sign * self.level_db(pattern))
