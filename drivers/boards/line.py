@@ -17,7 +17,7 @@ Opener = Callable[[], serial.SerialBase]
 Answer = TypeVar("Answer")
 
 PATIENCE_S = 4.0
-"""How long a board may stay deaf. An Arduino's bootloader takes up to two seconds."""
+"""How long a board may stay unresponsive. An Arduino's bootloader takes up to two seconds."""
 
 REPLY_S = 0.25
 """How long a reply may take, beyond the time that the bytes spend on the wire."""
@@ -118,6 +118,14 @@ class SerialLine:
         except _PORT_ERRORS as error:
             raise self._lost(error) from error
 
+    def ask_once(
+        self, request: bytes, parse: Callable[[bytes], Answer | None], reply_bytes: int
+    ) -> Answer | None:
+        """As `ask`, for a request that some firmware ignores. No answer is not a fault."""
+        if early := self.receive(wait=False):
+            parse(early)
+        return self._exchange(request, parse, reply_bytes)[0]
+
     def ask(
         self,
         request: bytes,
@@ -137,27 +145,34 @@ class SerialLine:
         give_up = self.clock.monotonic() + PATIENCE_S + 2 * wire_s
         tries = stray = 0
         while tries < 3 or self.clock.monotonic() < give_up:
-            sent_s = self.clock.monotonic()
-            self.send(request)
+            answer, heard = self._exchange(request, parse, reply_bytes)
             tries += 1
-            deadline = self.clock.monotonic() + REPLY_S + wire_s
-            heard = 0
-            while True:
-                # Read once more after the deadline: the host may have stalled, not the board.
-                late = self.clock.monotonic() >= deadline
-                data = self.receive(wait=not late)
-                heard += len(data)
-                if data and (answer := parse(data)) is not None:
-                    self.repeated = tries > 1
-                    taken_s = self.clock.monotonic() - sent_s
-                    self.delay_s = taken_s - self.wire_s(len(request) + heard)
-                    if not (self._answered and shows_reset(answer)):
-                        self._note_retries(tries, stray)
-                    return answer
-                if late:
-                    break
+            if answer is not None:
+                self.repeated = tries > 1
+                if not (self._answered and shows_reset(answer)):
+                    self._note_retries(tries, stray)
+                return answer
             stray += heard
         raise self._unanswered(stray, endless=stray > 2 * tries * (len(request) + reply_bytes))
+
+    def _exchange(
+        self, request: bytes, parse: Callable[[bytes], Answer | None], reply_bytes: int
+    ) -> tuple[Answer | None, int]:
+        """One try. Returns the answer, if any, and the number of bytes received."""
+        sent_s = self.clock.monotonic()
+        self.send(request)
+        deadline = self.clock.monotonic() + REPLY_S + self.wire_s(len(request) + reply_bytes)
+        heard, late = 0, False
+        while not late:
+            # Read once more after the deadline: the host may have stalled, not the board.
+            late = self.clock.monotonic() >= deadline
+            data = self.receive(wait=not late)
+            heard += len(data)
+            if data and (answer := parse(data)) is not None:
+                taken_s = self.clock.monotonic() - sent_s
+                self.delay_s = taken_s - self.wire_s(len(request) + heard)
+                return answer, heard
+        return None, heard
 
     def _note_retries(self, tries: int, stray: int) -> None:
         if tries > 1 and self._answered:

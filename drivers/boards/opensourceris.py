@@ -11,6 +11,8 @@ from .line import DEVICE, Answer, SerialLine
 
 _ROUNDS = 8
 _REPLY_BYTES = 70
+# After this many unanswered requests for its serial number, a board is taken to have none.
+_UNANSWERED = 3
 
 
 class OpenSourceRis:
@@ -35,7 +37,8 @@ class OpenSourceRis:
             self.close()
             raise
         self._restarted = False
-        return SurfaceInfo(f"OpenSourceRIS, 256 x 1 bit, serial {serial}", wire.ELEMENTS, 1)
+        which = "no serial number (firmware 1.0)" if serial is None else f"serial {serial}"
+        return SurfaceInfo(f"OpenSourceRIS, 256 x 1 bit, {which}", wire.ELEMENTS, 1)
 
     def apply(self, codes: Ints) -> None:
         pattern = packed(codes, wire.ELEMENTS, 1)
@@ -79,25 +82,35 @@ class OpenSourceRis:
     def _read_back(self) -> bytes:
         return self._ask(wire.ASK_PATTERN, wire.pattern_in)
 
-    def _serial_number(self) -> int:
-        """Asked until two answers agree, since one damaged digit would make it another board."""
-        answers: list[int] = []
+    def _serial_number(self) -> int | None:
+        """Asked until two answers agree, since one corrupt digit would make it another board."""
+        request, parse = b"\n" + wire.ASK_SERIAL, self._parser(wire.serial_in)
+        for _ in range(_UNANSWERED):
+            if (first := self._line.ask_once(request, parse, _REPLY_BYTES)) is not None:
+                break
+        else:
+            return None
+        answers = [first]
         while len(answers) < _ROUNDS and len(set(answers)) == len(answers):
             answers.append(self._ask(wire.ASK_SERIAL, wire.serial_in))
         return answers[-1]
 
     def _ask(self, command: bytes, read: Callable[[bytes], Answer | None]) -> Answer:
+        # Replies have no sequence number, and after a retry a duplicate may still be on its way.
+        # They keep their order, so it has passed once a different request is answered.
+        if self._line.repeated and wire.ASK_SUPPLY not in (command, self._last):
+            self._ask(wire.ASK_SUPPLY, wire.supply_in)
+        self._last = command
+        # The LF in front ends any truncated line, which would corrupt this one.
+        request, parse = b"\n" + command, self._parser(read)
+        return self._line.ask(request, parse, _REPLY_BYTES, lambda _: self._restarted)
+
+    def _parser(self, read: Callable[[bytes], Answer | None]) -> Callable[[bytes], Answer | None]:
         def parse(data: bytes) -> Answer | None:
             answers = map(read, self._take(data))
             return next((answer for answer in answers if answer is not None), None)
 
-        # Replies bear no number, and after a retry a second one may still be on its way. They
-        # keep their order, so it has passed once a different question is answered.
-        if self._line.repeated and wire.ASK_SERIAL not in (command, self._last):
-            self._ask(wire.ASK_SERIAL, wire.serial_in)
-        self._last = command
-        # The LF in front ends any line that was cut off, which would spoil this one.
-        return self._line.ask(b"\n" + command, parse, _REPLY_BYTES, lambda _: self._restarted)
+        return parse
 
     def _take(self, data: bytes) -> list[bytes]:
         lines = self._lines.feed(data)

@@ -1,7 +1,8 @@
-"""A twin of the OpenSourceRIS board's firmware 1.1."""
+"""A twin of the OpenSourceRIS board's firmware, 1.0 or 1.1."""
 
 import re
 from collections.abc import Iterator
+from typing import Literal
 
 from ...firmware_interface import patterns
 from ...firmware_interface.opensourceris import ELEMENTS
@@ -12,15 +13,20 @@ _LONGEST_LINE = 100
 
 
 class OpenSourceRisFirmware:
-    """A `Firmware`. A command runs from the first ! or ? of a line to its LF."""
+    """A `Firmware`. A command runs from the first ! or ? of a line to its LF.
 
-    banner = (
-        b"\nOpen Source RIS\nFirmware version: 1.1\nSerial no.:   0\n"
-        b"Row count: 16\nColumn count: 16\n\n#READY!\n"
-    )
+    Version 1.0 ignores `?SerialNo` and `!Reset`.
+    """
+
     start_s = 0.5
 
-    def __init__(self, panel: Panel) -> None:
+    def __init__(self, panel: Panel, version: Literal["1.0", "1.1"] = "1.1") -> None:
+        self._ignored = (b"?serialno", b"!reset") if version == "1.0" else ()
+        self.banner = (
+            f"\nOpen Source RIS\nFirmware version: {version}\n"
+            f"Serial no.: {'0' if version == '1.0' else '  0'}\n"
+            "Row count: 16\nColumn count: 16\n\n#READY!\n"
+        ).encode()
         self._panel = panel
         self.reset()
 
@@ -37,6 +43,8 @@ class OpenSourceRisFirmware:
                 yield self._obey(command[0].lower())
 
     def _obey(self, command: bytes) -> bytes | None:
+        if command in self._ignored:
+            return b""
         if command == b"!reset":
             return None
         if re.fullmatch(rb"!0x[0-9a-f]{64}", command):

@@ -52,6 +52,19 @@ def test_a_sound_board_reports_nothing(firmware, driver, panel):
     assert (panel.shown[-1], rig.faults) == (CODES.tolist(), [])
 
 
+@pytest.mark.parametrize("faults", [{}, {"damage": 0.05}, {"reset_after": (9,)}], ids=str)
+def test_firmware_1_0_works_without_a_serial_number(panel, faults):
+    rig = Rig(OpenSourceRisFirmware(panel, "1.0"), "opensourceris", **faults).open()
+    assert "no serial number" in rig.info.identity
+    assert rig.clock.monotonic() < 1.5
+    for _ in range(100):
+        codes = rig.codes()
+        rig.surface.apply(codes)
+        assert panel.shown[-1] == codes.tolist()
+    assert rig.surface.held()
+    assert bool(rig.faults) == bool(faults)
+
+
 def test_a_reset_on_open_is_waited_for(firmware, driver, panel):
     rig = Rig(firmware, driver, boot_s=2.0).open()
     assert 2.0 < rig.clock.monotonic() < 2.5

@@ -41,9 +41,10 @@ def listening(talk):
 
 
 @pytest.mark.parametrize("second_reply", ["waiting", "on its way"])
-def test_a_late_reply_over_a_socket_does_not_hide_a_reset(second_reply):
+@pytest.mark.parametrize("version", ["1.0", "1.1"])
+def test_a_late_reply_over_a_socket_does_not_hide_a_reset(second_reply, version):
     panel = Recorder()
-    firmware = OpenSourceRisFirmware(panel)
+    firmware = OpenSourceRisFirmware(panel, version)
 
     def talk(client):
         """Answers the first read-back of CODES only once it has been asked again."""
