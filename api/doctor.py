@@ -28,6 +28,7 @@ from ..drivers.radios.converters import power_range
 from ..drivers.radios.pyadi import load_pyadi
 from ..drivers.radios.registry import SOAPY_SCHEME, is_pluto, scheme_of
 from ..drivers.radios.soapy.library import load_soapy
+from ..drivers.radios.soapy.modules import discovery_warning
 from .findings import Finding
 from .focus_bench import set_up_for_focus
 from .meter_checks import finish_meter, identify_meter, may_transmit, try_meter
@@ -60,14 +61,17 @@ def examine(bench: Bench, *, transmit: bool, seed: int) -> list[Finding]:
                 check_resource(bench.meter.resource)
             check_addresses(bench)
             claims.addresses(bench)
-            for name, check, served in (
+            soapy = [uri for uri in uris if scheme_of(uri) == SOAPY_SCHEME]
+            searches = filter(None, map(discovery_warning, soapy))
+            findings += [Finding("discovery", "warning", warning) for warning in searches]
+            for name, check, users in (
                 ("libiio", _check_library, [uri for uri in uris if is_pluto(uri)]),
-                ("SoapySDR", _check_soapy, [u for u in uris if scheme_of(u) == SOAPY_SCHEME]),
+                ("SoapySDR", _check_soapy, soapy),
             ):
-                if served:
+                if users:
                     findings.append(_attempt(name, check))
                     if findings[-1].exit_code:
-                        uris = [uri for uri in uris if uri not in served]
+                        uris = [uri for uri in uris if uri not in users]
         with guard.uninterrupted():
             findings += _check_devices(setup, table, seed, claims, uris)
     if bench.has_meter and not any(finding.exit_code for finding in findings):
@@ -79,7 +83,7 @@ def examine(bench: Bench, *, transmit: bool, seed: int) -> list[Finding]:
     if not bench.has_radios:
         return findings
     if transmit and any(finding.exit_code for finding in findings):
-        findings.append(Finding("on the air", "warning", "Not tried. Mend the failures first."))
+        findings.append(Finding("on the air", "warning", "Not tried. Fix the failures first."))
     elif transmit:
         findings += check_air(set_up(bench), seed)
     return findings

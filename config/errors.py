@@ -18,7 +18,7 @@ class InputError(StarfdError):
 
 
 class InputWarning(UserWarning):
-    """A file was read in a way that its owner should know of. Commands print it once."""
+    """Input was taken in a way that its owner should know of. Commands print it once."""
 
 
 def warn_of_input(message: str) -> None:

@@ -3,13 +3,15 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Literal, Protocol, runtime_checkable
 
 from ..config.arrays import Complex, Ints
 from .model.problem import PowerRange
 
 FaultReporter = Callable[[str, str], None]
 """Called with the device and the cause when a driver rides out a passing fault."""
+
+Side = Literal["transmit", "receive"]
 
 
 class Clock(Protocol):
@@ -95,6 +97,25 @@ class SelfCalibrating(Protocol):
 
     def prepare_transmitter(self) -> None:
         """Send that burst now if one is needed, and none later. Leaves the radio silent."""
+
+
+@runtime_checkable
+class GainCorrecting(Protocol):
+    """A radio whose reported gains may be wrong, so that the controller measures them on the air.
+
+    `gain_errors_db` keeps what `correct_gains` was given.
+    """
+
+    gain_errors_db: dict[Side, dict[float, float]]
+
+    def gain_settings(self, side: Side) -> list[float]:
+        """The gains to measure, ascending. The highest transmit gain is that of the cap."""
+
+    def hold_tx_gain(self, gain_db: float | None) -> None:
+        """Have `transmit` use this setting and scale the waveform to suit, until given None."""
+
+    def correct_gains(self, side: Side, errors_db: dict[float, float]) -> None:
+        """Take the true gain less the reported one, for each setting that could be measured."""
 
 
 @dataclass(frozen=True)

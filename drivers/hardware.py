@@ -17,6 +17,7 @@ from .radios.pluto import Pluto
 from .radios.pyadi import PyadiLink, load_pyadi
 from .radios.registry import SOAPY_SCHEME, RadioSetup, find_plugin, is_pluto, make_plugin, scheme_of
 from .radios.soapy.address import parse_address
+from .radios.soapy.modules import check_one_pluto
 from .radios.soapy.radio import SoapyRadio
 
 
@@ -100,6 +101,7 @@ def check_addresses(bench: Bench) -> None:
             parse_address(uri)
         else:
             find_plugin(uri)
+    check_one_pluto(uri for uri in roles_by_uri(bench) if scheme_of(uri) == SOAPY_SCHEME)
 
 
 def hardware_devices(bench: Bench, claims: Claims) -> Devices:

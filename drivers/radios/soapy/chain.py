@@ -31,8 +31,9 @@ _QUANTITIES = {
 _RETUNE_SHARE = 1 / 2048
 # The waveforms reach 0.32 of the sample rate from the carrier.
 _LEAST_BANDWIDTH = 0.7
-# Many modules round a gain without stating any step.
-_UNSTATED_STEP_DB = 2.0
+# A gain that reads back further off than this is stuck. A LimeSDR's lowest transmit gains come
+# from a small integer, and can be up to 12 dB off.
+_GAIN_TOLERANCE_DB = 12.0
 _SAME_DB = 0.01
 
 
@@ -53,6 +54,8 @@ class Chain:
             raise DeviceError(device.name, cause, remedy)
         self.gains = Range(0.0, 0.0, 0.0)
         self.gain_db = self._asked_db = 0.0
+        self._coarse_stages: dict[str, Range] = {}
+        self._frequency_hz = 0.0
         self._has_agc = False
         self._settings: dict[str, float] = {}
         self._antenna = ""
@@ -67,6 +70,7 @@ class Chain:
         """Returns the antenna. The gain comes last, since its range may follow the tuning."""
         self._set("SampleRate", rate_hz)
         self._set("Frequency", frequency_hz)
+        self._frequency_hz = frequency_hz
         self._set_bandwidth(rate_hz)
         self._set_antenna()
         self._has_agc = self.direction == RX and self.optional(False, "hasGainMode")
@@ -74,25 +78,30 @@ class Chain:
         self.least_gain()
         return self._antenna
 
-    def retune(self, frequency_hz: float) -> None:
+    def retune(self, frequency_hz: float | None) -> None:
+        """With None, to the same frequency again."""
+        frequency_hz = frequency_hz or self._frequency_hz
         self._set("Frequency", frequency_hz, _RETUNE_SHARE * self._settings["SampleRate"])
+        self._frequency_hz = frequency_hz
         self.set_gain(self._asked_db)  # Tuning may load another gain table.
 
     def least_gain(self) -> None:
         whole = self.call("getGainRange")
         # The overall range hides the steps of the stages that make it up.
-        stages = [
-            self.optional(whole, "getGainElementRange", name)
+        stages = {
+            name: self.optional(whole, "getGainElementRange", name)
             for name in self.optional([], "listGains")
-        ]
-        self.gains = whole._replace(step=max(stage.step for stage in [whole, *stages]))
+        }
+        self._coarse_stages = {name: stage for name, stage in stages.items() if stage.step > 1}
+        self.gains = whole._replace(step=max(stage.step for stage in [whole, *stages.values()]))
         self.set_gain(whole.low)
 
     def set_gain(self, gain_db: float) -> float:
-        """Returns the gain that the radio took, which is within a step of the one asked for."""
+        """Returns the gain that the module reports, which the hardware may not have."""
         self.call("setGain", gain_db)
+        self._round_stages()
         self.gain_db, self._asked_db = float(self.call("getGain")), gain_db
-        if not abs(self.gain_db - gain_db) <= max(self.gains.step, _UNSTATED_STEP_DB) + _SAME_DB:
+        if not abs(self.gain_db - gain_db) <= max(self.gains.step, _GAIN_TOLERANCE_DB) + _SAME_DB:
             raise DeviceError(
                 self.device.name,
                 f"it set its {self.side} gain to {self.gain_db:g} dB, not {gain_db:g} dB",
@@ -121,6 +130,13 @@ class Chain:
             self._set(name, value)
         self._stop_agc()
         self.set_gain(self._asked_db)
+
+    def _round_stages(self) -> None:
+        """SoapyHackRF reports a stage's gain as it was requested, even between two of its steps."""
+        for name, (low, _, step) in self._coarse_stages.items():
+            found = self.optional(low, "getGainElement", name)
+            if (excess_db := (found - low + _SAME_DB) % step - _SAME_DB) > _SAME_DB:
+                self.optional(None, "setGainElement", name, found - excess_db)
 
     def _stop_agc(self) -> None:
         if self._has_agc:

@@ -11,6 +11,7 @@ from typing import Any
 from ....config.errors import DeviceError
 from .address import Address
 from .library import Library, SoapyError
+from .modules import hardware_driver
 
 CHECK_CABLE = "Check its cable and power, and that `SoapySDRUtil --probe` opens it."
 WAIT_S = 0.1
@@ -32,7 +33,7 @@ class Device:
         self.name = name
         self.timeout_s = timeout_s
         self.handle: int | None = None
-        self.driver = ""
+        self.driver = ""  # Behind SoapyRemote, the server's.
         self.starting = True
         self._jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._last: Future[Any] | None = None
@@ -40,7 +41,7 @@ class Device:
     def open(self, address: Address) -> dict[str, str]:
         """Returns its `serial`, `model` and `firmware`; empty where the module does not say."""
         threading.Thread(target=self._work, name=self.name, daemon=True).start()
-        self.driver = address.driver
+        self.driver = hardware_driver(address)
         self.library.complaints.clear()
         try:
             found = self._run("enumerateStrArgs", address.arguments)
@@ -49,7 +50,7 @@ class Device:
                 raise DeviceError(self.name, cause, "Add serial=NUMBER to its uri.")
             self.handle = self._run("makeStrArgs", address.arguments)
         except SoapyError as error:
-            raise self._unopened(str(error)) from None
+            raise self._unopened(address.driver, str(error)) from None
         facts = (found[0] if found else {}) | self.optional({}, "getHardwareInfo")
         return {
             "serial": next((facts[key] for key in _SERIAL_KEYS if key in facts), ""),
@@ -105,8 +106,8 @@ class Device:
         while job := self._jobs.get():
             job()
 
-    def _unopened(self, cause: str) -> DeviceError:
-        driver, drivers = self.driver, self.library.drivers()
+    def _unopened(self, driver: str, cause: str) -> DeviceError:
+        drivers = self.library.drivers()
         logged = "; ".join(self.library.complaints)
         if drivers.get(driver) == "" or "no match" not in cause:
             return DeviceError(

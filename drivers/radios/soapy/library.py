@@ -41,10 +41,21 @@ class CKwargs(ctypes.Structure):
     _fields_ = (("size", c_size_t), ("keys", POINTER(c_char_p)), ("vals", POINTER(c_char_p)))
 
 
+class CArgInfo(ctypes.Structure):
+    _fields_ = (
+        *((name, c_char_p) for name in ("key", "value", "name", "description", "units")),
+        ("type", c_int),
+        ("range", CRange),
+        ("numOptions", c_size_t),
+        ("options", POINTER(c_char_p)),
+        ("optionNames", POINTER(c_char_p)),
+    )
+
+
 LogHandler = ctypes.CFUNCTYPE(None, c_int, c_char_p)
 # Results that the caller must free. A list's length comes back through a last argument.
 TEXT, TEXTS = POINTER(ctypes.c_char), POINTER(c_char_p)
-RANGES, KWARGS = POINTER(CRange), POINTER(CKwargs)
+RANGES, KWARGS, ARG_INFOS = POINTER(CRange), POINTER(CKwargs), POINTER(CArgInfo)
 _LENGTH = POINTER(c_size_t)
 _CHAIN = pointer, c_int, c_size_t
 _STREAM = pointer, pointer
@@ -61,6 +72,7 @@ _DEVICE: dict[str, tuple[Any, ...]] = {
     "getFullDuplex": (c_bool, *_CHAIN),
     "getStreamFormats": (TEXTS, *_CHAIN, _LENGTH),
     "getNativeStreamFormat": (TEXT, *_CHAIN, POINTER(c_double)),
+    "getStreamArgsInfo": (ARG_INFOS, *_CHAIN, _LENGTH),
     "setupStream": (pointer, pointer, c_int, c_char_p, _LENGTH, c_size_t, KWARGS),
     "closeStream": (c_int, *_STREAM),
     "getStreamMTU": (c_size_t, *_STREAM),
@@ -84,6 +96,8 @@ _DEVICE: dict[str, tuple[Any, ...]] = {
     "getGainMode": (c_bool, *_CHAIN),
     "setGain": (c_int, *_CHAIN, c_double),
     "getGain": (c_double, *_CHAIN),
+    "setGainElement": (c_int, *_CHAIN, c_char_p, c_double),
+    "getGainElement": (c_double, *_CHAIN, c_char_p),
     "getGainRange": (CRange, *_CHAIN),
     "getGainElementRange": (CRange, *_CHAIN, c_char_p),
     "setFrequency": (c_int, *_CHAIN, c_double, KWARGS),
@@ -107,6 +121,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "SoapySDR_registerLogHandler": (None, LogHandler),
     "SoapySDR_free": (None, pointer),
     "SoapySDRStrings_clear": (None, POINTER(TEXTS), c_size_t),
+    "SoapySDRArgInfoList_clear": (None, ARG_INFOS, c_size_t),
     "SoapySDRKwargs_clear": (None, KWARGS),
     "SoapySDRKwargsList_clear": (None, KWARGS, c_size_t),
 }
@@ -118,6 +133,13 @@ def _text(data: bytes | None) -> str:
 
 def _dictionary(kwargs: CKwargs) -> dict[str, str]:
     return {_text(kwargs.keys[i]): _text(kwargs.vals[i]) for i in range(kwargs.size)}
+
+
+def to_kwargs(values: dict[str, str]) -> CKwargs:
+    """Python owns the memory, and keeps it while the result lives."""
+    strings = c_char_p * len(values)
+    keys, vals = (strings(*map(str.encode, texts)) for texts in (values, values.values()))
+    return CKwargs(len(values), keys, vals)
 
 
 class Library:
@@ -144,7 +166,7 @@ class Library:
         function = getattr(self.c, f"SoapySDRDevice_{name}")
         length = c_size_t()
         given = [value.encode() if isinstance(value, str) else value for value in arguments]
-        if function.restype in (TEXTS, RANGES, KWARGS):
+        if function.restype in (TEXTS, RANGES, KWARGS, ARG_INFOS):
             given.append(byref(length))
         result = function(*given)
         if self.c.SoapySDRDevice_lastStatus() or (function.restype is c_int and result < 0):
@@ -182,6 +204,9 @@ class Library:
         elif isinstance(result, KWARGS):
             value = [_dictionary(result[i]) for i in range(length)]
             self.c.SoapySDRKwargsList_clear(result, length)
+        elif isinstance(result, ARG_INFOS):
+            value = {_text(result[i].key): _text(result[i].value) for i in range(length)}
+            self.c.SoapySDRArgInfoList_clear(result, length)
         elif isinstance(result, CKwargs):
             value = _dictionary(result)
             self.c.SoapySDRKwargs_clear(byref(result))

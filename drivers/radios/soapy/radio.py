@@ -6,20 +6,24 @@ import math
 import numpy as np
 
 from ....config.arrays import Complex, from_db
-from ....config.errors import DeviceError, InputError
-from ....controller.devices import Capture, FaultReporter
+from ....config.errors import DeviceError, InputError, warn_of_input
+from ....controller.devices import Capture, FaultReporter, Side
 from ....controller.model.problem import PowerRange
 from ..registry import RadioSetup
 from .address import parse_address
 from .chain import Chain
 from .device import Device
+from .gains import SPACING_DB, extended
 from .library import RX, TX, load_soapy
+from .modules import discovery_warning
 from .receiver import Receiver
 from .stream import Stream
 from .transmitter import Transmitter
 
 # An 8-bit converter's highest count is 0.992 of full scale.
 _CLIPPED = 0.985
+# A measured receive gain counts as reaching the requested one from this far above it.
+_ROUNDING_DB = 0.5
 
 
 class SoapyRadio:
@@ -35,6 +39,10 @@ class SoapyRadio:
         self._transmitter: Transmitter | None = None
         self._receiver: Receiver | None = None
         self._overwritten: str | None = None
+        self.gain_errors_db: dict[Side, dict[float, float]] = {}
+        # By true gain: the setting that gives it, and its error. Empty until they are measured.
+        self._rx_gains: dict[float, tuple[float, float]] = {}
+        self._rx_error_db = 0.0
 
     @property
     def power_range(self) -> PowerRange:
@@ -48,7 +56,7 @@ class SoapyRadio:
     def open(self, report: FaultReporter) -> dict[str, str]:
         setup, device, address = self._setup, self._device, self._address
         self._report = report
-        identity = device.open(address)
+        identity = self._open_device()
         stated, serial = setup.settings.serial, identity["serial"]
         if stated and stated.lower() != serial.lower():
             cause = f"its serial number is {serial or 'unknown'}, not {stated}"
@@ -56,8 +64,8 @@ class SoapyRadio:
         setup.claim(serial)
         if setup.sends:
             self._chains[TX] = Chain(device, TX, address.tx)
-            self._transmitter = Transmitter(self._chains[TX], setup)
-        self._quieten()
+            self._transmitter = Transmitter(self._chains[TX], setup, address)
+        self._set_least_tx_gain()
         if setup.receives:
             self._chains[RX] = Chain(device, RX, address.rx)
         self._check_duplex()
@@ -66,7 +74,7 @@ class SoapyRadio:
                 identity["tx_antenna" if direction == TX else "rx_antenna"] = antenna
         self._check_independent()
         if setup.receives:
-            stream = Stream(self._chains[RX])
+            stream = Stream(self._chains[RX], address.rx.stream)
             self._receiver = Receiver(
                 stream, setup.link.sample_rate_hz, lambda cause: report(self.name, cause)
             )
@@ -77,9 +85,18 @@ class SoapyRadio:
         self, *, tx_offset_hz: float | None = None, rx_offset_hz: float | None = None
     ) -> None:
         self._overwritten = self.restore_settings()
-        for direction, offset_hz in ((TX, tx_offset_hz), (RX, rx_offset_hz)):
-            if offset_hz is not None:
-                self._chains[direction].retune(round(self._setup.link.frequency_hz + offset_hz))
+        tx_hz, rx_hz = (
+            None if offset_hz is None else round(self._setup.link.frequency_hz + offset_hz)
+            for offset_hz in (tx_offset_hz, rx_offset_hz)
+        )
+        if tx_hz is not None:
+            self._chains[TX].retune(tx_hz)
+        # A LimeSDR's receiver uses the transmit PLL while both are tuned alike. Once they differ
+        # it returns to its own, which must be tuned again.
+        if RX in self._chains:
+            self._chains[RX].retune(rx_hz)
+        if TX in self._chains and self._chains[TX].change():
+            self._chains[TX].retune(None)
         self._check_independent()
 
     def set_rx_gain(self, gain_db: float) -> None:
@@ -87,7 +104,35 @@ class SoapyRadio:
         if not low <= gain_db <= high:
             raise InputError(f"{self.name}: a gain of {gain_db:g} dB is outside {low} to {high}.")
         self._overwritten = self._overwritten or self._chains[RX].gain_change()
+        if self._rx_gains:
+            within = (gain for gain in self._rx_gains if low < gain_db >= gain - _ROUNDING_DB)
+            gain_db, self._rx_error_db = self._rx_gains[max(within, default=min(self._rx_gains))]
         self._chains[RX].set_gain(gain_db)
+
+    def gain_settings(self, side: Side) -> list[float]:
+        if side == "transmit":
+            assert self._transmitter is not None
+            return self._transmitter.gain_settings
+        low, high = self.rx_gain_range_db
+        first = SPACING_DB * (math.floor(low / SPACING_DB) + 1)
+        return [low, *range(first, math.floor(high) + 1, SPACING_DB)]
+
+    def hold_tx_gain(self, gain_db: float | None) -> None:
+        assert self._transmitter is not None
+        self._transmitter.held_gain_db = gain_db
+
+    def correct_gains(self, side: Side, errors_db: dict[float, float]) -> None:
+        self.gain_errors_db[side] = errors_db
+        if errors_db and side == "transmit":
+            assert self._transmitter is not None
+            self._transmitter.correct_gains(errors_db)
+        elif errors_db:
+            # Downwards, so that it ends at the least gain. Of equal gains the lowest setting stays.
+            for setting, error_db in reversed(
+                extended(errors_db, self.gain_settings(side)).items()
+            ):
+                self._rx_gains[self._chains[RX].set_gain(setting) + error_db] = setting, error_db
+                self._rx_error_db = error_db
 
     def transmit(self, waveform: Complex, power_mw: float) -> None:
         assert self._transmitter is not None
@@ -115,14 +160,15 @@ class SoapyRadio:
 
     def capture(self, count: int) -> Capture:
         assert self._receiver is not None
-        shares = self._receiver.capture(count)
-        peak = float(abs(shares.view(np.float32)).max())
+        samples = self._receiver.capture(count)
+        peak = float(abs(samples.view(np.float32)).max())
         if not math.isfinite(peak):
             cause = "its samples are not numbers"
             raise DeviceError(self.name, cause, "Update its module, or use another radio.")
-        full_scale = from_db((self._setup.settings.rx_scale_dbm - self._chains[RX].gain_db) / 2)
-        shares *= np.float32(full_scale)
-        return Capture(shares, full_scale, full_scale * (1.0 if peak >= _CLIPPED else peak))
+        gain_db = self._chains[RX].gain_db + self._rx_error_db
+        full_scale = from_db((self._setup.settings.rx_scale_dbm - gain_db) / 2)
+        samples *= np.float32(full_scale)
+        return Capture(samples, full_scale, full_scale * (1.0 if peak >= _CLIPPED else peak))
 
     def close(self) -> None:
         transmitter, receiver = self._transmitter, self._receiver
@@ -136,7 +182,7 @@ class SoapyRadio:
         except DeviceError as error:
             if used:
                 remedy = "Unplug it, or reconnect it and run `starfd-ctl off`."
-                raise self._loud(error.cause, remedy) from None
+                raise self._not_silenced(error.cause, remedy) from None
         finally:
             with contextlib.suppress(DeviceError):
                 if receiver is not None:
@@ -146,14 +192,19 @@ class SoapyRadio:
     def switch_off(self) -> None:
         """Silence the radio, whatever it thinks of the bench's settings."""
         try:
-            self._device.open(self._address)
-            self._quieten()
+            self._open_device()
+            self._set_least_tx_gain()
         except DeviceError as error:
-            raise self._loud(error.cause, error.remedy) from None
+            raise self._not_silenced(error.cause, error.remedy) from None
         finally:
             self.close()
 
-    def _quieten(self) -> None:
+    def _open_device(self) -> dict[str, str]:
+        if warning := discovery_warning(self._setup.settings.uri):
+            warn_of_input(warning)
+        return self._device.open(self._address)
+
+    def _set_least_tx_gain(self) -> None:
         """A killed program's signal ended with it, but the carrier may leak at the gain it left."""
         if self._setup.sends or self._device.optional(0, "getNumChannels", TX):
             chain = self._chains.get(TX) or Chain(self._device, TX, self._address.tx)
@@ -180,6 +231,6 @@ class SoapyRadio:
                     "link.sample_rate_hz, or give each user a radio of its own.",
                 )
 
-    def _loud(self, cause: str, remedy: str) -> DeviceError:
+    def _not_silenced(self, cause: str, remedy: str) -> DeviceError:
         cause = f"it could not be silenced ({cause}) and MAY STILL BE TRANSMITTING"
         return DeviceError(self.name, cause, remedy)

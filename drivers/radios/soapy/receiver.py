@@ -9,6 +9,7 @@ from ....config.arrays import Complex
 from ....config.errors import DeviceError, UnsteadyError
 from .device import CHECK_CABLE, WAIT_S
 from .library import CORRUPTION, END_ABRUPT, HAS_TIME, OVERFLOW, TIMEOUT
+from .modules import RESTARTS_CLEANLY
 from .stream import Stream
 
 TRIES = 8
@@ -24,7 +25,11 @@ _LEAST_GAP = 32
 
 
 class Receiver:
-    """The stream runs only during a capture, so little can queue up between two."""
+    """The stream runs only during a capture, so little can queue up between two.
+
+    Each capture gets a new stream. A module that is stopped in mid-buffer may keep the remainder
+    and miscount its buffers from then on, as SoapyHackRF does, with no error.
+    """
 
     def __init__(self, stream: Stream, rate_hz: float, report: Callable[[str], None]) -> None:
         self.stream = stream
@@ -33,11 +38,15 @@ class Receiver:
         self._scratch = stream.empty(max(stream.mtu, 2**14))
         self._failing_since_s: float | None = None
         self._most_stale = _DEEPEST_QUEUE
+        self._used = False
 
     def capture(self, count: int) -> Complex:
-        """`count` samples, as shares of full scale. A break starts the capture again."""
+        """`count` samples, as fractions of full scale. An overflow starts the capture again."""
         raw = self.stream.empty(count)
         self._failing_since_s = None
+        if self._used and self.stream.device.driver not in RESTARTS_CLEANLY:
+            self.stream.renew()
+        self._used = True
         self.stream.activate()
         try:
             for broken in range(TRIES):
@@ -69,7 +78,7 @@ class Receiver:
                 waits += perf_counter() - began_s > max(code / self._rate_hz / 2, 2e-4)
         if drained >= _DEEPEST_QUEUE:
             self._most_stale = min(_ON_DEMAND_TRANSFERS * self.stream.mtu, _DEEPEST_QUEUE)
-        left = self.stream.mtu + math.ceil(_IN_FLIGHT_S * self._rate_hz)
+        left = self.stream.mtu + math.ceil((_IN_FLIGHT_S + self.stream.latency_s) * self._rate_hz)
         while left > 0:
             left -= max(self._read(address, min(left, size), WAIT_S), 0)
 

@@ -13,6 +13,7 @@ from ....config.arrays import Complex
 from ....config.errors import DeviceError
 from .device import CHECK_CABLE, WAIT_S
 from .library import END_BURST, NOT_SUPPORTED, TIMEOUT
+from .modules import TRANSFERS_IN_FLIGHT
 from .stream import Raw, Stream
 
 _STATUS_EVERY_S = 0.02
@@ -21,9 +22,11 @@ _MOST_EVENTS = 64
 _NEVER_REPORTING = ("bladerf",)
 # What lies past the module's queue: a transfer, the cable, and the radio's own buffer.
 _IN_FLIGHT_S = 0.01
-_DEEPEST_S = 2.0
+# In samples. No radio queues half a gigabyte, so a module whose writes get this far ahead of the
+# clock has no clock, as a simulator has none. It is then taken to hold what a LimeSDR does.
+_UNCLOCKED_LEAD, _UNCLOCKED_DEPTH = 2**26, 2**22
 # Far more than the radio's clock and the host's can differ.
-_CLOCK_DOUBT = 1e-3
+_CLOCK_TOLERANCE = 1e-3
 
 _intervals: list[float] = []
 
@@ -56,13 +59,15 @@ class Backlog:
         self._rate_hz = rate_hz
         self._least = self._most = 0.0
         self._time_s = -math.inf
+        self._unclocked = False
 
     def add(self, count: int, now_s: float) -> bool:
         """Count a write. Returns whether the queue must have run dry before it."""
         sent, self._time_s = (now_s - self._time_s) * self._rate_hz, now_s
-        self._least = max(self._least - sent * (1 + _CLOCK_DOUBT), 0) + count
-        self.depth = min(max(self.depth, self._least), _DEEPEST_S * self._rate_hz)
-        left = self._most - sent * (1 - _CLOCK_DOUBT)
+        self._least = max(self._least - sent * (1 + _CLOCK_TOLERANCE), 0) + count
+        self._unclocked |= self._least > _UNCLOCKED_LEAD
+        self.depth = _UNCLOCKED_DEPTH if self._unclocked else max(self.depth, self._least)
+        left = self._most - sent * (1 - _CLOCK_TOLERANCE)
         self._most = min(max(left, 0) + count, self.depth)
         return left < -count
 
@@ -94,14 +99,15 @@ class Sender:
         return self._thread is not None
 
     def play(self, period: Complex) -> None:
-        """Repeat `period`, in shares of full scale. Returns once nothing older is in the queue."""
+        """Repeat `period`, in fractions of full scale. Returns once nothing older is queued."""
         repeats = 1 + math.ceil(self.stream.mtu / len(period))
         tiled = np.tile(self.stream.encode(period), (repeats, 1))
         self._wanted = tiled, len(period)
         if self._thread is None:
             self._start()
         self._await(lambda: self._playing is tiled)
-        past = self._written + 2 * self.stream.mtu + _IN_FLIGHT_S * self._rate_hz
+        in_flight = TRANSFERS_IN_FLIGHT.get(self.stream.device.driver, 2) * self.stream.mtu
+        past = self._written + in_flight + (_IN_FLIGHT_S + self.stream.latency_s) * self._rate_hz
         self._await(lambda: self._written >= past + 1.25 * self._backlog.depth)
 
     def faltered(self) -> bool:

@@ -1,4 +1,4 @@
-"""A transmit chain at a given power: whole steps of gain, and the rest by the waveform's size."""
+"""A transmit chain at a given power: whole steps of gain, and the rest by digital scaling."""
 
 import functools
 import math
@@ -10,13 +10,15 @@ from ....config.errors import DeviceError, InputError
 from ....controller.model.problem import PowerRange
 from ..converters import BACK_OFF_DB
 from ..registry import RadioSetup
+from .address import Address
 from .chain import Chain
+from .gains import extended, spaced
+from .modules import short_queue
 from .sender import Sender
 from .stream import Stream
 
 _POWER_STEP_DB = 0.25
-# How far the waveform may shrink below the least gain. Oscillator leakage and the DAC's noise
-# do not shrink with it.
+# The most digital back-off below the least gain. LO leakage and DAC noise do not fall with it.
 _DIGITAL_DB, _DIGITAL_8_BIT_DB = 20.0, 10.0
 _MOST_GAINS = 200
 
@@ -24,9 +26,13 @@ _MOST_GAINS = 200
 class Transmitter:
     """Sets up no stream, and raises no gain, until it is asked for its range or to send."""
 
-    def __init__(self, chain: Chain, setup: RadioSetup) -> None:
+    def __init__(self, chain: Chain, setup: RadioSetup, address: Address) -> None:
         self.chain = chain
+        self.held_gain_db: float | None = None
         self._setup = setup
+        self._address = address
+        # By reported gain: the true gain less that one, for the gains that may be used.
+        self._errors_db: dict[float, float] = {}
         self._sender: Sender | None = None
         self._playing: tuple[Complex, float] | None = None
 
@@ -42,13 +48,24 @@ class Transmitter:
     @property
     def power_range(self) -> PowerRange:
         top_dbm = self._full_drive_dbm + max(self._gains)
-        digital_db = _DIGITAL_8_BIT_DB if self._ready().stream.eight_bit else _DIGITAL_DB
-        floor_dbm = self._full_drive_dbm + min(self._gains) - digital_db
+        floor_dbm = self._full_drive_dbm + min(self._gains) - self._digital_db
         if self._setup.cap_dbm is not None:
             top_dbm = max(min(top_dbm, self._setup.cap_dbm), floor_dbm)
         steps = math.floor((top_dbm - floor_dbm) / _POWER_STEP_DB + 1e-9)
         floor_mw = from_db(top_dbm - steps * _POWER_STEP_DB)
         return PowerRange(floor_mw, from_db(top_dbm), _POWER_STEP_DB)
+
+    @property
+    def gain_settings(self) -> list[float]:
+        return spaced(self._gains)
+
+    def correct_gains(self, errors_db: dict[float, float]) -> None:
+        """Unmeasured gains are used only where digital back-off from a measured one ends."""
+        least_db = min(errors_db)
+        self._errors_db = extended(
+            errors_db,
+            (g for g in self.gain_settings if not least_db - self._digital_db < g < least_db),
+        )
 
     def send(self, waveform: Complex, power_mw: float) -> None:
         limits = self.power_range
@@ -59,29 +76,33 @@ class Transmitter:
             )
         self.refuse_if_overruled()
         needed_db = to_db(power_mw) - self._full_drive_dbm
-        gain_db = min(gain for gain in self._gains if gain >= needed_db - 1e-5)
-        size = from_db((needed_db - gain_db - BACK_OFF_DB) / 2)
+        gain_db = self.held_gain_db
+        if gain_db is None:
+            usable = self._errors_db or self._gains
+            enough = (gain for gain in usable if self._true_db(gain) >= needed_db - 1e-5)
+            gain_db = min(enough, key=self._true_db)
+        size = from_db((needed_db - self._true_db(gain_db) - BACK_OFF_DB) / 2)
         if not size * max(abs(waveform.real).max(), abs(waveform.imag).max()) < 0.995:
             raise ValueError("the waveform's crest is above 3 dB and would clip in the DAC")
         # A gain acts at once, and a waveform only after the queue. In this order the power
         # between the two is never above both the old one and the new.
-        if gain_db < self.chain.gain_db:
+        if self._playing and self._true_db(gain_db) < self._true_db(self.chain.gain_db):
             self._set_gain(gain_db)
         starting, playing = self._playing is None, self._playing
         if not (playing and playing[0] is waveform and math.isclose(playing[1], size)):
             self._ready().play(waveform * size)
             self._playing = waveform, size
-        if gain_db > self.chain.gain_db:
+        if gain_db != self.chain.gain_db:
             self._set_gain(gain_db)
         if starting:
-            self._ready().faltered()  # A stream often stumbles as it starts.
+            self._ready().faltered()  # A stream often underflows as it starts.
 
     def faltered(self) -> bool:
         self.refuse_if_overruled()
         return self._playing is not None and self._ready().faltered()
 
     def refuse_if_overruled(self) -> None:
-        """Whoever changed the gain, `off` perhaps, must not find it quietly changed back."""
+        """Whoever changed the gain, `off` perhaps, must not find it silently changed back."""
         if self._playing is not None and (change := self.chain.gain_change()):
             raise DeviceError(
                 self._setup.name,
@@ -111,9 +132,16 @@ class Transmitter:
     def _full_drive_dbm(self) -> float:
         return self._setup.tx_scale_dbm() - BACK_OFF_DB
 
+    @property
+    def _digital_db(self) -> float:
+        return _DIGITAL_8_BIT_DB if self._ready().stream.eight_bit else _DIGITAL_DB
+
+    def _true_db(self, reported_db: float) -> float:
+        return reported_db + self._errors_db.get(reported_db, 0.0)
+
     @functools.cached_property
     def _gains(self) -> dict[float, float]:
-        """Each gain that the radio really takes, up to the cap's, and what to ask for to get it."""
+        """Each gain that the module reports, up to the cap's, and what to ask for to get it."""
         low, high, step = self.chain.gains
         cap_dbm = math.inf if self._setup.cap_dbm is None else self._setup.cap_dbm
         enough_db = cap_dbm - self._full_drive_dbm
@@ -136,5 +164,8 @@ class Transmitter:
 
     def _ready(self) -> Sender:
         if self._sender is None:
-            self._sender = Sender(Stream(self.chain), self._setup.link.sample_rate_hz)
+            rate_hz = self._setup.link.sample_rate_hz
+            offered = self.chain.optional({}, "getStreamArgsInfo")
+            arguments = short_queue(self._address, offered, rate_hz) | self.chain.port.stream
+            self._sender = Sender(Stream(self.chain, arguments), rate_hz)
         return self._sender
