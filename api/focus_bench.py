@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 
 import numpy as np
@@ -27,7 +27,7 @@ from ..controller.run.lifecycle import Silenced, Table, guarded, opened
 from ..drivers.boards.registry import make_surface
 from ..drivers.claims import Claims
 from ..drivers.hardware import check_addresses
-from ..drivers.meters.scpi import ScpiMeter
+from ..drivers.meters.scpi import make_meter
 from .live import Opener, running
 from .setup import Setup, set_up, with_surface
 
@@ -112,9 +112,12 @@ def set_up_for_focus(bench: Bench, sim_channels: Calibration | None = None) -> t
     return Setup(bench, placeholder, None, ()), functools.partial(board_states, surface)
 
 
-def claim_meter(bench: Bench, table: Table, claims: Claims) -> Opener[Metered]:
+def claim_meter(
+    bench: Bench, table: Table, claims: Claims, frequencies_hz: Sequence[float] = ()
+) -> Opener[Metered]:
+    """Refuses `frequencies_hz` that the meter cannot read. It starts at the first of them."""
     check_addresses(bench)
-    meter, surface = ScpiMeter(bench.meter), make_surface(bench.surface)
+    meter, surface = make_meter(bench, frequencies_hz), make_surface(bench.surface)
     claims.addresses(bench)
     sent = "The meter was sent its finish commands. " if bench.meter.finish else ""
     closed = Silenced(None, f"{sent}A source that the bench file does not switch is as it was.")

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..config.bench import Bench
 from ..config.errors import DeviceError
+from ..config.meter_presets import NETWORK_ANALYSERS
 from ..controller.jobs.focus.meter_check import NoEffectError, check_meter, read_start
 from ..controller.model.patterns import Patterns
 from ..controller.probes.meter import MeterProbe, decibels
@@ -19,12 +20,16 @@ from ..drivers.meters.scpi import ScpiMeter
 from .focus_bench import claim_meter
 
 # Commands that can switch a source on, whether by name or by restoring a state.
-_SWITCHES_ON = re.compile(r"OUTP|SOUR|\*RST|\*RCL|PRES|LOAD|RFP", re.I)
+_SWITCHES_ON = re.compile(r"OUTP|SOUR|\*RST|\*RCL|PRES|LOAD|RFP|VNA:", re.I)
 _TRIAL_READINGS = 512
 
 
 def may_transmit(bench: Bench) -> bool:
-    return any(map(_SWITCHES_ON.search, (*bench.meter.setup, bench.meter.query or "")))
+    meter = bench.meter
+    lines = (*meter.setup, *meter.tune, *meter.trigger, meter.query or meter.trace or "")
+    # A NanoVNA's scan transmits. A tinySA's has the same name, and does not.
+    scans = meter.preset != "tinysa" and any(line.startswith("scan") for line in lines)
+    return scans or meter.preset in NETWORK_ANALYSERS or any(map(_SWITCHES_ON.search, lines))
 
 
 def identify_meter(bench: Bench) -> str:
@@ -32,7 +37,8 @@ def identify_meter(bench: Bench) -> str:
         identity = meter.open(lambda device, cause: None)
     if not identity["model"]:
         return f"{bench.meter.resource} connects, but does not say what it is."
-    return f"{bench.meter.resource} answers: {identity['model']}, serial {identity['serial']}."
+    serial = f", serial {identity['serial']}" if identity["serial"] else ""
+    return f"{bench.meter.resource} answers: {identity['model']}{serial}."
 
 
 def try_meter(bench: Bench, table: Table, seed: int) -> str:

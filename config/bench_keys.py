@@ -73,7 +73,7 @@ def _value(value: Any, leaves: set[Any], key: Key) -> Any:
     if float in leaves and str not in leaves and not key[-1].endswith(("_hz", "_s")):
         with contextlib.suppress(ValueError):
             return parse_real(value)
-    return value.strip() if key != ("name",) else value
+    return value if key == ("name",) or key[-1].endswith("termination") else value.strip()
 
 
 def _keys(model: type[BaseModel], at: Key = ()) -> Iterator[Key]:

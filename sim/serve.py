@@ -11,8 +11,8 @@ from ..config.bench import Bench
 from ..config.errors import InputError
 from ..drivers.radios.converters import power_range
 from .bench import SimulatedBench
-from .meters.analyser import VirtualAnalyser
-from .meters.server import serve_meter
+from .meters.receiver import Receiver
+from .meters.server import serve_meter, virtual_meter
 from .radios.iiod import serve_radio
 
 
@@ -44,7 +44,8 @@ def serve(simulated: SimulatedBench, meter: str | None = None) -> Iterator[Bench
         port = stack.enter_context(serve_on_terminal(simulated.board, simulated.clock, lock))
         values["surface"]["port"] = port
         if meter is not None:
-            analyser = VirtualAnalyser(bench.sim.meter, simulated.air, np.random.default_rng(0))
-            resource = stack.enter_context(serve_meter(analyser, lock))
+            rng = np.random.default_rng(0)
+            receiver = Receiver(bench.sim.meter, simulated.air, bench.link.frequency_hz, rng)
+            resource = stack.enter_context(serve_meter(virtual_meter(meter, receiver), lock))
             values["meter"] = {"resource": resource, "preset": meter}
         yield Bench.model_validate(values | {"simulated": True})

@@ -31,8 +31,9 @@ def serve(
     meter: Annotated[
         str | None,
         typer.Option(
-            metavar="rs-fsw|keysight-pna",
-            help="Write a file for focus alone: the board, and the analyser with this preset.",
+            metavar="PRESET",
+            help="Write a file of the board and an analyser alone: rs-fsw, keysight-pna, "
+            "librevna, nanovna or tinysa.",
         ),
     ] = None,
     config: options.Config = None,
@@ -95,11 +96,12 @@ def _for_meter(bench: "Bench") -> "Bench":
     """No more than a lab would write."""
     values = bench.model_dump(include={"simulated", "meter", "surface"}, exclude_unset=True)
     values["surface"].pop("elements", None)
+    if bench.surface.driver != "opensourceris" or bench.meter.needs_frequency:
+        values["link"] = {"frequency_hz": bench.link.frequency_hz}
     if bench.surface.driver == "opensourceris":  # Two states need no table.
         values["surface"].pop("states", None)
     else:
         values["surface"]["states"] = bench.surface.states
-        values["link"] = {"frequency_hz": bench.link.frequency_hz}
     return type(bench).model_validate(values)
 
 

@@ -24,6 +24,8 @@ def is_suspect(fit: Quality) -> bool:
 
 def fitting_preset(evidence: Evidence, table: StateTable, fit: Quality, bits: int) -> str | None:
     """The preset that a board of `bits` clearly has, given that it was sent `table`'s codes."""
+    if table.transmit_only:  # It leaves the reflected links unexplained, so any preset would win.
+        return None
     errors = {}
     # Presets can agree on the codes that were sent. The one that fills the board's bits wins then.
     for preset in sorted((make(None) for make in PRESETS.values()), key=lambda p: -p.bits):

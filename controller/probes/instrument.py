@@ -1,7 +1,8 @@
-"""What `focus` needs of an instrument, and what counts as a reading."""
+"""What `focus` and `scan` need of an instrument, and what counts as a reading."""
 
 import cmath
 import math
+from collections.abc import Sequence
 from typing import Protocol
 
 from ...config.errors import DeviceError
@@ -20,6 +21,8 @@ class Meter(Protocol):
     """An instrument that reads one link. It may be that link's transmitter too."""
 
     name: str
+    points_at_once: int
+    """The most frequencies that one sweep reads: 1 if it gives no traces."""
 
     def open(self, report: FaultReporter) -> dict[str, str]:
         """Connect, and change nothing. Returns the instrument's identity."""
@@ -30,11 +33,21 @@ class Meter(Protocol):
     def read(self) -> float | complex:
         """A level in dB, or a complex amplitude, measured after this call began."""
 
+    def tune(self, frequency_hz: float) -> None:
+        """Make `read` measure at this frequency from now on."""
+
+    def read_at(self, frequencies_hz: Sequence[float]) -> list[float | complex]:
+        """A reading at each: from one trace where it can, or else by tuning to each in turn.
+
+        What `read` measures does not change. This and `tune` raise `InputError` for a frequency
+        that the meter has no way to read; `make_meter` checks that before anything is opened.
+        """
+
     def stop(self) -> None:
         """Undo `start`. Raises `DeviceError` if a source may still be on."""
 
     def close(self) -> None:
-        """`stop`, and let go."""
+        """`stop`, and disconnect."""
 
 
 def amplitude(meter: str, reading: float | complex) -> float | complex:

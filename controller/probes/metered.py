@@ -1,4 +1,6 @@
-"""An opened board and meter, worked as one instrument."""
+"""An opened board and meter, used as one instrument."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -36,20 +38,47 @@ class Metered:
         with self._guard.uninterrupted():
             self._surface.apply(self.wiring.codes(states))
 
-    def read(self, states: Ints) -> float | complex:
-        self.show(states)
-        self.clock.sleep(self._settle_s)
+    def tune(self, frequency_hz: float) -> None:
+        """Make `read` measure at this frequency from now on."""
         with self._guard.uninterrupted():
-            value = amplitude(self.name, self._meter.read())
-            if not self._surface.held():
-                cause = "it lost its pattern during a reading"
-                raise BadReadingError(self._surface.name, cause, "Check its supply and its cable.")
+            self._meter.tune(frequency_hz)
+
+    def read(self, states: Ints) -> float | complex:
+        """The link's amplitude with this pattern, complex only if the meter gives a phase."""
+        self._settle(states)
+        with self._guard.uninterrupted():
+            (value,) = self._checked([self._meter.read()])
             unknown = np.full((1, 1), np.nan)
             values = np.full((1, 1), value, complex)
             self._events.emit(
                 Sounded(Readings(states[None], values, unknown, np.full(1, NO_FRAME)))
             )
         return value
+
+    def read_at(self, states: Ints, frequencies_hz: Sequence[float]) -> list[float | complex]:
+        """As `read`, at each frequency, and from one sweep if the meter gives traces.
+
+        The caller records these, and asks again after a `BadReadingError`.
+        """
+        self._settle(states)
+        # Signals are held off for one exchange with the instrument, and not for a long list.
+        size = self._meter.points_at_once
+        values = []
+        for first in range(0, len(frequencies_hz), size):
+            with self._guard.uninterrupted():
+                values += self._checked(self._meter.read_at(frequencies_hz[first : first + size]))
+        return values
+
+    def _settle(self, states: Ints) -> None:
+        self.show(states)
+        self.clock.sleep(self._settle_s)
+
+    def _checked(self, readings: list[float | complex]) -> list[float | complex]:
+        values = [amplitude(self.name, reading) for reading in readings]
+        if not self._surface.held():
+            cause = "it lost its pattern during a reading"
+            raise BadReadingError(self._surface.name, cause, "Check its supply and its cable.")
+        return values
 
     def pause(self) -> None:
         self._meter.stop()

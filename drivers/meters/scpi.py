@@ -1,87 +1,121 @@
-"""Any instrument that speaks SCPI, worked by the commands in the bench file."""
+"""Any instrument that takes SCPI or a shell's commands, driven by those in the bench file."""
 
 import contextlib
 import time
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
-from ...config.errors import DeviceError
+from ...config.bench import Bench
+from ...config.errors import DeviceError, InputError
 from ...config.meter import MeterSettings
 from ...config.text.spelling import excerpt
 from ...controller.devices import FaultReporter
 from ...controller.probes.instrument import BadReadingError
-from .replies import ReplyError, parse_error, parse_reading, questions
+from .dialogue import Dialogue, RefusedError
+from .replies import Reading, ReplyError, ReplyReader, UnclearReplyError, is_done, parse_numbers
+from .tuning import filled, trace_for
 from .visa import LineError, NoAnswerError, VisaLine
 
-# For questions that need no sweep.
-_PROMPT_S = 2.0
-_MOST_ERRORS = 32
-_COMPLETE = ("1", "+1")
+T = TypeVar("T")
+
+_POLL_S = 2e-3
+# Some instruments give a frequency back with six digits. A reply below 1 kHz is a status.
+_TUNED_WITHIN, _LEAST_HZ = 1e-5, 1e3
 _CHECK_LINK = "Check meter.resource, the cable, and that no other program holds the instrument."
 
 
-class ScpiMeter:
-    """A `Meter`. `*IDN?` and `SYST:ERR?` are used if the instrument answers them."""
+def make_meter(bench: Bench, frequencies_hz: Sequence[float] = ()) -> "ScpiMeter":
+    """The bench's meter, unopened. It will start at the first of `frequencies_hz`.
 
-    def __init__(self, settings: MeterSettings) -> None:
-        assert settings.resource is not None
+    Raises `InputError` unless it can read at all of them. With none it stays at the frequency on
+    its own panel, unless its commands need one: then it reads at the bench's.
+    """
+    if not len(frequencies_hz) and bench.meter.needs_frequency:
+        if "frequency_hz" not in bench.link.model_fields_set:
+            raise InputError(
+                "This meter is told its frequency with each reading. State it in the bench file, "
+                'as in frequency_hz = "2.4 GHz" under [link].'
+            )
+        frequencies_hz = [bench.link.frequency_hz]
+    if not len(frequencies_hz):
+        return ScpiMeter(bench.meter)
+    trace_for(bench.meter, frequencies_hz)
+    return ScpiMeter(bench.meter, frequencies_hz[0])
+
+
+class ScpiMeter:
+    """A `Meter`. `*IDN?`, and `SYST:ERR?` or `*ESR?`, are used if the instrument answers them."""
+
+    def __init__(self, settings: MeterSettings, frequency_hz: float | None = None) -> None:
         self.name = f"meter {settings.resource}"
+        self.points_at_once = settings.trace_points if settings.trace else 1
         self._settings = settings
-        self._line = VisaLine(settings.resource, settings.baud, settings.timeout_s)
-        self._prompt_s = min(_PROMPT_S, settings.timeout_s)
-        self._identity = ""
-        self._keeps_errors = False
-        self._in_step = False
+        self._line = VisaLine(settings)
+        self._dialogue = Dialogue(self._line, settings.timeout_s)
+        self._replies, self._traces = ReplyReader(settings.reply), ReplyReader(settings.reply)
+        self._frequency_hz = frequency_hz
+        self._tuned_hz: float | None = None
+        self._answered: set[str] = set()
         self._owes_finish = False
 
     def open(self, report: FaultReporter) -> dict[str, str]:
         try:
-            self._get_in_step()
-            self._identity = self._ask_if_known("*IDN?")
+            identity = self._dialogue.identify()
             self._owes_finish = True
-            self._keeps_errors = bool(self._identity and self._ask_if_known("SYST:ERR?"))
-            self._errors()  # Those of whoever used it last.
-        except LineError as error:
+            self._dialogue.find_error_queue()
+        except NoAnswerError as error:
+            raise DeviceError(self.name, *self._silence()) from error
+        except (LineError, RefusedError) as error:
             raise DeviceError(self.name, f"cannot connect ({error})", _CHECK_LINK) from error
-        maker, model, serial, firmware = [*self._identity.split(",", 3), "", "", ""][:4]
+        maker, model, serial, firmware = [*identity.split(",", 3), "", "", ""][:4]
         facts = {"model": f"{maker} {model}", "serial": serial, "firmware": firmware}
-        return {key: value.strip()[:80] for key, value in facts.items()}
+        return {key: " ".join(value.split())[:80] for key, value in facts.items()}
 
     def start(self) -> None:
+        """Tunes before `setup`, which may switch a source on, and after, as it may reset."""
         self._owes_finish = True
+        with contextlib.suppress(DeviceError):
+            self._tune(self._frequency_hz)
         for command in self._settings.setup:
-            if failure := self._command(command):
-                raise DeviceError(self.name, failure, "Correct meter.setup.")
+            self._insist(filled(command, self._frequency_hz), "setup")
+        self._tuned_hz = None
+        self._tune(self._frequency_hz)
 
-    def read(self) -> float | complex:
-        assert self._settings.query is not None
-        asked = False
-        try:
-            self._get_in_step()
-            asked = True
-            return parse_reading(self._exchange(self._settings.query, self._settings.timeout_s))
-        except ReplyError as error:
-            self._in_step = False  # More of that reply may be on its way.
-            raise BadReadingError(self.name, *error.args) from error
-        except NoAnswerError as error:
-            cause = f"no answer within {self._settings.timeout_s:g} s"
-            remedy = "For a slow sweep raise meter.timeout_s; else check meter.query and the cable."
-            refusal = self._refusal() if asked else None
-            raise refusal or BadReadingError(self.name, cause, remedy) from error
-        except LineError as error:
-            self._in_step = False
-            raise BadReadingError(self.name, f"link lost ({error})", _CHECK_LINK) from error
+    def tune(self, frequency_hz: float) -> None:
+        trace_for(self._settings, [frequency_hz])
+        self._tune(frequency_hz)
+        self._frequency_hz = frequency_hz
+
+    def read(self) -> Reading:
+        if self._frequency_hz is None:
+            return self._read_tuned(None)
+        return self.read_at([self._frequency_hz])[0]
+
+    def read_at(self, frequencies_hz: Sequence[float]) -> list[Reading]:
+        if trace := trace_for(self._settings, frequencies_hz):
+            self._tuned_hz = None
+            found = self._measure(
+                "trace", trace.query, lambda reply: self._traces.trace(reply, trace.hertz)
+            )
+            return [found[index] for index in trace.wanted]
+        if self._settings.tunable:
+            return [self._read_tuned(hertz) for hertz in frequencies_hz]
+        return [self.read_at([hertz])[0] for hertz in frequencies_hz]
 
     def stop(self) -> None:
-        """Every command of `finish` gets its turn, whatever became of the last."""
+        """Every command of `finish` is sent, whatever became of the last."""
         if not self._owes_finish:
             return
         self._owes_finish = False
-        with contextlib.suppress(LineError):
-            if self._settings.finish and self._in_step:
-                self._errors()  # Those of the run; and a link that has died shows now.
+        with contextlib.suppress(LineError, RefusedError):
+            if self._settings.finish and self._dialogue.in_step:
+                self._dialogue.errors()  # Those of the run; and a link that has died shows now.
         failures = []
         for command in self._settings.finish:
-            if failure := self._command(command, wait=False):
-                failures.append(failure)
+            try:
+                self._insist(filled(command, self._frequency_hz), "finish", wait=False)
+            except DeviceError as error:
+                failures.append(error.cause)
         if failures:
             raise DeviceError(
                 self.name,
@@ -93,68 +127,113 @@ class ScpiMeter:
         with contextlib.closing(self._line):
             self.stop()
 
-    def _command(self, command: str, *, wait: bool = True) -> str | None:
-        """Send one command, and return what went wrong. Only with `wait` must it be in step."""
+    def _insist(self, command: str, key: str, *, wait: bool = True) -> str:
+        """Send one command of `meter.<key>`, which must be accepted. Returns its answer."""
         try:
-            self._get_in_step(wait=wait)
-            self._exchange(command, self._settings.timeout_s)
-            errors = self._errors()
+            reply = self._dialogue.tell(command, wait=wait)
+            if not (errors := self._dialogue.errors()):
+                return reply
+            reason = errors[0]
+        except RefusedError as error:
+            reason = str(error)
         except LineError as error:
-            self._in_step = False
-            return f"{excerpt(command)} failed ({error})"
-        return f"it refused {excerpt(command)} ({errors[0]})" if errors else None
+            self._dialogue.in_step = False
+            queued = wait and isinstance(error, NoAnswerError) and self._dialogue.refusal()
+            if not queued:
+                cause = f"{excerpt(command)} failed ({error})"
+                raise BadReadingError(
+                    self.name, cause, f"Check meter.{key} and the cable."
+                ) from None
+            reason = queued
+        cause = f"it refused {excerpt(command)} ({reason})"
+        raise DeviceError(self.name, cause, f"Correct meter.{key}.")
 
-    def _exchange(self, message: str, timeout_s: float) -> str:
-        """The last line of the answer, if `message` asks for one."""
-        self._in_step, reply, left = False, "", questions(message)
-        self._line.write(message)
-        deadline = time.monotonic() + timeout_s
-        while left > 0:
-            reply = self._line.read(deadline)
-            answers = reply.strip().split(";")
-            # Some instruments give `*OPC?` a line of its own.
-            left = left - len(answers) if answers[-1] in _COMPLETE else 0
-        self._in_step = True
-        return reply
-
-    def _get_in_step(self, *, wait: bool = True) -> None:
-        """Reconnect, and pass over any late reply, which would be taken for the next one."""
-        if self._in_step:
+    def _tune(self, frequency_hz: float | None) -> None:
+        """A query among the commands reads the frequency back, as instruments clamp it silently."""
+        settings = self._settings
+        # Tuning would shift the sweep that `trace_hz` describes.
+        tunes = settings.tune and settings.tunable and settings.trace_hz is None
+        if not tunes or frequency_hz is None or frequency_hz == self._tuned_hz:
             return
-        self._line.connect()
-        if self._identity and wait:
-            self._line.write("*IDN?")
-            deadline = time.monotonic() + self._settings.timeout_s
-            while self._line.read(deadline).strip() != self._identity:
-                pass
-            # A serial line outlives a connection, so that answer may be to an earlier try.
-            with contextlib.suppress(NoAnswerError):
-                while self._line.read(min(deadline, time.monotonic() + 0.05)):
-                    pass
-        self._in_step = True
+        self._tuned_hz = None
+        self._dialogue.refusal()  # What earlier readings queued is not these commands' fault.
+        for command in settings.tune:
+            reply = self._insist(filled(command, frequency_hz), "tune")
+            with contextlib.suppress(ReplyError):
+                actual = parse_numbers(reply)[0][-1]
+                if actual > _LEAST_HZ and abs(actual - frequency_hz) > _TUNED_WITHIN * actual:
+                    cause = f"asked for {frequency_hz / 1e6:g} MHz, it went to {actual / 1e6:g} MHz"
+                    raise DeviceError(self.name, cause, "Choose a frequency within its range.")
+        self._tuned_hz = frequency_hz
 
-    def _ask_if_known(self, question: str) -> str:
+    def _read_tuned(self, frequency_hz: float | None) -> Reading:
+        assert self._settings.query is not None
+        self._tune(frequency_hz)
+        query = filled(self._settings.query, frequency_hz)
+        return self._measure("query", query, self._replies.reading, frequency_hz)
+
+    def _measure(
+        self, key: str, query: str, parse: Callable[[str], T], frequency_hz: float | None = None
+    ) -> T:
+        """Trigger a sweep, wait for its end, and send the `query` that `meter.<key>` gave."""
+        settings, sent, source = self._settings, "", key
         try:
-            return self._exchange(question, self._prompt_s).strip()
-        except NoAnswerError:
-            self._get_in_step()
-            return ""
+            self._dialogue.get_in_step()
+            for command in settings.trigger:
+                sent, source = filled(command, frequency_hz or self._frequency_hz), "trigger"
+                if key in self._answered:
+                    self._dialogue.tell(sent)
+                else:  # A trigger that is ignored would leave every reading stale.
+                    self._insist(sent, source)
+            if settings.poll:
+                sent, source = settings.poll, "poll"
+                self._await_sweep(sent)
+            sent, source = query, key
+            value = parse(self._dialogue.ask(query))
+        except UnclearReplyError as error:
+            raise DeviceError(self.name, *error.args) from error
+        except ReplyError as error:
+            self._dialogue.in_step = False  # More of that reply may be on its way.
+            raise BadReadingError(self.name, *error.args) from error
+        except (RefusedError, NoAnswerError) as error:
+            silence = self._silence()
+            reason = (
+                str(error) if isinstance(error, RefusedError) else sent and self._dialogue.refusal()
+            )
+            if not reason:
+                raise BadReadingError(self.name, *silence) from error
+            # A query that has worked before is not misspelt, and may work again.
+            kind = BadReadingError if key in self._answered else DeviceError
+            cause = f"it refused {excerpt(sent)} ({reason})"
+            raise kind(self.name, cause, f"Correct meter.{source}.") from error
+        except LineError as error:
+            self._dialogue.in_step = False
+            raise BadReadingError(self.name, f"link lost ({error})", _CHECK_LINK) from error
+        self._answered.add(key)
+        return value
 
-    def _errors(self) -> list[str]:
-        """Empty the error queue."""
-        errors: list[str] = []
-        while self._keeps_errors and len(errors) < _MOST_ERRORS:
-            if not (error := parse_error(self._exchange("SYST:ERR?", self._settings.timeout_s))):
-                break
-            errors.append(error)
-        return errors
+    def _await_sweep(self, poll: str) -> None:
+        deadline = time.monotonic() + self._settings.timeout_s
+        while not is_done(self._dialogue.ask(poll), self._settings.poll_mask):
+            if time.monotonic() > deadline:
+                raise ReplyError(
+                    f"its sweep did not end within {self._settings.timeout_s:g} s",
+                    "For a slow sweep raise meter.timeout_s; else check meter.poll.",
+                )
+            time.sleep(_POLL_S)
 
-    def _refusal(self) -> DeviceError | None:
-        """A wrong command gets no reply, only an entry from -100 to -199 in the queue."""
-        with contextlib.suppress(LineError):
-            self._get_in_step()
-            for error in self._errors():
-                if -200 < int(error.partition(",")[0]) <= -100:
-                    cause = f"it refused {excerpt(self._settings.query)} ({error})"
-                    return DeviceError(self.name, cause, "Correct meter.query.")
-        return None
+    def _silence(self) -> tuple[str, str]:
+        """The cause and the remedy, when no whole reply has come."""
+        cause = f"no answer within {self._settings.timeout_s:g} s"
+        if not self._line.heard:
+            baud = " meter.baud," if self._line.serial else ""
+            return cause, (
+                'It has sent nothing at all. Check meter.write_termination ("LF", "CR" or "CRLF"),'
+                f"{baud} meter.query and the cable; for a slow sweep raise meter.timeout_s."
+            )
+        if rest := self._line.unfinished:
+            return f"{cause}, but for {excerpt(rest)}", "Set meter.read_termination to its ending."
+        return (
+            cause,
+            "For a slow sweep raise meter.timeout_s; else check meter.query and the cable.",
+        )

@@ -1,17 +1,19 @@
 """Lines of text to and from one VISA resource, through pyvisa-py."""
 
 import contextlib
+import io
+import re
 import time
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 from ...config.errors import InputError
+from ...config.meter import MeterSettings
 from ...config.text.spelling import excerpt
 
-# pyvisa-py's timeout starts again with every byte, so small reads keep a trickle in bounds.
-_CHUNK = 64
-_LONGEST_LINE = 4096
+_CHUNK = 4096
+_LONGEST_LINE, _PER_POINT = 4096, 64
 _EXAMPLES = '"TCPIP::10.0.0.5::5025::SOCKET" or "TCPIP::10.0.0.5::INSTR"'
 
 
@@ -49,56 +51,111 @@ def check_resource(resource: str) -> str:
 
 
 class VisaLine:
-    """Every failure is a `LineError`."""
+    """CR, LF and NUL all end a line. Every failure is a `LineError`.
 
-    def __init__(self, resource: str, baud: int, timeout_s: float) -> None:
-        self._name = check_resource(resource)
-        self._baud = baud
-        self._timeout_s = timeout_s
+    A socket or a serial port is a `stream` of bytes. Other transports carry whole messages.
+    """
+
+    def __init__(self, settings: MeterSettings) -> None:
+        assert settings.resource is not None
+        self._name = check_resource(settings.resource)
+        self._settings = settings
+        self.serial = self._name.startswith("ASRL")
+        self.stream = self.serial or self._name.endswith("SOCKET")
+        ending = (settings.read_termination or "").strip(" \r\n\0")
+        self.prompt = ending if set(ending) & set(">$#") else ""
+        self.heard = False
+        self._ending = "" if self.prompt else ending
+        self._longest = _LONGEST_LINE + _PER_POINT * settings.trace_points
         self._resource: Any = None
+        self._buffer = ""
+
+    @property
+    def unfinished(self) -> str:
+        """What has come since the last line ended."""
+        return self._buffer.strip()
 
     def connect(self) -> None:
         """Start afresh, so that nothing sent in answer to an old question is left to read."""
         import pyvisa
+        from pyvisa.constants import ResourceAttribute
 
         self.close()
-        with _translated():
+        # pyvisa-py prints a line when a HiSLIP instrument prefers overlapped mode.
+        with _translated(), contextlib.redirect_stdout(io.StringIO()):
             self._resource = pyvisa.ResourceManager("@py").open_resource(
                 self._name,
-                open_timeout=round(1000 * self._timeout_s),
-                read_termination="\n",
-                write_termination="\n",
+                open_timeout=round(1000 * self._settings.timeout_s),
+                # GPIB needs the character if the instrument does not assert EOI.
+                read_termination="\r" if self._settings.read_termination == "\r" else "\n",
             )
-            if self._name.startswith("ASRL"):
-                self._resource.baud_rate = self._baud
+            if self.serial:
+                self._resource.baud_rate = self._settings.baud
+            elif self.stream:  # A read then returns what has come, with or without a line feed.
+                self._resource.set_visa_attribute(ResourceAttribute.suppress_end_enabled, False)
         # A new socket is empty, and pyvisa-py would clear a refused one for ever.
         if not self._name.endswith("SOCKET"):
             with contextlib.suppress(LineError), _translated():
                 self._resource.clear()
 
-    def write(self, message: str) -> None:
+    def write(self, *messages: str) -> None:
+        """A stream gets them in one piece, as a second write can wait 40 ms for TCP's ACK."""
+        lines = [message + self._settings.write_termination for message in messages]
         with _translated():
-            self._resource.timeout = 1000 * self._timeout_s
-            self._resource.write(message)
+            self._resource.timeout = 1000 * self._settings.timeout_s
+            for piece in ["".join(lines)] if self.stream else lines:
+                self._resource.write_raw(piece.encode())
 
-    def read(self, deadline: float) -> str:
-        """The next line that is not blank, by `time.monotonic`. An endless one lacks its end."""
-        data = b""
-        while not data.endswith(b"\n") and len(data) < _LONGEST_LINE:
-            if (left_s := deadline - time.monotonic()) <= 0:
-                raise NoAnswerError("no answer")
-            with _translated():
-                self._resource.timeout = max(1000 * left_s, 1)
-                chunk, status = self._resource.visalib.read(self._resource.session, _CHUNK)
-            # GPIB, USB and VXI-11 may end a message with a signal, and no newline.
-            data = (data + chunk + b"\n" * (status == 0 and not chunk.endswith(b"\n"))).lstrip()
-        return data.decode("ascii", "replace")
+    def read(self, deadline: float) -> str | None:
+        """The next line that is not blank, or None for the prompt, by `time.monotonic`.
+
+        An endless line is returned without its end.
+        """
+        ends = "|".join(["[\r\n\0]", *map(re.escape, filter(None, (self.prompt, self._ending)))])
+        while True:
+            self._buffer = self._buffer.lstrip(" \t\r\n\0")
+            if self.prompt and self._buffer.startswith(self.prompt):
+                self._buffer = self._buffer.removeprefix(self.prompt)
+                return None
+            found = re.search(ends, self._buffer)
+            if not found and len(self._buffer) < self._longest:
+                self._buffer += self._receive(deadline).decode("ascii", "replace")
+                self.heard = True
+                continue
+            size = found.start() if found else len(self._buffer)
+            line, rest = self._buffer[:size].strip(), self._buffer[size:]
+            self._buffer = rest.removeprefix(self._ending)
+            if line:
+                return line
 
     def close(self) -> None:
-        resource, self._resource = self._resource, None
+        resource, self._resource, self._buffer = self._resource, None, ""
         if resource is not None:
             with contextlib.suppress(LineError), _translated():
                 resource.close()
+
+    def _receive(self, deadline: float) -> bytes:
+        if (left_s := deadline - time.monotonic()) <= 0:
+            raise NoAnswerError("no answer")
+        if not self.stream:
+            # Only a short read is sure to be a message's end: USBTMC calls every read a success.
+            data = self._read(_CHUNK, left_s)
+            return data if len(data) >= _CHUNK else data + b"\n"
+        # Wait for one byte and then take what has come, since any byte may be the last.
+        data = self._read(1, left_s)
+        with contextlib.suppress(NoAnswerError):
+            if not self.serial:
+                data += self._read(_CHUNK, 0)
+            else:
+                with _translated():
+                    waiting = self._resource.bytes_in_buffer
+                data += self._read(waiting, self._settings.timeout_s) if waiting else b""
+        return data
+
+    def _read(self, count: int, timeout_s: float) -> bytes:
+        with _translated():
+            self._resource.timeout = max(1000 * timeout_s, 1)
+            return bytes(self._resource.visalib.read(self._resource.session, count)[0])
 
 
 @contextlib.contextmanager

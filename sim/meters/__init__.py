@@ -1,1 +1,1 @@
-"""A virtual analyser, and its server."""
+"""Virtual analysers, and their server."""

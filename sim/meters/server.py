@@ -1,4 +1,4 @@
-"""The virtual analyser on a loopback socket, as a VISA `SOCKET` resource."""
+"""A virtual instrument on a loopback socket, as a VISA `SOCKET` resource."""
 
 import contextlib
 import select
@@ -7,13 +7,23 @@ import threading
 from collections.abc import Iterator
 
 from .analyser import VirtualAnalyser
+from .librevna import VirtualLibreVna
+from .receiver import Instrument, Receiver
+from .shell import VirtualShell
 
 _POLL_S = 0.02
 _LONGEST_LINE = 4096
 
 
+def virtual_meter(preset: str, receiver: Receiver) -> Instrument:
+    """The kind of instrument that a preset is for."""
+    if preset in ("nanovna", "tinysa"):
+        return VirtualShell(receiver, spectrum=preset == "tinysa")
+    return VirtualLibreVna(receiver) if preset == "librevna" else VirtualAnalyser(receiver)
+
+
 @contextlib.contextmanager
-def serve_meter(analyser: VirtualAnalyser, lock: threading.Lock) -> Iterator[str]:
+def serve_meter(analyser: Instrument, lock: threading.Lock) -> Iterator[str]:
     """Serve `analyser` from threads on a free port, and yield its address.
 
     `lock` guards the bench. Sweeps take real time, during which every client must wait.
@@ -22,14 +32,17 @@ def serve_meter(analyser: VirtualAnalyser, lock: threading.Lock) -> Iterator[str
     clients: set[socket.socket] = set()
 
     def talk(client: socket.socket) -> None:
-        with client, client.makefile("rb") as lines, contextlib.suppress(OSError):
-            while line := lines.readline(_LONGEST_LINE):
-                with busy:
-                    with lock:
-                        answer = analyser.handle(line.decode("ascii", "replace"))
-                    stop.wait(answer.busy_s)
-                if answer.text is not None:
-                    client.sendall(f"{answer.text}\n".encode())
+        rest = ""
+        with client, contextlib.suppress(OSError):
+            while data := client.recv(_LONGEST_LINE):
+                text = rest[-_LONGEST_LINE:] + data.decode("latin-1")
+                *lines, rest = text.split(analyser.line_end)
+                for line in lines:
+                    with busy:
+                        with lock:
+                            answer = analyser.handle(line)
+                        stop.wait(answer.busy_s)
+                    client.sendall(answer.text.encode("latin-1"))
         clients.discard(client)
 
     def accept() -> None:

@@ -48,7 +48,7 @@ def test_a_board_with_one_band_needs_no_frequency(folder):
         ('[meter]\nquery = "READ?"', "needs a resource"),
         (METER + 'query = "INIT"', "asks nothing"),
         (METER + 'query = "INIT\\nREAD?"', "meter.query: .* not one line"),
-        (METER + 'preset = "hp"', "choose from keysight-pna, rs-fsw"),
+        (METER + 'preset = "hp"', "choose from keysight-pna, librevna, nanovna, rs-fsw, tinysa"),
         (METER + "preset = [1]", "meter.preset"),
         (METER + 'querry = "READ?"', "did you mean query"),
     ],
@@ -62,3 +62,17 @@ def test_full_duplex_on_a_meter_alone_is_refused(folder):
     bench = load(METER + 'preset = "rs-fsw"', SURFACE + 'states = "two-state"\n')
     with pytest.raises(InputError, match="a meter and no radios"), open_bench(bench):
         pass
+
+
+@pytest.mark.parametrize("typed", ['"\\r\\n"', "'\\r\\n'", '"CRLF"', '"cr+lf"'])
+def test_a_line_ending_is_kept_however_it_is_typed(folder, typed):
+    bench = load(METER + f'query = "OUTPMARK"\nreply = "dB, deg"\nwrite_termination = {typed}')
+    assert (bench.meter.write_termination, bench.meter.reply) == ("\r\n", "db,deg")
+
+
+@pytest.mark.parametrize("complete", [False, True])
+@pytest.mark.parametrize("own", ["", 'query = "MEAS?"'])
+@pytest.mark.parametrize("preset", PRESETS)
+def test_every_preset_is_saved_as_it_was(folder, preset, own, complete):
+    bench = load(METER + f'preset = "{preset}"\n{own}')
+    assert load_bench(save("again.toml", dump_bench(bench, complete=complete))) == bench

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import socket
-import socketserver
 import threading
 import time
 
@@ -11,67 +10,14 @@ import numpy as np
 import pytest
 import pyvisa
 
-from starfd.api import DeviceError, InputError, load_bench
-from starfd.api.setup import set_up
-from starfd.config.meter import PRESETS, MeterSettings, VirtualMeter
+from starfd.api import DeviceError, InputError
+from starfd.config.meter import MeterSettings
 from starfd.controller.probes.instrument import BadReadingError, amplitude
 from starfd.drivers.meters.scpi import ScpiMeter
-from starfd.sim.meters.analyser import VirtualAnalyser
-from starfd.sim.meters.server import serve_meter
-from support.multiport import Truth
-
-PATTERNS = np.random.default_rng(0).integers(2, size=(4, 16))
+from support.meters import PATTERNS, analyser, db, scripted, started
 
 
-@contextlib.contextmanager
-def analyser(**settings):
-    """Yields it, its address, and what shows a pattern and gives the true amplitude."""
-    changes = {"surface.elements": 16, "surface.states": "two-state", "sim.coupling_db": -20}
-    sim = set_up(load_bench("desk", changes)).simulate(0)
-    quiet = VirtualMeter(**{"noise_db": 0, "floor_dbm": -250, "sweep_s": 0} | settings)
-    virtual = VirtualAnalyser(quiet, sim.air, np.random.default_rng(0))
-
-    def show(pattern):
-        sim.air.show(pattern)
-        return Truth.of(sim).amplitudes(pattern)[0]
-
-    with serve_meter(virtual, threading.Lock()) as resource:
-        yield virtual, resource, show
-
-
-@contextlib.contextmanager
-def scripted(answer):
-    """A peer that sends `answer(line)`. Yields its address, and the lines that it got."""
-    heard = []
-
-    class Handler(socketserver.StreamRequestHandler):
-        def handle(self):
-            with contextlib.suppress(OSError):
-                for line in self.rfile:
-                    heard.append(line.decode().strip())
-                    self.wfile.writelines(answer(heard[-1]) or [])
-
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-        try:
-            yield f"TCPIP::127.0.0.1::{server.server_address[1]}::SOCKET", heard
-        finally:
-            server.shutdown()
-
-
-@contextlib.contextmanager
-def started(resource, **settings):
-    with contextlib.closing(ScpiMeter(MeterSettings(resource=resource, **settings))) as meter:
-        meter.open(None)
-        meter.start()
-        yield meter
-
-
-def db(value):
-    return pytest.approx(20 * np.log10(abs(value)), abs=0.01)
-
-
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", ["rs-fsw", "keysight-pna"])
 def test_each_preset_reads_the_pattern_on_the_board_and_finishes(preset):
     with analyser() as (virtual, resource, show):
         with started(resource, preset=preset) as meter:
@@ -123,14 +69,15 @@ def test_after_a_bad_reply_the_next_is_of_its_own_pattern(fault, cause):
         assert meter.read() == db(true)
 
 
-def test_a_late_reply_on_a_serial_line_is_passed_over():
+@pytest.mark.parametrize("identity", [b"a,b,c,d\n", b""])
+def test_a_late_reply_on_a_serial_line_is_passed_over(identity):
     master, slave = os.openpty()
     replies = iter([(0.7, b"-10\n"), (0, b"-20\n")])
 
     def instrument():
         with contextlib.suppress(OSError), os.fdopen(master, "r+b", 0) as port:
             for line in port:
-                known = {b"*IDN?\n": (0, b"a,b,c,d\n"), b"SYST:ERR?\n": (0, b'0,"No error"\n')}
+                known = {b"*IDN?\n": (0, identity), b"SYST:ERR?\n": (0, b'0,"No error"\n')}
                 wait_s, reply = known.get(line) or next(replies)
                 time.sleep(wait_s)
                 port.write(reply)
