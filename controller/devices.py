@@ -118,6 +118,17 @@ class GainCorrecting(Protocol):
         """Take the true gain less the reported one, for each setting that could be measured."""
 
 
+@runtime_checkable
+class Tunable(Protocol):
+    """A radio that can change its carrier while it is open. Any other is opened again for that."""
+
+    def check_carrier(self, carrier_hz: float) -> None:
+        """Raise `InputError` if it cannot work there. Sends nothing."""
+
+    def set_carrier(self, carrier_hz: float) -> None:
+        """Tune both oscillators there, with no offset. Leaves the radio silent."""
+
+
 @dataclass(frozen=True)
 class SurfaceInfo:
     """A board's description of itself. `min_dwell_s` is None if it cannot play a sequence."""

@@ -4,6 +4,7 @@ import contextlib
 import functools
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from ..config.bench import Bench
 from ..config.errors import DeviceError, InputError, StarfdError
@@ -16,6 +17,7 @@ from .radios.link import PlutoLink
 from .radios.pluto import Pluto
 from .radios.pyadi import PyadiLink, load_pyadi
 from .radios.registry import SOAPY_SCHEME, RadioSetup, find_plugin, is_pluto, make_plugin, scheme_of
+from .radios.reopened import tunable
 from .radios.soapy.address import parse_address
 from .radios.soapy.modules import check_one_pluto
 from .radios.soapy.radio import SoapyRadio
@@ -111,3 +113,17 @@ def hardware_devices(bench: Bench, claims: Claims) -> Devices:
     surface = make_surface(bench.surface)
     claims.addresses(bench)
     return Devices(radios, surface, WALL_CLOCK)
+
+
+def with_tunable_radios(bench: Bench, devices: Devices) -> Devices:
+    """`devices`, with radios that can all change their carrier."""
+
+    def wrapped(uri: str) -> Any:
+        def make(carrier_hz: float) -> Radio:
+            link = bench.link.model_copy(update={"frequency_hz": carrier_hz})
+            # The run holds its claim on the radio already.
+            return make_radio(bench.model_copy(update={"link": link}), uri, None)
+
+        return tunable(devices.radios[roles_by_uri(bench)[uri][0]], bench.link.frequency_hz, make)
+
+    return replace(devices, radios=radios_by_role(bench, wrapped))

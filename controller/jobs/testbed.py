@@ -3,15 +3,16 @@
 import copy
 from dataclasses import replace
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...config.arrays import Real
 from ...config.errors import InputError
 from ...config.states import StateTable
 from ..model.channels import Calibration
 from ..model.problem import Solution, Targets
+from ..probes.coherent import no_phase
 from ..run.events import LinkChecked
 from ..solvers.given import as_pattern, as_patterns
 from ..solvers.solve import SOLVERS, Solver, preload
@@ -45,11 +46,17 @@ class Testbed:
         """A copy of the bench's state table. A pattern holds indices of its rows."""
         return copy.deepcopy(self._front_end.wiring.table)
 
-    def measure(self, patterns: ArrayLike) -> Real:
-        """The power gains of y1 to y4, (N, 4), for state indices (N, M). Leaves the air silent."""
+    def measure(self, patterns: ArrayLike, *, phase: bool = False) -> Any:
+        """The power gains of y1 to y4, (N, 4), for state indices (N, M). Leaves the air silent.
+
+        With `phase` they are complex amplitude gains. Each link then has one phase reference, for
+        as long as the bench is open.
+        """
+        if phase and (reason := no_phase(self._front_end)):
+            raise InputError(f"This bench reads no phase: {reason}. Measure without phase=True.")
         wiring = self._front_end.wiring
         states = as_patterns(patterns, wiring.elements, len(wiring.table))
-        return self._job.measure(wiring.constraints.shown(states, "patterns"))
+        return self._job.measure(wiring.constraints.shown(states, "patterns"), phase=phase)
 
     def calibrate(
         self, saved: Calibration | None = None, *, targets: Rates | None = None

@@ -9,11 +9,12 @@ from typing import TypeVar
 from ...config.arrays import Complex, Ints, from_db, to_db
 from ...config.bench import Bench
 from ...config.errors import DeviceError, InputError, TargetError, UnsteadyError
-from ..devices import Capture, Devices, Player, Radio, Sequence, Surface, SurfaceInfo
+from ..devices import Capture, Devices, Player, Radio, Sequence, Surface, SurfaceInfo, Tunable
 from ..model.problem import PowerRange
 from ..model.wiring import Wiring
 from ..run.events import Captured, Event, EventStream, Fault, Notice
 from ..run.guard import Guard
+from .band import check_in_band
 from .energy import EnergyMeter
 
 T = TypeVar("T")
@@ -78,11 +79,14 @@ class FrontEnd:
         self.ranges = power_ranges(bench, *(self.radios[r].power_range for r in ("bs", "ul")))
         self.step = "open"
         self.readings = 0
+        # The pattern from whose phase complex readings count, once there is one.
+        self.phase_reference: Ints | None = None
         # Keyed by receiver: the UL user's carrier at the BS, and the BS's at the DL user.
         self.offsets = {role: Offset() for role in RECEIVERS}
         self.gains_db = dict.fromkeys(RECEIVERS, 0.0)
         self.sensitive_gains_db = dict(self.gains_db)
         self.energy = EnergyMeter(self.clock)
+        self._allowed = bench.link
         self._surface = devices.surface
         self._events = events
         self._guard = guard
@@ -159,6 +163,40 @@ class FrontEnd:
         self.emit(Notice(f"The run was suspended for {paused_s:.1f} s, and was silent meanwhile."))
         for role, (waveform, power_mw) in paused.items():
             self.send(role, waveform, power_mw)
+
+    def check_carrier(self, carrier_hz: float) -> None:
+        """Raise `InputError` if the band or a radio rules this carrier out. Sends nothing."""
+        check_in_band(self._allowed, carrier_hz)
+        if carrier_hz != self._allowed.frequency_hz:
+            for radio in self._tunable():
+                with self._guard.uninterrupted():
+                    radio.check_carrier(carrier_hz)
+
+    def set_carrier(self, carrier_hz: float) -> None:
+        """Retune every radio, in silence. The offsets scale with it, as they are the crystals'."""
+        if (ratio := carrier_hz / self.bench.link.frequency_hz) == 1:
+            return
+        self._require_open()
+        check_in_band(self._allowed, carrier_hz)
+        self.silence()
+        with self._guard.uninterrupted():
+            for radio in self._tunable():
+                radio.set_carrier(carrier_hz)
+            link = self.bench.link.model_copy(update={"frequency_hz": carrier_hz})
+            self.bench = self.bench.model_copy(update={"link": link})
+            self.ranges = power_ranges(
+                self.bench, *(self.radios[r].power_range for r in ("bs", "ul"))
+            )
+        for role, old in list(self.offsets.items()):
+            self.offsets[role] = Offset()
+            self.tune_out(role, ratio * (old.tuned_hz + old.residual_hz))
+            self.set_gain(role, self.gains_db[role])
+
+    def _tunable(self) -> list[Tunable]:
+        radios = dict.fromkeys(self.radios.values())
+        tunable = [radio for radio in radios if isinstance(radio, Tunable)]
+        assert len(tunable) == len(radios)
+        return list(tunable)
 
     def tune_out(self, receiver: str, offset_hz: float) -> None:
         """Bring the users' oscillators to the BS's, so that both signals share one band."""

@@ -4,14 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...config.arrays import Ints, Real, from_db
+from ...config.arrays import Complex, Ints, Real, from_db
 from ..estimation.estimate import with_residual
 from ..estimation.evidence import Readings
 from ..model.channels import DOWNLINK, UPLINK, Calibration, Channels
 from ..model.patterns import Patterns
 from ..phy.front_end import RECEIVERS, OverloadError
 from ..phy.gain_control import fit_gain
-from ..run.events import Progress
+from ..run.events import Notice, Progress
+from .coherent import CoherentProbe, choose_reference, survey
 from .pilot_setup import PilotSetup
 from .pilots import SENDER, Pilots
 from .self_interference import measure_residual
@@ -69,6 +70,26 @@ class GainProbe:
                 self.pilots.front_end.emit(Progress("measure", start + len(found), len(patterns)))
         return gains
 
+    def measure_complex(self, patterns: Ints) -> Complex:
+        """y1 to y4, (N, 4). Every call on an open bench has the same phase reference."""
+        front_end, links = self.pilots.front_end, range(4)
+        self.pilots.start()
+        kept = front_end.phase_reference
+        surveyed = survey(self.pilots, self.patterns, kept)
+        if kept is None:
+            surveyed = choose_reference(self.pilots, self.patterns, links, surveyed)
+        probe = CoherentProbe(self.pilots, links, surveyed)
+        front_end.phase_reference = probe.reference
+        if weak := [f"y{link + 1}" for link in links if not probe.has_phase[link]]:
+            front_end.emit(Notice(f"Too weak for a phase, and so real: {', '.join(weak)}."))
+        gains = np.empty((len(patterns), 4), complex)
+        for start in range(0, len(patterns), _CHUNK):
+            found = probe.read(patterns[start : start + _CHUNK]).values
+            gains[start : start + _CHUNK] = found
+            if len(patterns) > _CHUNK:
+                front_end.emit(Progress("measure", start + len(found), len(patterns)))
+        return gains
+
     def _spoilt(self, readings: Readings, receiver: str, link: int) -> Ints:
         """The BS's own noise can drown the uplink, or its pilot was turned down lest it should."""
         gains, noise = readings.gains()[:, link], readings.noise[:, link]
@@ -82,14 +103,22 @@ class GainProbe:
         return limits.round_up(limits.cap_mw * from_db(-self.setup.held_back_db))
 
     def _alone(self, sender: str, patterns: Ints) -> Readings:
+        return self.pilots_of(sender).read(patterns)
+
+    def pilots_of(self, *senders: str) -> Pilots:
+        """The pilots of just these senders, on the air, with the receivers' gains fitted anew."""
         front_end = self.pilots.front_end
         powers_mw = {role: r.round_up(r.cap_mw * _MUTED) for role, r in front_end.ranges.items()}
-        pilots = _Yielding(front_end, powers_mw | {sender: self._allowed_mw(sender)})
+        for sender in senders:
+            powers_mw[sender] = self._allowed_mw(sender)
+            if len(senders) > 1:  # The BS's pilot may have been turned down for the uplink's sake.
+                powers_mw[sender] = min(powers_mw[sender], self.setup.most_mw[sender])
+        pilots = _Yielding(front_end, powers_mw)
         pilots.start()
         for role in RECEIVERS:
             front_end.set_gain(role, front_end.sensitive_gains_db[role])
             fit_gain(front_end, role, _PEAK)
-        return pilots.read(patterns)
+        return pilots
 
     def blind(self) -> Calibration:
         """The noise, with no channels."""

@@ -21,7 +21,7 @@ _LEAD = 12
 _LEAST_ROWS = 16
 _LONGEST_CAPTURE = 2**21
 _LEAST_DWELL_SAMPLES = 600
-_LONGEST_DWELL_S = 5e-3
+LONGEST_DWELL_S = 5e-3
 # The least SNR of one slot with which slots can be found at all.
 _LEAST_SLOT_SNR = 20.0
 # A slot keeps about three quarters of its samples; a Hann window keeps two thirds.
@@ -95,14 +95,14 @@ def obstacle(front_end: FrontEnd) -> str | None:
         return "this board cannot play a sequence"
     if front_end.wiring.constraints.groups:
         return "a sequence cannot follow surface.groups"
-    if _least_dwell_s(front_end) > _LONGEST_DWELL_S:
+    if least_dwell_s(front_end) > LONGEST_DWELL_S:
         return "the surface switches too slowly to keep the carrier's phase"
     return None
 
 
 def reading_snr(pilots: Pilots, slot_snr: float) -> float:
     """The SNR of one reading by `pilots` at which the shortest slot has `slot_snr`."""
-    samples = _SLOT_OVER_WINDOW * _least_dwell_s(pilots.front_end) * pilots.front_end.rate_hz
+    samples = _SLOT_OVER_WINDOW * least_dwell_s(pilots.front_end) * pilots.front_end.rate_hz
     return slot_snr * pilots.count / samples
 
 
@@ -112,7 +112,7 @@ def plan(pilots: Pilots, patterns: Patterns, probes: Readings, slot_snr: float) 
     if reason := obstacle(front_end):
         return reason
     snr_per_s = min(typical_snr(probes)) * _SLOT_OVER_WINDOW * front_end.rate_hz / pilots.count
-    dwell_s = max(_least_dwell_s(front_end), min(slot_snr / snr_per_s, _LONGEST_DWELL_S))
+    dwell_s = max(least_dwell_s(front_end), min(slot_snr / snr_per_s, LONGEST_DWELL_S))
     dwell_s = math.ceil(1e5 * dwell_s - 1e-6) / 1e5
     if dwell_s * snr_per_s < _LEAST_SLOT_SNR:
         return "the pilots are too weak to find a sequence's slots"
@@ -131,7 +131,7 @@ def plan(pilots: Pilots, patterns: Patterns, probes: Readings, slot_snr: float) 
     )
 
 
-def _least_dwell_s(front_end: FrontEnd) -> float:
+def least_dwell_s(front_end: FrontEnd) -> float:
     settling_s = 6 * front_end.bench.surface.settle_s
     return max(
         front_end.board.min_dwell_s or 0, settling_s, _LEAST_DWELL_SAMPLES / front_end.rate_hz

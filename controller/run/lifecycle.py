@@ -109,12 +109,21 @@ def reported(
 
 
 def opened(
-    bench: Bench, table: Table, devices: Devices, events: EventStream, guard: Guard
+    bench: Bench,
+    table: Table,
+    devices: Devices,
+    events: EventStream,
+    guard: Guard,
+    check: Callable[[FrontEnd], None] = lambda front_end: None,
 ) -> contextlib.AbstractContextManager[FrontEnd]:
-    """A bench of radios, silent and set up. On the way out, every radio in reach is silenced."""
+    """A bench of radios, silent and set up. On the way out, every radio in reach is silenced.
+
+    `check` may refuse the run before even a calibration burst is sent.
+    """
 
     def build(board: SurfaceInfo, wiring: Wiring) -> FrontEnd:
         front_end = FrontEnd(bench, devices, board, wiring, events, guard)
+        check(front_end)
         for role in ("bs", "ul"):
             if warning := burst_warning(bench, role, devices.radios[role]):
                 events.emit(Notice(warning))

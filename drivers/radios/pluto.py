@@ -21,6 +21,8 @@ T = TypeVar("T")
 
 # The DMA's FIFO may hold a few samples from before the buffer was opened.
 _LEAD_IN = 64
+# The chip itself calibrates its transmitter again after a retune by more than this.
+_RECALIBRATE_HZ = 100e6
 _TRANSMITTER: tuple[Setting, ...] = ("tx_lo", "tx_rf_bandwidth")
 _OUT_OF_REACH = "Unplug it, or reconnect it and run `starfd-ctl off`."
 _HELD = (
@@ -45,6 +47,7 @@ class Pluto:
         self._set_up = False
         self._interrupted = False
         self._prepared = False
+        self._calibrated_hz: float | None = None
         self._listens = False
         self._quadrature = Quadrature()
         self._foreign: dict[Setting, Value] = {}
@@ -89,14 +92,48 @@ class Pluto:
             due = self._quadrature.is_due(link, carrier_hz, bandwidth_hz)
             for setting in _TRANSMITTER:
                 write(self.name, link, setting, self._wanted[setting])
-            if due:  # The chip refuses to calibrate while its oscillator is powered down.
-                write(self.name, link, "tx_lo_powerdown", 0)
-                link.write("calib_mode", "tx_quad")
-                silence(self.name, link)
+            if due:
+                self._calibrate(link)
 
         if not self._prepared:
             self._do(prepare)
             self._prepared = True
+        self._calibrated_hz = self._calibrated_hz or self._frequency_hz
+
+    def check_carrier(self, carrier_hz: float) -> None:
+        def check(link: PlutoLink) -> None:
+            for oscillator in ("rx_lo", "tx_lo"):
+                limits = link.tuning_range_hz(oscillator)
+                check_tuning(self.name, carrier_hz, *limits, setting="--frequencies")
+
+        self._do(check)
+
+    def set_carrier(self, carrier_hz: float) -> None:
+        """A transmitter calibrates again only at the new carrier, and only if the chip would."""
+
+        def retune(link: PlutoLink) -> None:
+            if self._calibrated_hz and not self._quadrature.on_request:
+                # Old firmware decides for itself, and needs its carrier if it does calibrate.
+                write(self.name, link, "tx_lo_powerdown", 0)
+            write(self.name, link, "tx_lo", round(carrier_hz))
+            if far and self._quadrature.on_request:
+                self._calibrate(link)
+            silence(self.name, link)
+
+        far = abs(carrier_hz - (self._calibrated_hz or carrier_hz)) > _RECALIBRATE_HZ
+        self.silence()
+        self.set_rx_gain(0)  # Every gain table has it.
+        self._change("rx_lo", round(carrier_hz))
+        if self._prepared:
+            self._do(retune)
+        self._frequency_hz, self._wanted["tx_lo"] = carrier_hz, round(carrier_hz)
+        self._calibrated_hz = carrier_hz if far else self._calibrated_hz
+
+    def _calibrate(self, link: PlutoLink) -> None:
+        """The chip refuses to calibrate while its oscillator is powered down."""
+        write(self.name, link, "tx_lo_powerdown", 0)
+        link.write("calib_mode", "tx_quad")
+        silence(self.name, link)
 
     def retune(
         self, *, tx_offset_hz: float | None = None, rx_offset_hz: float | None = None

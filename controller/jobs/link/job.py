@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ....config.arrays import Ints, Real
+from ....config.arrays import Complex, Ints, Real
 from ...model.channels import Calibration
 from ...model.patterns import Patterns
 from ...model.problem import Targets
@@ -168,11 +168,11 @@ class LinkJob:
         self.front_end.emit(report)
         return report
 
-    def measure(self, patterns: Ints) -> Real:
-        """The power gains of y1 to y4 for each pattern. Leaves the transmitters off."""
+    def measure(self, patterns: Ints, *, phase: bool = False) -> Real | Complex:
+        """The power gains or complex gains of y1 to y4. Leaves the transmitters off."""
         probe = self.gain_probe(Targets(0.0, 0.0))
         self.front_end.step = "measure"
-        gains = probe.measure(patterns)
+        gains = probe.measure_complex(patterns) if phase else probe.measure(patterns)
         self.silence()
         self.outcome.patterns_sounded += len(patterns)
         return gains
