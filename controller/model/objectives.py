@@ -156,7 +156,7 @@ class RateObjective(Objective):
     _SLACK_DB = 0.15
 
     def __post_init__(self) -> None:
-        if math.isinf(self.ul.cap_mw) or math.isinf(self.dl.cap_mw):
+        if max(self.ul.cap_mw, self.dl.cap_mw) > CEILING_MW:
             raise InputError(
                 f"{self.name} needs a cap on both powers, since rates grow without one; give "
                 "--max-ul-dbm and --max-dl-dbm (in Python, cap_mw in both PowerRanges)"
@@ -178,6 +178,12 @@ class RateObjective(Objective):
     def best_merit(self, snr: Real) -> Real:
         """With no gain steps; minus infinity where the floors are out of reach."""
         return np.asarray(self._merits(snr, *self.candidates(snr)).max(axis=0))
+
+    def best_powers(self, snr: Real) -> Real:
+        """The UL and DL powers of `best_merit`, shaped (2, ...)."""
+        powers = np.array(self.candidates(snr))
+        best = self._merits(snr, *powers).argmax(axis=0)
+        return np.asarray(np.take_along_axis(powers, best[None, None], axis=1)[:, 0])
 
     def cost_db(self, snr: Real) -> Real:
         cost_db = -_DB_PER_BIT * self.bits_per_unit * self.best_merit(snr)

@@ -4,6 +4,8 @@ As printed, each SCA run starts at the last rank-one point, which already minimi
 moves. Here it starts from the relaxed program that gains most power. docs/paper.md has the rest.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...config.arrays import Complex, Real
@@ -79,7 +81,10 @@ def _operating_point(scaled: Scaled, found: Found) -> tuple[Real, Real]:
 
 
 def alternate(
-    scaled: Scaled, rng: np.random.Generator, engine: type[Programs] = Programs
+    scaled: Scaled,
+    rng: np.random.Generator,
+    engine: type[Programs] = Programs,
+    progress: Callable[[int, int], None] | None = None,
 ) -> tuple[Found, tuple[float, ...]]:
     """The setting reached, and the total power in mW at the start and after each round.
 
@@ -90,9 +95,11 @@ def alternate(
     best, programs = oitm(scaled, rng), engine(scaled)
     history = [best.cost]
     caps = np.array([scaled.ul.cap_mw, scaled.dl.cap_mw])
-    for _ in range(MAX_ROUNDS):
+    for number in range(1, MAX_ROUNDS + 1):
         if not scaled.left_s:
             break
+        if progress:
+            progress(number, MAX_ROUNDS)
         powers, worth = _operating_point(scaled, best)
         if (start := programs.relaxed(powers, worth, caps)) is None:
             break

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from ...config.arrays import to_db
 from ..model.channels import REFLECTED
-from ..model.powers import rate, sinrs
+from ..model.objectives import RateObjective, objective_of
 from ..model.problem import Problem, Solution
 from ..model.shortfalls import shortfalls
+from .messages import value_of
 from .scaled import Found, scale
 from .verdict import (
     Setting,
@@ -19,6 +20,7 @@ from .verdict import (
     lone_bound,
     lone_gains,
     powers_for,
+    rates_at,
     refusal,
     spread,
 )
@@ -59,6 +61,10 @@ def in_slots(problem: Problem) -> Problem:
     return replace(problem, targets=doubled)
 
 
+def _halved(pair: tuple[float, float]) -> tuple[float, float]:
+    return pair[0] / 2, pair[1] / 2
+
+
 def half_duplex(problem: Problem) -> Solution:
     """Each link has the whole surface for half of the time, at twice its rate.
 
@@ -73,8 +79,13 @@ def half_duplex(problem: Problem) -> Solution:
     setting = Setting(q_t, up.q_r, down.states, lone_bound(slots, alone, 0) / 2)
     gains = lone_gains(slots, [best.amplitude for best in alone])
     if powers := powers_for(slots, gains):
-        rates = [rate(sinr) / 2 for sinr in sinrs(gains, *powers)]
-        solution = acceptance(setting, (powers[0] / 2, powers[1] / 2), rates)
+        objective = objective_of(problem)
+        if isinstance(objective, RateObjective):
+            caps = problem.ul.cap_mw, problem.dl.cap_mw
+            most = rates_at(objective, lone_gains(slots, [best.bound for best in alone]), caps)
+            setting = replace(setting, upper_bound=objective.value(caps, _halved(most)))
+        rates = _halved(rates_at(objective, gains, powers))
+        solution = acceptance(objective, setting, _halved(powers), rates)
         note = "Powers are averages over time: each end sends 3.01 dB more in its own slot."
         solution = replace(solution, message=f"{solution.message} {note}")
     else:
@@ -87,22 +98,29 @@ def half_duplex(problem: Problem) -> Solution:
 
 
 def half_duplex_hint(problem: Problem, peaks: list[float], full: Solution) -> str | None:
-    """A sentence if half duplex would cost less than `full`, or serve where it does not.
+    """A sentence if half duplex would do better than `full`, or is feasible where that is not.
 
-    `peaks` bound the two scaled amplitudes, and settle most cases without a search.
+    `peaks` bound the two scaled amplitudes, and settle most least-power cases without a search.
     """
-    targets = problem.targets
-    penalties = ((2**r + 1) / 2 if r else 0 for r in (targets.rate_ul, targets.rate_dl))
-    least_mw = sum(k / (peak**2 + 1e-300) for k, peak in zip(penalties, peaks, strict=True))
-    if to_db(least_mw) > full.p_total_dbm:
+    objective, targets = objective_of(problem), problem.targets
+    for_rates = isinstance(objective, RateObjective)
+    least_mw = sum(
+        targets.sinr_for(2 * rate) / targets.sinr_for(rate) / 2 / (peak**2 + 1e-300)
+        for rate, peak in zip((targets.rate_ul, targets.rate_dl), peaks, strict=True)
+        if targets.sinr_for(rate)
+    )
+    if not for_rates and to_db(least_mw) > full.p_total_dbm:
         return None
     half = half_duplex(problem)
-    if half.status != "ok" or half.p_total_dbm > full.p_total_dbm - _WORTH_A_HINT_DB:
+    if half.status != "ok":
         return None
+    value = value_of(objective, half)
+    if for_rates:
+        if value < value_of(objective, full) + objective.value_at(-_WORTH_A_HINT_DB):
+            return None
+        return f"Half duplex would reach a {objective.quantity} of {value:.2f} {objective.unit}."
     if full.status != "ok":
-        return (
-            f"Half duplex would meet both targets, with {half.p_total_dbm:.2f} dBm on average "
-            "(--scheme star-hd)."
-        )
-    saving_db = full.p_total_dbm - half.p_total_dbm
-    return f"Half duplex would need {saving_db:.2f} dB less power on average (--scheme star-hd)."
+        return f"Half duplex would meet both targets, with {value:.2f} dBm on average."
+    if not full.p_total_dbm > value + _WORTH_A_HINT_DB:
+        return None
+    return f"Half duplex would need {full.p_total_dbm - value:.2f} dB less power on average."

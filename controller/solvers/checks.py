@@ -10,6 +10,7 @@ from ...config.errors import InputError
 from ...config.limits import MAX_ELEMENTS, MAX_RATE
 from ...config.states import StateTable
 from ..model.channels import Channels
+from ..model.objectives import objective_of
 from ..model.problem import POWER_TOLERANCE, PowerRange, Problem, Targets
 
 _IN_MW = "above zero: mW, not dBm"
@@ -83,6 +84,7 @@ def checked(problem: Problem) -> Problem:
     _check_wiring(problem, channels.elements)
     ul, dl = _powers("ul", problem.ul), _powers("dl", problem.dl)
     _within("budget_s", problem.budget_s, 0, math.inf, "a time in seconds")
-    return replace(
+    problem = replace(
         problem, channels=channels, targets=checked_targets(problem.targets), ul=ul, dl=dl
     )
+    return replace(problem, objective=objective_of(problem).name)

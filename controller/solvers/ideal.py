@@ -26,7 +26,7 @@ def _lossless(scaled: Scaled, t: Complex, r: Complex) -> Found:
     return Found(t[k], r[k], float(costs[k]))
 
 
-def _realise(scaled: Scaled, relaxed: Relaxed, pins: int = _MAX_PINS) -> Found:
+def made_lossless(scaled: Scaled, relaxed: Relaxed, pins: int = _MAX_PINS) -> Found:
     """A lossless setting near `relaxed`.
 
     A unit that would rather absorb is pinned at full strength, and the others make up for it.
@@ -39,7 +39,7 @@ def _realise(scaled: Scaled, relaxed: Relaxed, pins: int = _MAX_PINS) -> Found:
     rest = scaled.pinned(m, best.t[m], best.r[m])
     if not rest.has_channels:
         return best
-    found = _realise(rest, relax(rest, _GAP_DB, _MAX_PROBES // 4), pins - 1)
+    found = made_lossless(rest, relax(rest, _GAP_DB, _MAX_PROBES // 4), pins - 1)
     if found.cost >= best.cost:
         return best
     return Found(np.insert(found.t, m, best.t[m]), np.insert(found.r, m, best.r[m]), found.cost)
@@ -52,7 +52,7 @@ def _nearest_miss(scaled: Scaled, best: Found) -> Found:
         # Failed searches already end near the answer, so the steps lean towards it.
         share = low * max((high / low) ** 0.25, from_db(_MISS_GAP_DB))
         eased = scaled.eased(share)
-        found = _realise(eased, relax(eased, _GAP_DB, _MAX_PROBES // 8, enough_mw=MISS))
+        found = made_lossless(eased, relax(eased, _GAP_DB, _MAX_PROBES // 8, enough_mw=MISS))
         y = scaled.amplitudes(found.t, found.r)
         reached = 1 / float(scaled.miss(y))
         if reached > low:
@@ -65,7 +65,7 @@ def _nearest_miss(scaled: Scaled, best: Found) -> Found:
 def best_ideal(scaled: Scaled) -> tuple[Found, float]:
     """The best lossless setting, and a proven lower bound in mW (infinite if none can serve)."""
     relaxed = relax(scaled, _GAP_DB, _MAX_PROBES)
-    best = _realise(scaled, relaxed)
+    best = made_lossless(scaled, relaxed)
     if MISS <= best.cost < math.inf:
         best = _nearest_miss(scaled, best)
     return best, relaxed.bound_mw

@@ -7,7 +7,7 @@ A unit is one element, or one group of them. With `S = si + |y4|²` the targets 
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from ...config.arrays import Complex, Ints, Real
 from ...config.errors import InputError
 from ..model.channels import REFLECTED
+from ..model.objectives import RateObjective
 from ..model.powers import power_needs, sinr_deficit
 from ..model.problem import CEILING_MW, POWER_TOLERANCE, PowerRange, Problem
 
@@ -75,8 +76,13 @@ class Scaled:
 
     def eased(self, share: float) -> "Scaled":
         """The same problem with both SINR targets multiplied by `share`."""
-        gain = np.array([share**-0.5, share**-0.5, 1, 1])
-        return replace(self, h=self.h * gain[:, None], d=self.d * gain)
+        return self.for_targets(share, share)
+
+    def for_targets(self, ul: float, dl: float) -> "Scaled":
+        """The least-power problem with the SINR targets multiplied by `ul` and `dl`."""
+        gain = np.array([ul**-0.5, dl**-0.5, 1, 1])
+        h, d = self.h * gain[:, None], self.d * gain
+        return Scaled(h, d, self.si, self.ul, self.dl, self.deadline_s)
 
     def pinned(self, units: Ints, t: Complex, r: Complex) -> "Scaled":
         """The problem left once `units` are fixed at `t` and `r`."""
@@ -108,6 +114,29 @@ class Scaled:
         if serves.all():
             return p_ul + p_dl
         return np.where(serves, p_ul + p_dl, MISS * self.miss(y))
+
+
+@dataclass(frozen=True, eq=False)
+class RateScaled(Scaled):
+    """Scaled by the noise alone, with the cost of a rate objective as a linear ratio."""
+
+    objective: RateObjective = field(kw_only=True)
+
+    @classmethod
+    def of(cls, plain: Scaled, objective: RateObjective) -> "RateScaled":
+        return cls(**vars(plain), objective=objective)
+
+    def snr(self, y: Complex) -> Real:
+        return np.array(self.gains(y))
+
+    def working_powers(self, y: Complex) -> Real:
+        """The best powers, stacked; the caps where the best would switch a link off."""
+        powers = self.objective.best_powers(self.snr(y))
+        caps = np.reshape([self.ul.cap_mw, self.dl.cap_mw], (2, *[1] * (y.ndim - 1)))
+        return np.where(powers.all(axis=0), powers, caps)
+
+    def cost(self, y: Complex) -> Real:
+        return np.asarray(10 ** (self.objective.cost_db(self.snr(y)) / 10))
 
 
 def _unit_of(problem: Problem) -> Ints:

@@ -3,23 +3,27 @@
 import importlib
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ...config.arrays import Ints, from_db
 from ...config.errors import InputError
+from ..model.objectives import LeastPower, RateObjective, objective_of
 from ..model.powers import link_gains
 from ..model.problem import Problem, Solution
 from .baselines import conventional, half_duplex, half_duplex_hint, one_sided
 from .checks import checked
 from .ideal import best_ideal
+from .rates import best_for_rates
 from .scaled import LEAST_AMPLITUDE, MISS, Found, Scaled, scale
 from .tables import best_pattern
 from .user import Function, NamedSolver, ask, name_of
 from .verdict import Setting, devoted, judge, judge_given, lone_bound, powers_for, spread
 
 Solver = str | Function
+Progress = Callable[[int, int], None]
 # The last is `ao-sca` with its relaxed programs solved on thin factors, for `compare`.
 SOLVERS = ("exact", "ao-sca", "ao-sca-factored")
 SCHEMES = ("star-fd", "star-hd", "con-fd")
@@ -68,7 +72,7 @@ def _peaks(problem: Problem, scaled: Scaled) -> list[float]:
 
 
 def _search(
-    problem: Problem, scaled: Scaled, solver: str, seed: int
+    problem: Problem, scaled: Scaled, solver: str, seed: int, progress: Progress | None
 ) -> tuple[Found, float, tuple[float, ...]]:
     """The best setting of the units, a lower bound, and the power after each round."""
     table, si_gain = problem.table, problem.channels.si_gain
@@ -91,7 +95,7 @@ def _search(
         from .sdp import Programs
 
         engine = Programs if solver == "ao-sca" else Factored
-        found, history = alternate(scaled, np.random.default_rng(seed), engine)
+        found, history = alternate(scaled, np.random.default_rng(seed), engine, progress)
         if table is None:
             return found, 0.0, history
         return *best_pattern(scaled, table, seed, found), history
@@ -101,24 +105,51 @@ def _search(
     return found, max(bound, lone_bound(problem, devoted(problem, scaled), si_gain)), ()
 
 
-def _full_duplex(
-    problem: Problem, scaled: Scaled, unit_of: Ints, solver: str, seed: int
-) -> Solution:
+def _least_power(
+    problem: Problem,
+    scaled: Scaled,
+    unit_of: Ints,
+    solver: str,
+    seed: int,
+    progress: Progress | None,
+) -> Setting:
     def serves(setting: Setting) -> bool:
         return bool(powers_for(problem, link_gains(problem.channels, setting.q_t, setting.q_r)))
 
-    found, bound, history = _search(problem, scaled, solver, seed)
+    found, bound, history = _search(problem, scaled, solver, seed, progress)
     setting = spread(problem, unit_of, found)
     # At a cap, rounding one power up to its step can push the other over. A setting made for
     # targets one step higher cannot fail that way.
     step_db = max(problem.ul.step_db, problem.dl.step_db)
     if step_db and found.cost < MISS and not serves(setting):
         for room_db in (step_db / 4, step_db):
-            safer = _search(problem, scaled.eased(from_db(room_db)), solver, seed)[0]
+            safer = _search(problem, scaled.eased(from_db(room_db)), solver, seed, progress)[0]
             if serves(retry := spread(problem, unit_of, safer)):
                 setting = retry
                 break
-    return judge(problem, scaled, replace(setting, bound_mw=bound, history_mw=history))
+    return replace(setting, bound_mw=bound, history_mw=history)
+
+
+def _full_duplex(
+    problem: Problem,
+    scaled: Scaled,
+    unit_of: Ints,
+    solver: str,
+    seed: int,
+    progress: Progress | None,
+) -> Solution:
+    objective = objective_of(problem)
+    if not isinstance(objective, RateObjective):
+        return judge(
+            problem, scaled, _least_power(problem, scaled, unit_of, solver, seed, progress)
+        )
+    setting = best_for_rates(problem, objective, seed)
+    if not objective.powers(link_gains(problem.channels, setting.q_t, setting.q_r)):
+        # The least-power search meets the floors after all, or says how far out of reach they are.
+        floors = replace(problem, targets=objective.floors, objective=LeastPower.name)
+        nearest = _least_power(floors, *scale(floors), solver, seed, None)
+        setting = replace(nearest, upper_bound=setting.upper_bound)
+    return replace(judge(problem, scaled, setting), lower_bound_mw=None)
 
 
 def _by_user(problem: Problem, function: Function, scheme: str, seed: int) -> Solution:
@@ -133,12 +164,18 @@ def _by_user(problem: Problem, function: Function, scheme: str, seed: int) -> So
 
 
 def solve(
-    problem: Problem, solver: Solver = "exact", scheme: str = "star-fd", seed: int = 0
+    problem: Problem,
+    solver: Solver = "exact",
+    scheme: str = "star-fd",
+    seed: int = 0,
+    *,
+    progress: Progress | None = None,
 ) -> Solution:
-    """The least total power that meets the problem's targets, and the setting that needs it.
+    """The surface setting and the powers that are best for the problem's objective.
 
     `solver` may be a function of the problem that returns state indices, or a pair (q_t, q_r).
     Targets out of reach give a `Solution` whose status is "infeasible", not an error.
+    `ao-sca` calls `progress(round, most_rounds)` as each of its rounds begins.
     """
     if scheme not in SCHEMES:
         raise InputError(f"there is no scheme {scheme!r}; choose {', '.join(SCHEMES)}")
@@ -147,16 +184,21 @@ def solve(
     problem = checked(problem)
     if not isinstance(solver, str):
         return _by_user(problem, solver, scheme, seed)
+    if solver != "exact" and problem.objective != LeastPower.name:
+        raise InputError(
+            f"ao-sca is the paper's algorithm for least power, and cannot solve "
+            f"{problem.objective}; use --solver exact"
+        )
     if scheme == "star-hd":
         solution = half_duplex(problem)
     else:
         scaled, unit_of = scale(problem)
         if scheme == "con-fd":
             pair = conventional(problem)
-            solution = one_sided(pair, _full_duplex(pair, *scale(pair), solver, seed))
+            solution = one_sided(pair, _full_duplex(pair, *scale(pair), solver, seed, progress))
         else:
-            solution = _full_duplex(problem, scaled, unit_of, solver, seed)
+            solution = _full_duplex(problem, scaled, unit_of, solver, seed, progress)
         hint = half_duplex_hint(problem, _peaks(problem, scaled), solution)
     elapsed_s = time.perf_counter() - start
     solution = replace(solution, solver=solver, scheme=scheme, targets=problem.targets)
-    return replace(solution, hint=hint, solve_s=elapsed_s)
+    return replace(solution, objective=problem.objective, hint=hint, solve_s=elapsed_s)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...config.arrays import Complex, Ints, from_db, to_db
 from ...config.states import StateTable
-from .branch import relax
+from .branch import Relaxed, relax
 from .patterns import Choices, exhaust
 from .polish import Neighbourhood
 from .pricing import evolve
@@ -87,34 +87,57 @@ def _search(choices: Choices, start: Found, prices: Complex, stages: int, seed: 
     return best
 
 
-def _from_ideal(choices: Choices, seed: int) -> tuple[Found, float]:
-    """Search from the best ideal surface that can do all that the table can, which bounds it."""
-    scaled, (centre, radius) = choices.scaled, _enclosing(choices)
-    d = scaled.amplitudes(*np.repeat(centre[:, None], scaled.units, axis=1))
-    ideal = relax(replace(scaled, h=scaled.h * radius, d=d), _GUIDE_GAP_DB, _GUIDE_PROBES)
-    start = Found(centre[0] + radius * ideal.t, centre[1] + radius * ideal.r, ideal.cost)
-    stages = 2 if ideal.bound_mw == math.inf else len(_STAGES)
-    return _search(choices, start, ideal.prices, stages, seed), ideal.bound_mw
+class TableSearch:
+    """The ways to search one problem's patterns. Each returns states as rows of `table`."""
+
+    def __init__(self, scaled: Scaled, table: StateTable, seed: int) -> None:
+        pairs = list(zip(table.t.tolist(), table.r.tolist(), strict=True))
+        first_rows = {pair: row for row, pair in reversed(list(enumerate(pairs)))}
+        self._rows, self._scaled, self._seed = np.sort(list(first_rows.values())), scaled, seed
+        self._choices = Choices(scaled, table.t[self._rows], table.r[self._rows])
+        self._centre, self._radius = _enclosing(self._choices)
+
+    @property
+    def is_small(self) -> bool:
+        return bool(len(self._rows) ** min(self._scaled.units, 64) <= MAX_EXHAUSTIVE)
+
+    def exhaustively(self) -> Found:
+        return self._in_rows(exhaust(self._choices))
+
+    def enclosing_channels(self) -> tuple[Complex, Complex]:
+        """h and d of an ideal surface that can do all that the table can, and so bounds it."""
+        scaled = self._scaled
+        d = scaled.amplitudes(*np.repeat(self._centre[:, None], scaled.units, axis=1))
+        return scaled.h * self._radius, d
+
+    def from_enclosing(self, ideal: Relaxed, stages: int = len(_STAGES)) -> Found:
+        """Search from a setting of that ideal surface."""
+        t, r = self._centre[:, None] + self._radius * np.array([ideal.t, ideal.r])
+        return self.from_setting(Found(t, r, ideal.cost), ideal.prices, stages)
+
+    def from_setting(self, start: Found, prices: Complex, stages: int = len(_STAGES)) -> Found:
+        return self._in_rows(_search(self._choices, start, prices, stages, self._seed))
+
+    def _in_rows(self, found: Found) -> Found:
+        return found._replace(states=self._rows[found.states])
 
 
 def best_pattern(
     scaled: Scaled, table: StateTable, seed: int, start: Found | None = None
 ) -> tuple[Found, float]:
-    """The best pattern found, and a proven lower bound in mW (infinite if none can serve).
+    """The least-power pattern found, and a proven lower bound in mW (infinite if infeasible).
 
     `start` is a continuous setting to quantise, in place of the one that this would work out.
     """
-    pairs = list(zip(table.t.tolist(), table.r.tolist(), strict=True))
-    rows = np.sort(list({pair: row for row, pair in reversed(list(enumerate(pairs)))}.values()))
-    choices = Choices(scaled, table.t[rows], table.r[rows])
-    if len(rows) ** min(scaled.units, 64) <= MAX_EXHAUSTIVE:
-        best = exhaust(choices)
-        bound = best.cost if best.cost < MISS else math.inf
-    elif start is None:
-        best, bound = _from_ideal(choices, seed)
-    else:
+    search = TableSearch(scaled, table, seed)
+    if search.is_small:
+        best = search.exhaustively()
+        return best, best.cost if best.cost < MISS else math.inf
+    if start is not None:
         y = scaled.amplitudes(start.t, start.r)
-        shares = scaled.working_powers(y)
-        prices = np.append(shares / (y[:2] + LEAST_AMPLITUDE), [0, 0])
-        best, bound = _search(choices, start, prices, len(_STAGES), seed), 0.0
-    return best._replace(states=rows[best.states]), bound
+        prices = np.append(scaled.working_powers(y) / (y[:2] + LEAST_AMPLITUDE), [0, 0])
+        return search.from_setting(start, prices), 0.0
+    h, d = search.enclosing_channels()
+    ideal = relax(replace(scaled, h=h, d=d), _GUIDE_GAP_DB, _GUIDE_PROBES)
+    stages = 2 if ideal.bound_mw == math.inf else len(_STAGES)
+    return search.from_enclosing(ideal, stages), ideal.bound_mw

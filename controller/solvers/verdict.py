@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...config.arrays import Complex, Ints, from_db, to_db
-from ..model.objectives import objective_of
-from ..model.powers import LinkGains, link_gains, rate, sinrs
+from ...config.arrays import Complex, Ints, from_db
+from ..model.objectives import Objective, RateObjective, objective_of
+from ..model.powers import LinkGains, Powers, link_gains, sinrs
 from ..model.problem import Problem, Shortfall, Solution
 from ..model.shortfalls import common_shortfalls, describe, shortfalls
+from .messages import beside_exact, rate_reached, targets_met
 from .scaled import Found, Scaled, scale
 from .single import Strongest, strongest
 
@@ -19,13 +20,17 @@ GIVEN = "a given pattern"
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """A setting of every element. An infinite `bound_mw` proves that no setting serves."""
+    """A setting of every element, with the bound that its solver proved.
+
+    An infinite `bound_mw` proves the problem infeasible. `upper_bound` is for a rate objective.
+    """
 
     q_t: Complex
     q_r: Complex
     states: Ints | None
     bound_mw: float | None = None
     history_mw: tuple[float, ...] = ()
+    upper_bound: float | None = None
 
 
 def spread(problem: Problem, unit_of: Ints, found: Found) -> Setting:
@@ -56,6 +61,22 @@ def lone_bound(problem: Problem, alone: list[Strongest], si_gain: float) -> floa
     """The total power if both links could have the whole surface at once: no setting needs less."""
     powers = powers_for(problem, lone_gains(problem, [best.bound for best in alone], si_gain))
     return math.inf if powers is None else sum(powers)
+
+
+def lone_upper_bound(objective: RateObjective, alone: list[Strongest], si: float) -> float:
+    """The merit if both links could have the whole surface at once; `alone` is over the noise."""
+    return float(objective.best_merit(np.array([alone[0].bound ** 2, alone[1].bound ** 2, 0, si])))
+
+
+def rates_at(objective: Objective, gains: LinkGains, powers: Powers) -> tuple[float, float]:
+    rate_ul, rate_dl = objective.targets.rate_at(np.array(sinrs(gains, *powers))).tolist()
+    return rate_ul, rate_dl
+
+
+def merit_of(objective: RateObjective, gains: LinkGains) -> float:
+    """With the gain steps; minus infinity where the floors are out of reach."""
+    powers = objective.powers(gains)
+    return objective.value(powers, rates_at(objective, gains, powers)) if powers else -math.inf
 
 
 def powers_for(problem: Problem, gains: LinkGains) -> tuple[float, float] | None:
@@ -91,34 +112,37 @@ def _explain(problem: Problem, scaled: Scaled, setting: Setting, gains: LinkGain
     return refusal(setting, short, proven, "Each link could work alone, but at the nearest miss:")
 
 
-def acceptance(setting: Setting, powers: tuple[float, float], rates: list[float]) -> Solution:
-    total = sum(powers)
-    # The shaving covers rounding error, where the bound is the optimum itself.
-    bound = min(setting.bound_mw, total) * (1 - 1e-9) if setting.bound_mw else None
-    message = f"Both targets are met with {to_db(total):.2f} dBm in all"
-    if not total:
-        message = "Both targets are zero, so both transmitters stay off"
-    elif bound and (gap_db := to_db(total / bound)) < 0.05:
-        message += f", proven within {max(math.ceil(gap_db * 100), 1) / 100:g} dB of the optimum"
-    elif bound:
-        message += f"; no setting can need less than {math.floor(to_db(bound) * 100) / 100:.2f} dBm"
+def acceptance(
+    objective: Objective, setting: Setting, powers: Powers, rates: tuple[float, float]
+) -> Solution:
+    lower = upper = None
+    # Each bound is widened by rounding error, for where it is the optimum itself.
+    if isinstance(objective, RateObjective):
+        value = objective.value(powers, rates)
+        if setting.upper_bound is not None and math.isfinite(setting.upper_bound):
+            upper = max(setting.upper_bound, value) * (1 + 1e-9)
+        message = rate_reached(objective, value, rates, upper)
+    else:
+        lower = min(setting.bound_mw, sum(powers)) * (1 - 1e-9) if setting.bound_mw else None
+        message = targets_met(sum(powers), lower)
     return Solution(
-        *("ok", f"{message}.", "", setting.q_t, setting.q_r, setting.states, *powers),
-        rate_ul=rates[0],
-        rate_dl=rates[1],
-        lower_bound_mw=bound,
+        *("ok", message, "", setting.q_t, setting.q_r, setting.states, *powers, *rates),
+        lower_bound_mw=lower,
         history_mw=setting.history_mw,
+        objective=objective.name,
+        upper_bound=upper,
     )
 
 
 def judge(problem: Problem, scaled: Scaled, setting: Setting) -> Solution:
     """The powers and rates of `setting` on the problem's own channels."""
     gains = link_gains(problem.channels, setting.q_t, setting.q_r)
-    if (powers := powers_for(problem, gains)) is None:
-        return _explain(problem, scaled, setting, gains)
+    objective = objective_of(problem)
+    if (powers := objective.powers(gains)) is None:
+        return replace(_explain(problem, scaled, setting, gains), objective=objective.name)
     if setting.bound_mw == math.inf:
         setting = replace(setting, bound_mw=None)
-    return acceptance(setting, powers, [rate(sinr) for sinr in sinrs(gains, *powers)])
+    return acceptance(objective, setting, powers, rates_at(objective, gains, powers))
 
 
 def rejudged(problem: Problem, first: Solution, states: Ints, slack_db: float | None) -> Solution:
@@ -127,11 +151,14 @@ def rejudged(problem: Problem, first: Solution, states: Ints, slack_db: float | 
     Its bound is loosened by `slack_db` of the objective's cost. With None it has no bound.
     """
     assert problem.table is not None
-    bound_mw = None
+    bound_mw = upper_bound = None
+    if slack_db is not None and first.upper_bound is not None:
+        objective = objective_of(problem)
+        upper_bound = first.upper_bound + objective.value_at(-slack_db) - objective.value_at(0.0)
     if slack_db is not None and first.lower_bound_mw:
         bound_mw = first.lower_bound_mw * from_db(-slack_db)
     q_t, q_r = problem.table.t[states], problem.table.r[states]
-    setting = Setting(q_t, q_r, states, bound_mw, first.history_mw)
+    setting = Setting(q_t, q_r, states, bound_mw, first.history_mw, upper_bound)
     return replace(
         judge(problem, scale(problem)[0], setting),
         solver=first.solver,
@@ -146,20 +173,24 @@ def judge_given(
 ) -> Solution:
     """The powers and rates of a setting from the solver `name`, beside those of `exact`."""
     gains = link_gains(problem.channels, setting.q_t, setting.q_r)
-    if powers := powers_for(problem, gains):
-        solution = acceptance(setting, powers, [rate(sinr) for sinr in sinrs(gains, *powers)])
+    objective = objective_of(problem)
+    if powers := objective.powers(gains):
+        solution = acceptance(objective, setting, powers, rates_at(objective, gains, powers))
     else:
-        short = shortfalls(gains, problem.targets, problem.ul, problem.dl)
+        short = shortfalls(gains, objective.floors, problem.ul, problem.dl)
         message = f"This setting misses the targets. {describe(short)}".rstrip()
         solution = replace(refusal(setting, short, False, ""), message=message)
-    solution = replace(solution, solver=name, targets=problem.targets)
+    solution = replace(solution, solver=name, targets=problem.targets, objective=objective.name)
     if exact is None:
         return solution
-    gap_db, remark = None, "The solver exact finds no setting that serves."
-    if exact.status == "ok":
-        remark = f"The solver exact meets them with {exact.p_total_dbm:.2f} dBm."
-    if exact.status == "ok" and powers:
-        gap_db = solution.p_total_dbm - exact.p_total_dbm if max(powers) > 0 else 0.0
-        remark = f"That is {abs(gap_db):.2f} dB {'below' if gap_db < -0.005 else 'above'} exact."
-    solution = replace(solution, lower_bound_mw=exact.lower_bound_mw, proven=exact.proven)
-    return replace(solution, message=f"{solution.message} {remark}", gap_db=gap_db)
+    gap_db = None
+    if exact.status == solution.status == "ok" and not isinstance(objective, RateObjective):
+        gap_db = solution.p_total_dbm - exact.p_total_dbm if any(powers or ()) else 0.0
+    return replace(
+        solution,
+        message=f"{solution.message} {beside_exact(objective, solution, exact, gap_db)}",
+        gap_db=gap_db,
+        lower_bound_mw=exact.lower_bound_mw,
+        upper_bound=exact.upper_bound,
+        proven=exact.proven,
+    )
