@@ -180,9 +180,7 @@ class Air:
                     delay + count / rate_hz * emission.sample_rate_hz,
                 )
             positions = elapsed * emission.sample_rate_hz + delay
-            arriving = emission.waveform.at(positions) * gain
-            if tilt:
-                arriving += emission.waveform.tilted(positions) * np.complex64(tilt)
+            arriving = emission.waveform.tilted(positions, gain, tilt)
             samples += arriving * phasor(cycles) * np.float32(emission.amplitude)
         spread = np.sqrt(floor * rate_hz / self._bandwidth_hz).astype(np.float32)
         return np.asarray(samples + spread * complex_normal(rng, count))

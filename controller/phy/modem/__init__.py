@@ -1,0 +1,1 @@
+"""A single-carrier modem for coded packets. docs/packets.md defines its frame."""
