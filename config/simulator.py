@@ -55,6 +55,7 @@ class SimSettings(Section):
     near_field: bool = False
     oscillator_ppm: Annotated[float, Field(ge=0, le=25)] = 25.0
     linewidth_hz: Annotated[Hertz, Field(ge=0)] = 0.2
+    distortion_dbc: Annotated[Decibels, Field(le=-25)] | None = None
     scale_error_db: Annotated[Decibels, Field(ge=0)] = 1.0
     settle_s: Annotated[Seconds, Field(ge=0)] = 30e-6
     element_error_deg: Annotated[float, Field(ge=0)] = 3.0

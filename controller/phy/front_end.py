@@ -16,6 +16,7 @@ from ..run.events import Captured, Event, EventStream, Fault, Notice
 from ..run.guard import Guard
 from .band import check_in_band
 from .energy import EnergyMeter
+from .waveforms import CREST_DB
 
 T = TypeVar("T")
 
@@ -91,8 +92,8 @@ class FrontEnd:
         self._events = events
         self._guard = guard
         self.suspended_s = 0.0
-        self._sending: dict[str, tuple[Complex, float]] = {}
-        self._paused: dict[str, tuple[Complex, float]] = {}
+        self._sending: dict[str, tuple[Complex, float, float]] = {}
+        self._paused: dict[str, tuple[Complex, float, float]] = {}
         self._spoilings = self._suspensions = 0
         self._spoiler = ("", "")
         self._unchecked = False
@@ -124,20 +125,41 @@ class FrontEnd:
         with self._guard.uninterrupted():
             self._surface.play(sequence)
 
-    def send(self, role: str, waveform: Complex, power_mw: float) -> None:
-        """Transmit, or fall silent if the power is zero. Nothing passes the cap."""
+    def range_at(self, role: str, back_off_db: float) -> PowerRange:
+        """The mean powers at which `role` can send a waveform that is so far below unit power.
+
+        The radio is asked for that much more power. Only one whose gain is known not to depend on
+        the waveform may be asked for more than the cap.
+        """
+        radio, limits = self.radios[role], self.ranges[role]
+        if back_off_db and getattr(radio, "fixed_scale", False):
+            cap_dbm = self.bench.link.max_dl_dbm if role == "bs" else self.bench.link.max_ul_dbm
+            limits = capped(
+                radio.power_range, None if cap_dbm is None else cap_dbm + back_off_db, ""
+            )
+        share = from_db(-back_off_db)
+        return replace(limits, floor_mw=limits.floor_mw * share, cap_mw=limits.cap_mw * share)
+
+    def send(self, role: str, waveform: Complex, power_mw: float, back_off_db: float = 0.0) -> None:
+        """Transmit at this mean power, or fall silent if it is zero. Nothing passes the cap.
+
+        `waveform` is `back_off_db` below unit power, so that its peaks fit the DAC.
+        """
         self._require_open()
-        if power_mw > self.ranges[role].cap_mw * (1 + 1e-9):
+        if power_mw > (cap_mw := self.range_at(role, back_off_db).cap_mw) * (1 + 1e-9):
             raise InputError(
                 f"{to_db(power_mw):.2f} dBm is above the {role} transmitter's cap of "
-                f"{to_db(self.ranges[role].cap_mw):.2f} dBm."
+                f"{to_db(cap_mw):.2f} dBm."
             )
         if not power_mw:
             self.silence(role)
             return
+        playing = role in self._sending and self._sending[role][0] is waveform
+        if not (playing or abs(waveform).max() ** 2 <= from_db(CREST_DB) * (1 + 1e-6)):
+            raise ValueError("the waveform's peaks would clip in the DAC")
         with self._guard.uninterrupted():
-            self._sending[role] = waveform, power_mw
-            self.radios[role].transmit(waveform, power_mw)
+            self._sending[role] = waveform, power_mw, back_off_db
+            self.radios[role].transmit(waveform, power_mw * from_db(back_off_db))
             self.energy.set(role, power_mw)
 
     def silence(self, *roles: str) -> None:
@@ -161,8 +183,8 @@ class FrontEnd:
         self.suspended_s += paused_s
         self._suspensions += 1
         self.emit(Notice(f"The run was suspended for {paused_s:.1f} s, and was silent meanwhile."))
-        for role, (waveform, power_mw) in paused.items():
-            self.send(role, waveform, power_mw)
+        for role, sending in paused.items():
+            self.send(role, *sending)
 
     def check_carrier(self, carrier_hz: float) -> None:
         """Raise `InputError` if the band or a radio rules this carrier out. Sends nothing."""

@@ -2,8 +2,9 @@
 
 A known signal is found in delay and frequency, fitted through a short filter and a gain that
 moves from block to block, and subtracted. What remains in the band is the error. The BS does
-this to its own signal too, which is its digital cancellation. The DL user never cancels the
-uplink. A fit takes a known share of the noise with it, and that share is put back.
+this to its own signal too, third-order distortion included, which is its digital cancellation.
+The DL user never cancels the uplink. A fit takes a known share of the noise with it, and that
+share is put back.
 """
 
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ _LENGTH = CAPTURE // 2 - 2 * _EDGE
 _IN_BAND = abs(fft.fftfreq(_LENGTH)) < 0.25
 _DERIVATIVE = (2j * np.pi * fft.fftfreq(_LENGTH) * _IN_BAND).astype(np.complex64)
 _TAPS = 7
+_DISTORTION_TAPS = 3
 _BLOCKS = 63
 # The BS's transmitter and receiver share a reference, so its own signal barely wanders.
 _OWN_BLOCKS = 7
@@ -79,6 +81,16 @@ def _reference(role: str) -> Periodic:
     return Periodic(on_subcarriers(symbols(role), _PERIOD, 0))
 
 
+@cache
+def _distortion(role: str) -> Periodic:
+    """The part of x|x|² that is not x itself, as it leaves the band filter."""
+    sent = on_subcarriers(symbols(role), PERIOD, 0)
+    power = abs(sent) ** 2
+    lines = fft.fft(sent * (power - np.mean(power**2)))
+    bins = fft.ifftshift(np.arange(-_PERIOD // 2, _PERIOD // 2))
+    return Periodic(fft.ifft(lines[bins] * _band_filter()[:: CAPTURE // PERIOD]))
+
+
 def _vertex(values: Real, peak: int) -> float:
     below, centre, above = values[peak - 1], values[peak], values[(peak + 1) % len(values)]
     return peak + float((above - below) / (2 * (2 * centre - below - above) + 1e-30))
@@ -88,10 +100,17 @@ class _Source:
     """One known signal in a capture, and the best model of it so far."""
 
     def __init__(
-        self, seen: Complex, role: str, offset: float, clock_ratio: float, reach: int, blocks: int
+        self,
+        seen: Complex,
+        role: str,
+        offset: float,
+        clock_ratio: float,
+        reach: int,
+        *,
+        own: bool = False,
     ) -> None:
-        self._role = role
-        self._blocks = blocks
+        self._role, self._own = role, own
+        self._blocks = _OWN_BLOCKS if own else _BLOCKS
         time = np.arange(_LENGTH)
         rate, delay = self._acquire(seen * phasor(-2 * offset * time), reach)
         rate += 2 * offset
@@ -104,13 +123,17 @@ class _Source:
         self.offset = rate / 2
         self._carrier = self._gain = phasor(rate * time)
         self._shape = self.model = np.zeros_like(seen)
-        self.freedom = _TAPS + 2 * self._blocks
+        self.freedom = len(self._known) + 2 * self._blocks
 
     def _place(self, positions: Real) -> None:
         self._positions = positions
-        self._known = sliding_window_view(_reference(self._role).at(positions), _LENGTH).copy()
+        terms = [_reference(self._role).at(positions)]
+        if self._own:
+            spare = (_TAPS - _DISTORTION_TAPS) // 2
+            terms.append(_distortion(self._role).at(positions[spare:-spare]))
+        self._known = np.vstack([sliding_window_view(term, _LENGTH) for term in terms])
         gram = (self._known.conj() @ self._known.T).astype(complex)
-        self._inverse = np.linalg.inv(gram + 1e-5 * _LENGTH * np.eye(_TAPS))
+        self._inverse = np.linalg.inv(gram + 1e-5 * _LENGTH * np.eye(len(gram)))
 
     def retime(self, seen: Complex) -> None:
         """Follow a sample clock that is not what the carrier's offset implied."""
@@ -165,7 +188,7 @@ class _Source:
 
 
 def _own_source(seen: Complex) -> _Source:
-    return _Source(seen, "bs", 0.0, 1.0, 0, _OWN_BLOCKS)
+    return _Source(seen, "bs", 0.0, 1.0, 0, own=True)
 
 
 def noise_power(samples: Complex) -> tuple[float, bool]:
@@ -200,9 +223,7 @@ def receive(
                 own.refit(rest)
             own.refit(rest)
             seen = baseband - own.model
-        wanted = wanted or _Source(
-            seen, role, offset, clock_ratio, 1 if locked else _SEARCH_BINS, _BLOCKS
-        )
+        wanted = wanted or _Source(seen, role, offset, clock_ratio, 1 if locked else _SEARCH_BINS)
         wanted.refit(seen)
         if turn == 1:
             wanted.retime(seen)

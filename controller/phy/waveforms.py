@@ -10,6 +10,8 @@ import numpy as np
 
 from ...config.arrays import Complex
 
+# What the radios are promised: no peak lies further above unit power.
+CREST_DB = 3.0103
 PERIOD = 4096
 SUBCARRIERS = 1024
 CENTRE_BIN = 768

@@ -35,6 +35,9 @@ _ONE_PROGRAM = "Run one program on a bench at a time; `starfd-ctl off` also ends
 class Pluto:
     """One radio. The constructor opens nothing."""
 
+    # A waveform below unit power goes out weaker by just that much.
+    fixed_scale = True
+
     def __init__(self, connection: Connection, settings: RadioSettings, link: LinkSettings) -> None:
         self.name = connection.name
         self._connection = connection

@@ -55,6 +55,7 @@ class VirtualPluto:
         self._air, self._rng = air, rng
         self._receiver = "dl" if "dl" in roles else roles[0]
         self._ppm = rng.uniform(-1, 1) * sim.oscillator_ppm
+        self._distortion_dbc = sim.distortion_dbc
         self._wander_phase = rng.uniform(0, 2 * math.pi)
         tx_error_db, rx_error_db = rng.uniform(-1, 1, 2) * sim.scale_error_db
         # Without the FIR filter. A scale that is stated, or exact, holds with the filter on.
@@ -162,7 +163,7 @@ class VirtualPluto:
         self._open_buffer()
         self._air.clock.sleep(len(counts) / USB_SAMPLES_PER_S)
         twelve_bits = np.floor(counts.real / 16) + 1j * np.floor(counts.imag / 16)
-        self._playing = _through_mixer(twelve_bits * 16 / TX_FULL_SCALE)
+        self._playing = _transmitted(twelve_bits * 16 / TX_FULL_SCALE, self._distortion_dbc)
 
     def stop_tx(self) -> None:
         self._playing = None
@@ -269,12 +270,19 @@ class VirtualPluto:
         return convert
 
 
-def _through_mixer(period: Complex) -> tuple[Periodic, float]:
-    """What leaves the mixer, with its image and oscillator leakage, and its power."""
-    mixed = np.asarray(period + _IMAGE * period.conj() + _LEAKAGE, complex)
-    return Periodic(mixed), float(np.mean(abs(mixed) ** 2))
+def _transmitted(period: Complex, distortion_dbc: float | None) -> tuple[Periodic, float]:
+    """What leaves the mixer and the amplifier, and its power, with full scale at 1."""
+    mixed = np.asarray(period + _IMAGE * period.conj() + _LEAKAGE, np.complex64)
+    envelope = abs(mixed) ** 2
+    power = float(np.mean(envelope, dtype=float))
+    if distortion_dbc is not None:
+        # Of two tones of amplitude 1/2, x (1 - a |x|²) puts the products at a/4.
+        gain = 1 - 4 * from_db(distortion_dbc / 2) * envelope
+        # The mean power is kept, as by a scale that was measured at this drive.
+        mixed *= gain * math.sqrt(power / np.mean(envelope * gain**2, dtype=float))
+    return Periodic(mixed), power
 
 
 @functools.lru_cache(maxsize=4)
 def _dds(scale: float, frequency: float) -> tuple[Periodic, float]:
-    return _through_mixer(scale * tone(round(frequency * PERIOD) / PERIOD))
+    return _transmitted(scale * tone(round(frequency * PERIOD) / PERIOD), None)

@@ -13,9 +13,10 @@ from support.truth import db
 TIME = np.arange(CAPTURE)
 
 
-def sent(role, delay, offset=0.0, ratio=1.0):
+def sent(role, delay, offset=0.0, ratio=1.0, cubic=0.0):
     bins = np.arange(PERIOD // 2)
-    lines = np.fft.fft(wideband(role))[bins] / PERIOD * np.exp(-2j * np.pi * bins * delay / PERIOD)
+    period = wideband(role) * (1 - cubic * abs(wideband(role)) ** 2)
+    lines = np.fft.fft(period)[bins] / PERIOD * np.exp(-2j * np.pi * bins * delay / PERIOD)
     series = czt(lines, CAPTURE, np.exp(2j * np.pi * ratio / PERIOD))
     return series * np.exp(2j * np.pi * (offset * TIME + delay))
 
@@ -47,8 +48,9 @@ def test_a_sample_clock_that_the_carrier_does_not_give_away_is_followed(snr_db, 
 
 
 @pytest.mark.parametrize("leak_db", [-20, 0, 25, 45])
-def test_the_bs_cancels_its_own_symbols_but_not_the_noise(leak_db):
-    echo = sent("bs", 100.3) + 0.3 * sent("bs", 101.4)
+@pytest.mark.parametrize("cubic", [0, 0.033])
+def test_the_bs_cancels_its_own_symbols_but_not_the_noise(leak_db, cubic):
+    echo = sent("bs", 100.3, cubic=cubic) + 0.3 * sent("bs", 101.4, cubic=cubic)
     samples = sent("ul", 777.7, 1e-4) + 10 ** (leak_db / 20) * echo
     samples += noise(np.random.default_rng(1), 0.25)
     assert db(receive(samples, "ul", 0, 1, cancel_own=True).sinr) == pytest.approx(6.02, abs=0.25)
