@@ -62,30 +62,36 @@ class Plot:
 
 
 def rate_plot(run: RunState, link: Direction) -> Plot:
-    pairs = [(s.cycle, rate) for s in run.history for rate in s.rates(link.key)]
-    x = _cycles(run)
+    x, times = _time_axis(run)
+    pairs = [(at, r) for at, s in zip(times, run.history, strict=True) for r in s.rates(link.key)]
     y = Axis.around("rate (bit/s/Hz)", [link.target, *(rate for _, rate in pairs)], 0.5)
     layers = [_refits(run, x, y), *_series(link.key, pairs, x, y)]
     if link.target is not None:
-        misses = [(cycle, rate) for cycle, rate in pairs if rate is not None and rate < link.target]
+        misses = [(at, rate) for at, rate in pairs if rate is not None and rate < link.target]
         layers.append(Layer("dots miss", _dots(thinned(misses), x, y)))
         layers.append(Layer("target", _line([(x.low, link.target), (x.high, link.target)], x, y)))
     return Plot(f"{link.name} rate against its target", x, y, layers)
 
 
 def power_plot(run: RunState) -> Plot:
-    series = {k: [(s.cycle, getattr(s, f"power_{k}")) for s in run.history] for k in ("ul", "dl")}
+    x, times = _time_axis(run)
+    series = {
+        key: [(at, getattr(s, f"power_{key}")) for at, s in zip(times, run.history, strict=True)]
+        for key in ("ul", "dl")
+    }
     powers = (power for pairs in series.values() for _, power in pairs)
-    x, y = _cycles(run), Axis.around(f"power ({run.power_unit})", powers, 3.0)
+    y = Axis.around(f"power ({run.power_unit})", powers, 3.0)
     lines = [layer for key, pairs in series.items() for layer in _series(key, pairs, x, y)]
     return Plot("Transmit powers", x, y, [_refits(run, x, y), *lines])
 
 
 def refinement_plot(run: RunState) -> Plot:
-    """The power that the pattern so far needs, with a dot for each move that the air confirmed."""
-    pairs = [(one.round, one.needed_dbm) for one in run.rounds]
+    """The best pattern's figure after each round, with a dot for each step that was kept."""
+    rated, objective = run.objective.at_caps, run.objective
+    pairs = [(one.round, one.value if rated else one.needed_dbm) for one in run.rounds]
     x = Axis("round", 0.5, max(number for number, _ in pairs) + 0.5, whole=True, steps=7)
-    y = Axis.around(f"needed ({run.power_unit})", (power for _, power in pairs), 0.5)
+    label = f"{objective.quantity} ({objective.unit})" if rated else f"needed ({run.power_unit})"
+    y = Axis.around(label, (value for _, value in pairs), 0.5)
     kept = [pair for pair, one in zip(pairs, run.rounds, strict=True) if one.kept]
     layers = [Layer("line ul", _line(pairs, x, y)), Layer("dots ul", _dots(kept, x, y))]
     return Plot("Refinement on the air", x, y, layers)
@@ -144,17 +150,22 @@ def _known(points: Points) -> list[tuple[float, float]]:
     return [(i, q) for i, q in points if i is not None and q is not None]
 
 
-def _cycles(run: RunState) -> Axis:
-    cycles = [sample.cycle for sample in run.history] or [1]
-    first, last = min(cycles), max(cycles)
-    pad = max(0.5, 0.005 * (last - first), 1e-9 * last)
-    return Axis("cycle", first - pad, last + pad, whole=True, steps=7)
+def _time_axis(run: RunState) -> tuple[Axis, list[float]]:
+    """Bench time, and each cycle's place on it. Cycles stand in where a publisher gives no time."""
+    cycles = [sample.cycle for sample in run.history]
+    times = [sample.time_s for sample in run.history if sample.time_s is not None]
+    timed = len(times) == len(cycles) and len(set(times)) > 1
+    places = times if timed else [float(cycle) for cycle in cycles]
+    first, last = min(places, default=1), max(places, default=1)
+    pad = max(0.01 * (last - first) if timed else 0.5, 0.005 * (last - first), 1e-9 * abs(last))
+    label = f"bench time (s), cycles {cycles[0]} to {cycles[-1]}" if timed else "cycle"
+    return Axis(label, first - pad, last + pad, whole=not timed, steps=7), places
 
 
 def _refits(run: RunState, x: Axis, y: Axis) -> Layer:
-    step = (x.high - x.low) / _MAX_MARKS
-    marks = {sample.cycle // step: sample.cycle for sample in run.history if sample.refitted}
-    lines = (_line([(cycle, y.low), (cycle, y.high)], x, y) for cycle in marks.values())
+    step, times = (x.high - x.low) / _MAX_MARKS, _time_axis(run)[1]
+    marks = {at // step: at for at, s in zip(times, run.history, strict=True) if s.refitted}
+    lines = (_line([(at, y.low), (at, y.high)], x, y) for at in marks.values())
     return Layer("refit", "".join(lines))
 
 

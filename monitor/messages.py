@@ -1,4 +1,8 @@
-"""Telemetry from bytes to checked values. Only the fields that the views show are named."""
+"""Telemetry from bytes to checked values. Only the fields that the views show are named.
+
+The controller's events say what is sent. These say what is accepted, from any publisher and any
+release, so every field may be absent and every number is bounded. A test ties the two together.
+"""
 
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
@@ -39,6 +43,7 @@ class Start(Body):
     target_rate_dl: Number | None = None
     margin_db: Number | None = None
     solver: str = ""
+    objective: str = "power"
 
 
 class Devices(Body):
@@ -98,6 +103,7 @@ class Solution(Body):
     rate_ul: Number | None = None
     rate_dl: Number | None = None
     lower_bound_dbm: Number | None = None
+    upper_bound: Number | None = None
     solve_s: Number | None = None
     q_t: Points = []
     q_r: Points = []
@@ -114,10 +120,12 @@ class Refinement(Body):
     measured_gain_db: Number | None = None
     kept: bool = False
     needed_dbm: Number | None = None
+    value: Number | None = None
 
 
 class Measurement(Body):
     cycle: Count | None = None
+    bench_time_s: Number | None = None
     p_ul_dbm: Number | None = None
     p_dl_dbm: Number | None = None
     p_total_dbm: Number | None = None
@@ -135,6 +143,8 @@ class Miss(Measurement):
 
 class Link(Measurement):
     met: bool | None = None
+    objective: str = "power"
+    value: Number | None = None
     availability: Number | None = None
     cycles_missed: Count | None = None
     mean_power_dbm: Number | None = None
@@ -180,7 +190,7 @@ class Snapshot(Body):
     counts: dict[str, Count]
 
 
-_BODIES: dict[str, type[Body]] = {
+BODIES: dict[str, type[Body]] = {
     "run.start": Start,
     "devices": Devices,
     "progress": Progress,
@@ -212,7 +222,7 @@ def from_fields(fields: dict[str, Any]) -> Message:
     topic = fields.get("topic")
     if not isinstance(topic, str) or not topic:
         raise ValueError("no topic")
-    return Message(topic, _BODIES.get(topic, Body).model_validate(fields), fields)
+    return Message(topic, BODIES.get(topic, Body).model_validate(fields), fields)
 
 
 def from_frames(frames: list[bytes]) -> Message:

@@ -3,6 +3,7 @@
 import collections
 from typing import NamedTuple, TypeVar
 
+from ..controller.model.objectives import OBJECTIVES, LeastPower, Objective
 from . import messages as m
 
 _B = TypeVar("_B", bound=m.Body)
@@ -25,6 +26,7 @@ class Sample(NamedTuple):
     met: bool | None
     refitted: bool
     misses: tuple[m.Miss, ...] = ()
+    time_s: float | None = None
 
     @property
     def held(self) -> bool:
@@ -119,6 +121,11 @@ class RunState:
         return bool(self.bests or (start and start.command == "focus"))
 
     @property
+    def objective(self) -> type[Objective]:
+        named = self.latest(m.Link) or self.latest(m.Start)
+        return OBJECTIVES.get(named.objective if named else "", LeastPower)
+
+    @property
     def simulated(self) -> bool:
         start = self.latest(m.Start)
         return bool(start and start.simulated)
@@ -163,4 +170,5 @@ class RunState:
             link.met,
             refitted=bool(before and calibration and calibration.seq > before.seq),
             misses=tuple(miss for miss in self._misses if miss.cycle == link.cycle),
+            time_s=link.bench_time_s,
         )

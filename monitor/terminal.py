@@ -41,7 +41,7 @@ def dashboard(watcher: Watcher, endpoint: str) -> Panel:
     if solution := run.latest(m.Solution):
         parts.append(_text(f"Solution: {wording.solution_text(solution, run.power_unit)}"))
     if one := run.present_round:
-        parts.append(_text(f"Refinement: {wording.round_text(one, run.power_unit)}"))
+        parts.append(_text(f"Refinement: {wording.round_text(one, run)}"))
     if (link := run.latest(m.Link)) and link.cycles_missed:
         parts.append(_text(f"Missed a target in {wording.counted(link.cycles_missed, 'cycle')}"))
     # The oldest come last, where a short terminal cuts the view off.
@@ -66,7 +66,8 @@ def news_line(news: dict[str, Any], unit: str) -> str | None:
     return printable(f"{wording.utc(news['time'])} {news['topic']}: {text}") if text else None
 
 
-def _describe(body: m.Body, unit: str) -> str:
+def _describe(body: m.Body, run: RunState) -> str:
+    unit = run.power_unit
     match body:
         case m.Start():
             return f"{body.command} on {body.name}{' (simulated)' if body.simulated else ''}"
@@ -77,7 +78,7 @@ def _describe(body: m.Body, unit: str) -> str:
         case m.Solution():
             return wording.solution_text(body, unit)
         case m.Refinement():
-            return wording.round_text(body, unit)
+            return wording.round_text(body, run)
         case m.Focus():
             return wording.focus_text(body)
         case m.Link() | m.Miss():

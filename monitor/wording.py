@@ -66,7 +66,7 @@ def ending(run: RunState, stop: m.Stop) -> Verdict:
     elif stop.status == "unmet" and run.focusing:
         headline = "No effect on the link"
     elif stop.status == "ok" and link and link.met:
-        headline = "Finished with both targets met"
+        headline = f"Finished with {_achieved(run, link)}"
     elif stop.status == "ok" and not link and (calibration := run.latest(m.Calibration)):
         headline, tone = ("Calibrated poorly", "warn") if calibration.poor else ("Calibrated", tone)
     return Verdict(headline, tone, stop.message)
@@ -87,7 +87,16 @@ def live_verdict(watcher: Watcher) -> Verdict:
     link = run.latest(m.Link)
     if link is None or link.met is None:
         return Verdict("Running", "idle")
-    return Verdict("Both targets met", "good") if link.met else Verdict("Below target", "bad")
+    if not link.met:
+        return Verdict("Below target", "bad")
+    achieved = _achieved(run, link)
+    return Verdict(achieved[0].upper() + achieved[1:], "good")
+
+
+def _achieved(run: RunState, link: m.Link) -> str:
+    if not (objective := run.objective).at_caps:
+        return "both targets met"
+    return f"a {objective.quantity} of {figure(link.value, 2, objective.unit)}"
 
 
 def stream_health(watcher: Watcher) -> str:
@@ -120,7 +129,7 @@ def calibration_text(calibration: m.Calibration) -> str:
     errors = [db for db in list(calibration.model_error_db.values())[:3] if db is not None]
     if calibration.cause == "model" and errors:
         mean = sum(10 ** (min(db, 0) / 10) for db in errors) / len(errors)
-        parts.append(f"linear model off by {10 * math.log10(mean + 1e-10):.0f} dB")
+        parts.append(f"linear model NMSE {10 * math.log10(mean + 1e-10):.0f} dB")
     elif calibration.cause:
         parts.append("readings did not repeat")
     if calibration.predicted_loss_db is not None:
@@ -135,14 +144,17 @@ def solution_text(solution: m.Solution, unit: str) -> str:
     return f"{figure(solution.p_total_dbm, 2, unit)} in all {source}, from {solution.solver}"
 
 
-def move_text(one: m.Refinement) -> str:
+def step_text(one: m.Refinement) -> str:
     if not one.changed:
-        return "no move found"
-    return f"{'kept' if one.kept else 'refused'} a move of {counted(one.changed, 'element')}"
+        return "no step found"
+    return f"{'kept' if one.kept else 'refused'} a step of {counted(one.changed, 'element')}"
 
 
-def round_text(one: m.Refinement, unit: str) -> str:
-    return f"round {one.round}, {move_text(one)}; needs {figure(one.needed_dbm, 2, unit)}"
+def round_text(one: m.Refinement, run: RunState) -> str:
+    result = f"needs {figure(one.needed_dbm, 2, run.power_unit)}"
+    if (objective := run.objective).at_caps:
+        result = f"{objective.quantity} {figure(one.value, 2, objective.unit)}"
+    return f"round {one.round}, {step_text(one)}; {result}"
 
 
 def focus_text(focus: m.Focus) -> str:

@@ -1,4 +1,4 @@
-"""The links near one pattern, where even cells that couple are nearly affine.
+"""The links near one pattern, where they are nearly affine even under mutual coupling.
 
 Each group's effect on each link is a short sum of features of its state. Their weights are
 followed by a Kalman filter, one for each group and link. A round of readings switches some groups
@@ -28,8 +28,8 @@ class Local:
     """L links around the states `centre` of G groups, where their amplitudes are `value`.
 
     State s of group g adds `weights[l, g] @ features[s]` to link l; `features` is (S, F).
-    `covariance` (L, G, F, F) is that of the weights. `doubt` (L, F) is how far the weights
-    wander between unrelated patterns, as a variance, and `value_variance` is that of `value`.
+    `covariance` (L, G, F, F) is that of the weights. `process_variance` (L, F) is the
+    variance of their change between unrelated patterns, and `value_variance` is that of `value`.
     """
 
     centre: Ints
@@ -38,7 +38,7 @@ class Local:
     features: Complex
     weights: Complex
     covariance: Complex
-    doubt: Real
+    process_variance: Real
 
     @classmethod
     def around(
@@ -46,7 +46,7 @@ class Local:
         centre: Ints,
         features: Complex,
         paths: tuple[Complex, Complex],
-        doubt: Real,
+        process_variance: Real,
         noise: Real,
     ) -> Self:
         """From a fit of the whole surface: `paths` holds its constants (L,) and its weights.
@@ -54,7 +54,7 @@ class Local:
         `noise` (L, F) is the variance that the fit itself left in each weight.
         """
         constant, weights = paths
-        variance = doubt + noise
+        variance = process_variance + noise
         blocks = variance[:, None, :, None] * np.eye(features.shape[1])
         return cls(
             centre=centre,
@@ -63,7 +63,7 @@ class Local:
             features=features,
             weights=weights,
             covariance=blocks.repeat(len(centre), axis=1).astype(complex),
-            doubt=doubt,
+            process_variance=process_variance,
         )
 
     @cached_property
@@ -84,14 +84,16 @@ class Local:
 
     def curvature(self, distance: Real | float) -> Real:
         """The variance, (L, ...), of what changes that lead so far add by acting on each other."""
-        return np.multiply.outer(self.doubt @ self._variety, np.square(distance))
+        return np.multiply.outer(self.process_variance @ self._variety, np.square(distance))
 
     def moved(self, states: Ints) -> Self:
         """The same links around another pattern, of which less is known."""
         groups = np.flatnonzero(states != self.centre)
         change, variance = self.changes(groups, states[groups, None])
         distance = float(self.distances(groups, states[groups, None]).sum())
-        wander = 2 * distance * self.doubt[:, None, :, None] * np.eye(self.features.shape[1])
+        growth = (
+            2 * distance * self.process_variance[:, None, :, None] * np.eye(self.features.shape[1])
+        )
         return replace(
             self,
             centre=states,
@@ -99,7 +101,7 @@ class Local:
             value_variance=self.value_variance
             + variance.sum(axis=(1, 2))
             + self.curvature(distance),
-            covariance=self.covariance + wander,
+            covariance=self.covariance + growth,
         )
 
     def anchored(self, gains: Real, variance: Real) -> Self:
@@ -107,7 +109,7 @@ class Local:
         size = abs(self.value)
         trust = self.value_variance / (self.value_variance + variance + _TINY)
         value = (size + trust * (np.sqrt(gains) - size)) * np.exp(1j * np.angle(self.value))
-        # Only the size was measured, so the doubt across it stays, unless the link is nulled.
+        # Only the size was measured, so the variance across it stays, unless the link is nulled.
         left = np.minimum(self.value_variance / 2, gains + variance)
         return replace(self, value=value, value_variance=left)
 
@@ -121,7 +123,9 @@ class Local:
         distances = self.distances(groups, second[groups, None])[:, 0]
         step = self.features[second[groups]] - self.features[self.centre[groups]]
         # Each change is seen among the others, half of them made, and so not quite as at `centre`.
-        variance = variance + distances.sum() / 2 * self.doubt @ (abs(step) ** 2).T + _TINY
+        variance = (
+            variance + distances.sum() / 2 * self.process_variance @ (abs(step) ** 2).T + _TINY
+        )
         offset = self.value_variance + _GAIN_VARIANCE * abs(self.value) ** 2 + _TINY
         prior, spread = np.column_stack([self.value, change]), np.column_stack([offset, variance])
         noise = readings.noise + self.curvature(distances.sum() / 2) + _TINY
@@ -153,10 +157,10 @@ def _fit(
     """The link's value and each change, starting from the likeliest value."""
     start = prior
     if not coherent.any():
-        # Sizes alone leave valleys, above all in which way a null has been missed.
+        # Magnitudes alone leave local minima, above all in which way a null has been missed.
         shifts = np.sqrt(spread[0]) * _SHIFTS
-        doubt = noise + design[:, 1:] ** 2 @ spread[1:]
-        misfit = (abs(design @ prior + shifts[:, None]) - abs(values)) ** 2 @ (1 / doubt)
+        variance = noise + design[:, 1:] ** 2 @ spread[1:]
+        misfit = (abs(design @ prior + shifts[:, None]) - abs(values)) ** 2 @ (1 / variance)
         start = prior + np.eye(1, len(prior))[0] * shifts[np.argmin(misfit + abs(_SHIFTS) ** 2)]
     steps = _COHERENT_STEPS if coherent.all() else _STEPS
     return posterior(design, values, noise, coherent, (prior, spread), start, steps)

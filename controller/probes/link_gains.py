@@ -26,8 +26,8 @@ _MUTED, _PEAK = 1e-6, 0.25
 _BACK_OFFS, _BACK_OFF_DB = 3, 10
 
 
-class _Yielding(Pilots):
-    """Levelling saw only random patterns, and a focused one may be louder than a receiver bears."""
+class _BackingOff(Pilots):
+    """The gains were set on random patterns, and a focused one may overload a receiver."""
 
     def keep(self, take: Callable[[], Readings]) -> Readings:
         for _ in range(_BACK_OFFS):
@@ -42,12 +42,12 @@ class _Yielding(Pilots):
 
 
 class GainProbe:
-    """Pilots as loud as `levels` allow, since nothing says how weak a pattern will make a link."""
+    """Pilots as strong as `setup` allows, since a pattern may make a link very weak."""
 
     def __init__(self, setup: PilotSetup, patterns: Patterns) -> None:
         self.setup, self.patterns = setup, patterns
         front_end, gains_db = setup.pilots.front_end, setup.pilots.gains_db
-        self.pilots = _Yielding(front_end, dict(setup.most_mw), dict(gains_db))
+        self.pilots = _BackingOff(front_end, dict(setup.most_mw), dict(gains_db))
 
     def gains(self, patterns: Ints) -> Real:
         """The power gains of y1 to y4, (N, 4), from one reading each."""
@@ -55,14 +55,14 @@ class GainProbe:
         return self.pilots.read(patterns).gains()
 
     def measure(self, patterns: Ints) -> Real:
-        """As `gains`, but a link that the other end's pilot spoils is read again alone."""
+        """As `gains`, but a link that the other end's pilot masks is read again alone."""
         gains = np.empty((len(patterns), 4))
         for start in range(0, len(patterns), _CHUNK):
             self.pilots.start()
             readings = self.pilots.read(patterns[start : start + _CHUNK])
             found = readings.gains()
             for role, link in (("bs", UPLINK), ("dl", DOWNLINK)):
-                if len(rows := self._spoilt(readings, role, link)):
+                if len(rows := self._masked(readings, role, link)):
                     again = self._alone(SENDER[link], readings.states[rows])
                     found[rows, link] = again.gains()[:, link]
             gains[start : start + _CHUNK] = found
@@ -90,13 +90,13 @@ class GainProbe:
                 front_end.emit(Progress("measure", start + len(found), len(patterns)))
         return gains
 
-    def _spoilt(self, readings: Readings, receiver: str, link: int) -> Ints:
-        """The BS's own noise can drown the uplink, or its pilot was turned down lest it should."""
+    def _masked(self, readings: Readings, receiver: str, link: int) -> Ints:
+        """The BS's own noise can mask the uplink, or its pilot was turned down lest it should."""
         gains, noise = readings.gains()[:, link], readings.noise[:, link]
         floor = self.setup.noise_mw[receiver] / self._allowed_mw(SENDER[link])
-        hoped = floor * _BIN_OVER_BAND / self.pilots.count
+        expected = floor * _BIN_OVER_BAND / self.pilots.count
         clear = gains + noise > _CLEAR * floor
-        return np.flatnonzero(clear & (gains < _PRECISE_SNR * noise) & (noise > 3 * hoped))
+        return np.flatnonzero(clear & (gains < _PRECISE_SNR * noise) & (noise > 3 * expected))
 
     def _allowed_mw(self, sender: str) -> float:
         limits = self.pilots.front_end.ranges[sender]
@@ -113,7 +113,7 @@ class GainProbe:
             powers_mw[sender] = self._allowed_mw(sender)
             if len(senders) > 1:  # The BS's pilot may have been turned down for the uplink's sake.
                 powers_mw[sender] = min(powers_mw[sender], self.setup.most_mw[sender])
-        pilots = _Yielding(front_end, powers_mw)
+        pilots = _BackingOff(front_end, powers_mw)
         pilots.start()
         for role in RECEIVERS:
             front_end.set_gain(role, front_end.sensitive_gains_db[role])

@@ -80,8 +80,8 @@ def best_probe(
     assert known.table is not None
     states = patterns.random(_EXPECTED_PATTERNS)
     values = known.channels.amplitudes(known.table.t[states], known.table.r[states]).T
-    quietest = heard.take(np.full(len(states), heard.noise[:, :2].prod(axis=1).argmin()))
-    signal = adjust(setup, replace(quietest, states=states, values=values), snr)
+    cleanest = heard.take(np.full(len(states), heard.noise[:, :2].prod(axis=1).argmin()))
+    signal = adjust(setup, replace(cleanest, states=states, values=values), snr)
     probe = plan(setup.pilots, patterns, signal, snr.least)
     # A file from elsewhere names no method, and so nothing speaks against sequences.
     failed_before = known.fit.method is not None and not known.fit.coherent

@@ -21,7 +21,7 @@ HEARD = {"bs": (UPLINK, SELF), "dl": (DOWNLINK, INTERFERENCE)}
 SENDER = {UPLINK: "ul", DOWNLINK: "bs", INTERFERENCE: "ul", SELF: "bs"}
 # Readings between two checks of the radios' settings, and so the most that a killed run loses.
 BATCH = 16
-_SPOILT = 4.0
+_BURST = 4.0
 _RETAKES = 3
 
 
@@ -64,7 +64,7 @@ class Pilots:
         return Readings.join([self.keep(partial(self._read, batch)) for batch in batches])
 
     def keep(self, take: Callable[[], Readings]) -> Readings:
-        """Count and record what `take` reads, once nothing has spoilt it."""
+        """Count and record what `take` reads, once the radios' settings have held throughout."""
         readings = self.front_end.with_settings_held(take)
         self.front_end.readings += len(readings)
         self.front_end.emit(Sounded(readings))
@@ -88,7 +88,7 @@ class Pilots:
         tones = read_tones(self.front_end.capture(role, self.count), expected)
         usual = self._usual_noise.get(role, 0.0)
         for _ in range(_RETAKES):
-            if tones[0].variance * self.count < _SPOILT * usual:
+            if tones[0].variance * self.count < _BURST * usual:
                 break
             again = read_tones(self.front_end.capture(role, self.count), expected)
             ratio = again[0].variance / tones[0].variance

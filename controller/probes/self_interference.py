@@ -13,7 +13,7 @@ from .pilot_setup import PilotSetup
 _EXTREMES = 3
 _CANDIDATES = 96
 _TAKES = 4
-# Levelling left this much room in amplitude above the leak of a random pattern.
+# The receive gain leaves this much headroom in amplitude above the leakage of a random pattern.
 _HEADROOM = 2.0
 
 

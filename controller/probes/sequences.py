@@ -90,7 +90,7 @@ class Sequences:
 
 
 def obstacle(front_end: FrontEnd) -> str | None:
-    """Why no sequence can serve this bench, however strong its signal."""
+    """Why no sequence can work on this bench, however strong its signal."""
     if not front_end.can_play:
         return "this board cannot play a sequence"
     if front_end.wiring.constraints.groups:

@@ -57,7 +57,7 @@ def _flatten(value: Any, path: tuple[str, ...], variables: dict[str, Any]) -> An
         return {"array": name, "dtype": array.dtype.name, "shape": array.shape, "order": order}
     if dataclasses.is_dataclass(value):
         fields = {
-            f.name: _flatten(getattr(value, f.name), (*path, f.name), variables)
+            _stored(f): _flatten(getattr(value, f.name), (*path, _stored(f)), variables)
             for f in dataclasses.fields(value)
         }
         return {"class": type(value).__name__, "fields": fields}
@@ -75,6 +75,11 @@ def _flatten(value: Any, path: tuple[str, ...], variables: dict[str, Any]) -> An
     return value
 
 
+def _stored(field: dataclasses.Field[Any]) -> str:
+    """A field that has been renamed since the format's release keeps its first name on disk."""
+    return str(field.metadata.get("stored_as", field.name))
+
+
 def _narrowed(array: np.ndarray) -> np.ndarray:
     """Patterns are most of a record, and a state index seldom needs more than a byte."""
     if array.dtype.kind in "iu" and array.size and array.min() >= 0:
@@ -89,7 +94,8 @@ def _rebuild(node: Any, variables: dict[str, Any]) -> Any:
         case {"array": name, "dtype": dtype, "shape": shape, "order": order}:
             return variables[name].reshape(shape).astype(dtype, order=order)
         case {"class": kind, "fields": fields}:
-            return _CLASSES[kind](**{k: _rebuild(v, variables) for k, v in fields.items()})
+            names = {_stored(f): f.name for f in dataclasses.fields(_CLASSES[kind])}
+            return _CLASSES[kind](**{names[k]: _rebuild(v, variables) for k, v in fields.items()})
         case {"dict": items}:
             return dict(_rebuild(item, variables) for item in items)
         case {"list": items}:

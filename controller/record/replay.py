@@ -1,6 +1,7 @@
 """A run's fits, solves and rounds of refinement again, from its record alone."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -150,16 +151,8 @@ def replay(
             solves.append(_compared(seq, recorded.solution, replayed.solution))
         else:
             raise record.damaged(EVENTS, f"events are missing before the {topic} numbered {seq}")
-    if calibration is None and any(m.get("solver") == GIVEN for m in record.messages()):
-        raise InputError(
-            f"{record.path}: this run measured given patterns and made no fit, so there is nothing "
-            "to replay; starfd-ctl report shows what it measured"
-        )
     if calibration is None:
-        raise InputError(
-            f"{record.path}: {NOTHING_TO_FIT} ({record.patterns_sounded()} patterns were sounded, "
-            "and no sounding was completed); starfd-ctl report shows how far it got"
-        )
+        raise InputError(f"{record.path}: {_why_no_fit(record, start)}")
     if not solves and (changes or solver):
         raise InputError(
             f"{record.path} holds no solution to compare with; give these options to starfd-ctl "
@@ -170,6 +163,22 @@ def replay(
     versions = dict(start.get("versions") or {})
     return Replay(
         versions, simulated, nominal_dbm, fits, solves, recorded, replayed, altered, rerounds
+    )
+
+
+def _why_no_fit(record: Recorded, start: dict[str, Any]) -> str:
+    last = deque(record.messages(), maxlen=1)
+    finished = any(m["topic"] == "run.stop" and m.get("status") in ("ok", "unmet") for m in last)
+    measured = any(m["topic"] in ("link", "reading") for m in record.messages())
+    if finished or measured:
+        return (
+            f"this {start.get('command', '')} run measured patterns and made no fit of the "
+            "full-duplex channels, so there is nothing to replay; starfd-ctl report shows what it "
+            "measured"
+        )
+    return (
+        f"{NOTHING_TO_FIT} ({record.patterns_sounded()} patterns were sounded, and no sounding "
+        "was completed); starfd-ctl report shows how far it got"
     )
 
 

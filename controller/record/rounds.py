@@ -8,13 +8,13 @@ from ..jobs.link.refinement import concluded
 from ..model.quality import Quality
 from ..run.events import Refined, Solved
 from ..search.costs import link_cost
+from ..search.refinement_state import RefinementState
 from ..search.start import exact_solver, local_model, patterns_for
-from ..search.walk import Walk
 
 
 @dataclass(frozen=True)
 class Reround:
-    """`same` says that the fit proposed the same move, and the readings gave the same verdict."""
+    """`same` says that the fit proposed the same step, and the readings gave the same verdict."""
 
     seq: int
     round: int
@@ -30,26 +30,28 @@ class Rounds:
         self._first, self._problem = first, first.problem
         patterns = patterns_for(first.problem, columns, np.random.default_rng(0))
         local = local_model(first.problem, fit, patterns, first.solution.states)
-        self._walk = Walk(patterns, link_cost(first.problem), local)
+        self._state = RefinementState(patterns, link_cost(first.problem), local)
 
     def take(self, seq: int, event: Refined) -> Reround:
         was, self._problem = event.round, replace(self._problem, targets=event.targets)
-        solver = exact_solver(self._problem, self._walk.patterns)
-        walk = replace(self._walk, cost=link_cost(self._problem), solver=solver)
-        # The checks are of the recorded move, so only that one can be judged.
-        if was.race:
-            proposed, self._walk = walk.winner(was.mixed), walk.raced(was.mixed, was.checks)
+        solver = exact_solver(self._problem, self._state.patterns)
+        state = replace(self._state, cost=link_cost(self._problem), solver=solver)
+        # The checks are of the recorded step, so only that one can be judged.
+        if was.multi_start:
+            proposed, self._state = state.winner(was.mixed), state.started(was.mixed, was.checks)
         else:
-            walk = walk.informed(was.second, was.mixed)
-            proposed, leap = walk.proposal()
-            self._walk = walk.settled(was.second, was.mixed, was.proposed, was.checks, leap=leap)
-        now = self._walk.best
+            state = state.informed(was.second, was.mixed)
+            proposed, global_step = state.proposal()
+            self._state = state.settled(
+                was.second, was.mixed, was.proposed, was.checks, global_step=global_step
+            )
+        now = self._state.best
         assert now is not None
         same = np.array_equal(proposed, was.proposed) and np.array_equal(now.states, was.states)
         return Reround(seq, event.number, now.kept, same)
 
     def conclude(self) -> Solved | None:
-        if self._walk.best is None:
+        if self._state.best is None:
             return None
-        problem, solution = concluded(self._problem, self._first.solution, self._walk.best)
+        problem, solution = concluded(self._problem, self._first.solution, self._state.best)
         return Solved(problem, solution, self._first.seed, refined=True)

@@ -241,7 +241,7 @@ def _close(
     failure: BaseException | None,
     all_closed: Silenced,
 ) -> None:
-    loud: list[DeviceError] = []
+    failures: list[DeviceError] = []
     unsure = [device.name for device in devices]
 
     def close(device: Transmitter) -> None:
@@ -249,7 +249,7 @@ def _close(
             device.close()
             unsure.remove(device.name)
         except DeviceError as error:
-            loud.append(error)
+            failures.append(error)
 
     # A stack, so that not even a bug in one driver keeps the next radio from its turn.
     with contextlib.ExitStack() as stack:
@@ -257,13 +257,13 @@ def _close(
         stack.callback(surface.close)
         for device in reversed(devices):
             stack.callback(close, device)
-    if not loud:
+    if not failures:
         return
-    warning = " ".join(map(str, loud))
+    warning = " ".join(map(str, failures))
     if isinstance(failure, DeviceError):
         raise DeviceError(failure.device, failure.cause, f"{failure.remedy} {warning}")
-    first = loud[0]
-    others = [*map(str, loud[1:]), *([f"The run had ended: {failure}"] if failure else [])]
+    first = failures[0]
+    others = [*map(str, failures[1:]), *([f"The run had ended: {failure}"] if failure else [])]
     raise DeviceError(first.device, first.cause, " ".join([first.remedy, *others]))
 
 

@@ -1,4 +1,4 @@
-"""Refinement on the air: read around a pattern, fit, solve, and keep what the air confirms."""
+"""Refinement on the air: read around a pattern, fit, solve, and keep what measures better."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -11,10 +11,10 @@ from ..estimation.evidence import Readings
 from ..estimation.local import Local
 from ..model.patterns import Patterns
 from ..probes.protocol import Cost, Effort, Mixer, Probe
-from .moves import slopes, slopes_at, worth_reading
-from .walk import WORTH_DB, Round, Solver, Walk
+from .local_steps import slopes, slopes_at, worth_reading
+from .refinement_state import WORTH_DB, RefinementState, Round, Solver
 
-__all__ = ["MOST_ROUNDS", "Round", "outrun", "refine"]
+__all__ = ["MOST_ROUNDS", "Round", "outpaced_by_drift", "refine"]
 
 # How far a round's second pattern may lie from the first, where unrelated ones lie 1 apart.
 _REACH, _LEAST_REACH, _SHRINK = 0.8, 0.2, 0.85
@@ -28,10 +28,10 @@ MOST_ROUNDS = 19
 _AMPLE = Effort(200, 5.0)
 # One by one, each switched group needs two readings: its effect on a null is a complex number.
 _READINGS_PER_GROUP = 2
-# A move is compared with the pattern before it at most once for this many mixtures read.
+# A step is compared with the pattern before it at most once for this many mixtures read.
 _MIXTURES_PER_CHECK = 12
 # A rise in the best pattern's cost that neither rounding nor a reading's noise explains.
-_OUTRUN_DB, _OUTRUN_SIGMAS = 0.25, 3
+_DRIFT_DB, _DRIFT_SIGMAS = 0.25, 3
 
 
 def refine(
@@ -48,17 +48,17 @@ def refine(
 
     The first round lets other `starts`, (K, M), compete with it, if the budget is ample.
     """
-    start, reach, walk = probe.spent, _REACH, Walk(patterns, cost, local, solver)
+    start, reach, state = probe.spent, _REACH, RefinementState(patterns, cost, local, solver)
     recent: deque[float] = deque(maxlen=_PATIENCE)
     last = Effort(0, 0)
     if starts is not None and len(starts) and budget.covers(_AMPLE):
-        rivals = probe.read(starts)
-        pair = np.array([patterns.spread(local.centre), walk.winner(rivals)])
-        walk = walk.raced(rivals, probe.read(pair))
-        assert walk.best is not None
-        yield walk.best
+        tried = probe.read(starts)
+        pair = np.array([patterns.spread(local.centre), state.winner(tried)])
+        state = state.started(tried, probe.read(pair))
+        assert state.best is not None
+        yield state.best
     movable = len(patterns.free) and patterns.states > 1
-    for number in range(walk.best is not None, rounds if movable else 0):
+    for number in range(state.best is not None, rounds if movable else 0):
         before = probe.spent
         left, most = budget - (before - start), len(patterns.free)
         if not isinstance(probe, Mixer):
@@ -67,32 +67,34 @@ def refine(
         if not (most and left.covers(last)):
             return
         apart = number >= _OPEN_ROUNDS or patterns.states == 2
-        now = patterns.spread(walk.local.centre)
+        now = patterns.spread(state.local.centre)
         second = patterns.spread(
-            worth_reading(walk.local, cost, patterns, reach, most, apart=apart)
+            worth_reading(state.local, cost, patterns, reach, most, apart=apart)
         )
         mixed = _mixtures(probe, patterns, now, second)
-        walk = walk.informed(second, mixed)
-        proposed, leap = walk.proposal()
+        state = state.informed(second, mixed)
+        proposed, global_step = state.proposal()
         pairs = min(len(mixed) // _MIXTURES_PER_CHECK, (left.readings - len(mixed)) // 2)
         if isinstance(probe, Mixer):
             pairs = 1  # A second would take as long as a third of its mixtures.
-        checks = _compare(probe, cost, walk.local, now, proposed, int(pairs))
-        walk = walk.settled(second, mixed, proposed, checks, leap=leap)
-        done, last = walk.best, probe.spent - before
+        checks = _compare(probe, cost, state.local, now, proposed, int(pairs))
+        state = state.settled(second, mixed, proposed, checks, global_step=global_step)
+        done, last = state.best, probe.spent - before
         assert done is not None
         yield done
-        recent.append((done.leap or done.gain_db > 0) * done.predicted_gain_db)
+        recent.append((done.global_step or done.gain_db > 0) * done.predicted_gain_db)
         if len(recent) == _PATIENCE and sum(recent) < WORTH_DB:
             return
-        reach = reach if done.gain_db > 0 or done.leap else max(reach * _SHRINK, _LEAST_REACH)
+        reach = (
+            reach if done.gain_db > 0 or done.global_step else max(reach * _SHRINK, _LEAST_REACH)
+        )
 
 
-def outrun(rounds: Sequence[Round], cost: Cost) -> bool:
-    """Whether the room undoes more than is won: the best pattern has twice read worse."""
+def outpaced_by_drift(rounds: Sequence[Round], cost: Cost) -> bool:
+    """Whether drift undoes more than is won: the best pattern has twice read worse."""
     last, costs_db = rounds[-1], [one.cost_db for one in rounds]
     variance = slopes_at(last.gains, cost) ** 2 @ (2 * last.gains * last.checks.noise.mean(axis=0))
-    return min(costs_db[-2:]) - min(costs_db) > max(_OUTRUN_DB, _OUTRUN_SIGMAS * variance**0.5)
+    return min(costs_db[-2:]) - min(costs_db) > max(_DRIFT_DB, _DRIFT_SIGMAS * variance**0.5)
 
 
 def _affordable_groups(readings: float) -> int:

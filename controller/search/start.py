@@ -16,18 +16,18 @@ from ..model.quality import Quality
 from ..solvers.solve import solve
 from ..solvers.tables import nearest_states
 from .costs import link_cost
-from .walk import Solver
+from .refinement_state import Solver
 
-# Of the surface's part. No cell is nearer to its table, whatever a few unseen patterns say.
+# Of the surface's part. No element is nearer to its table, whatever a few patterns say.
 _LEAST_ERROR = 0.003
-# How far each weight wanders, as a share of the model's error: those of t, r and the far side's r.
+# Each weight's process variance over the model's NMSE: those of t, r and the far side's r.
 # A wave reaches the far side's r on its way to the DL user, and hardly on its way to the BS.
-_WANDER = np.where(REFLECTED[:, None], [1.0, 1.0, 0.1], [1.0, 0.5, 0.5])
-_ONE_SIDED_WANDER = 2.0
+_PROCESS_SHARES = np.where(REFLECTED[:, None], [1.0, 1.0, 0.1], [1.0, 0.5, 0.5])
+_ONE_SIDED_SHARE = 2.0
 # In a table this small, each state also has a weight of its own, for what no feature explains.
-_FEW_STATES, _OWN_SIZE, _OWN_WANDER = 8, 0.1, 0.05
-# Coupling does not make up for a turn that costs more than this by the linear model.
-_MOST_TURN_DB = 3.0
+_FEW_STATES, _OWN_SIZE, _OWN_SHARE = 8, 0.1, 0.05
+# Coupling does not make up for a rotation that costs more than this by the linear model.
+_MOST_ROTATION_DB = 3.0
 
 
 def patterns_for(problem: Problem, columns: int, rng: np.random.Generator) -> Patterns:
@@ -39,7 +39,7 @@ def patterns_for(problem: Problem, columns: int, rng: np.random.Generator) -> Pa
 def local_model(problem: Problem, fit: Quality, patterns: Patterns, states: Ints) -> Local:
     """The problem's channels as a first guess at the links around `states`."""
     assert problem.table is not None
-    channels, (features, side, wander) = problem.channels, _features(problem.table)
+    channels, (features, side, shares) = problem.channels, _features(problem.table)
     paths = np.zeros((patterns.groups, 4), complex)
     np.add.at(paths, patterns.group_of, channels.cascade.T)
     each = np.mean(abs(paths) ** 2, axis=0)[:, None]
@@ -49,16 +49,16 @@ def local_model(problem: Problem, fit: Quality, patterns: Patterns, states: Ints
         states[patterns.leaders],
         features,
         (channels.direct, np.asarray(paths.T[..., None] * side[:, None], complex)),
-        doubt=each * model_error * wander,
+        process_variance=each * model_error * shares,
         noise=each * np.array(fit.fit_errors)[:, None] * side,
     )
 
 
 def rotations(problem: Problem, patterns: Patterns, states: Ints) -> Ints:
-    """`states` with every t, and every r, turned by the same quarters: (K, M), K at most 15.
+    """`states` with every t, and every r, rotated by one multiple of 90°: (K, M), K at most 15.
 
-    The linear model sees a turn only through the direct paths. Neighbours that couple add a wave
-    which turns twice as fast, and may favour another one; no short move leads there.
+    The linear model sees a rotation only through the direct paths. Mutual coupling adds a wave
+    that rotates twice as fast, and may favour another angle; no local step leads there.
     """
     table, cost = problem.table, link_cost(problem)
     assert table is not None
@@ -70,9 +70,9 @@ def rotations(problem: Problem, patterns: Patterns, states: Ints) -> Ints:
 
     t, r = table.t[states[patterns.leaders]], table.r[states[patterns.leaders]]
     quarters = 1j ** np.arange(4)
-    turns = [(a, a) for a in quarters] if table.reflect_only else product(quarters, repeat=2)
-    found = [patterns.spread(nearest_states(table.t, table.r, t * a, r * b)) for a, b in turns]
-    every, most_db = np.unique(found, axis=0), cost_db(states) + _MOST_TURN_DB
+    angles = [(a, a) for a in quarters] if table.reflect_only else product(quarters, repeat=2)
+    found = [patterns.spread(nearest_states(table.t, table.r, t * a, r * b)) for a, b in angles]
+    every, most_db = np.unique(found, axis=0), cost_db(states) + _MOST_ROTATION_DB
     return np.asarray(every[[cost_db(one) < most_db and any(one != states) for one in every]])
 
 
@@ -95,21 +95,21 @@ def exact_solver(problem: Problem, patterns: Patterns) -> Solver:
 
 
 def _features(table: StateTable) -> tuple[Complex, Real, Real]:
-    """The features (S, F), which of them each link's linear model has (4, F), and their wander."""
+    """The features (S, F), those in each link's linear model (4, F), and their process shares."""
     if table.reflect_only:
         features, side = table.r[:, None], np.ones((4, 1))
-        wander = _ONE_SIDED_WANDER * side
+        shares = _ONE_SIDED_SHARE * side
     else:
         far_side = -table.r.conj() * np.exp(2j * np.angle(table.t))
-        features, wander = np.column_stack([table.t, table.r, far_side]), _WANDER
+        features, shares = np.column_stack([table.t, table.r, far_side]), _PROCESS_SHARES
         side = np.eye(3)[REFLECTED.astype(int)]
     if not 2 < len(table) <= _FEW_STATES:
-        return features, side, wander
+        return features, side, shares
     own = np.ones((4, len(table)))
     return (
         np.hstack([features, _OWN_SIZE * np.eye(len(table))]),
         np.hstack([side, 0 * own]),
-        np.hstack([wander, _OWN_WANDER / _OWN_SIZE**2 * own]),
+        np.hstack([shares, _OWN_SHARE / _OWN_SIZE**2 * own]),
     )
 
 

@@ -31,6 +31,17 @@ def pixels(url):
     return imread(io.BytesIO(base64.b64decode(url.partition(",")[2])))
 
 
+def test_tracking_is_plotted_against_bench_time():
+    links = [
+        {"cycle": n + 1, "bench_time_s": s, "p_ul_dbm": -3.0} for n, s in enumerate((0, 1, 90))
+    ]
+    plot = charts.power_plot(run_of(*(("link", link) for link in links)))
+    assert plot.x.label == "bench time (s), cycles 1 to 3"
+    line = next(layer.path for layer in plot.layers if layer.style == "line ul")
+    first, second, third = map(float, re.findall(r"[ML]([\d.]+) ", line))
+    assert (second - first) / (third - first) == pytest.approx(1 / 90, abs=1e-3)
+
+
 def test_heat_maps_fill_the_grid_row_by_row_and_match_their_scales():
     q_t = [[1, 0], [0, 0.5], [-1, 1e-6], [-1, -1e-6], [0, 0]]
     run = run_of(("devices", {"columns": 3}), ("solution", {"q_t": q_t, "q_r": q_t[::-1]}))

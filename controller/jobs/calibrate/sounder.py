@@ -21,20 +21,20 @@ from . import grouping as sizing
 from .sounding_fit import SoundingFit, first_evidence
 
 _PROBES, _UPDATE_PROBES = 8, 2
-# More unseen patterns, to size the error of a fit that misses.
+# More held-out patterns, to size the error of a fit that misses.
 _SAMPLE_ROWS = 32
 # Patterns per unknown channel, for magnitudes; rounds of the whole surface, for sequences.
 _LEAST_PATTERNS, _LEARNING_PATTERNS, _MOST_PATTERNS = 6, 12, 24
 _UPDATE_PATTERNS = 2.0, 3.0, 4.0
 _LEARNING_ROUNDS, _SUSPECT_ROUNDS, _MOST_ROUNDS = 6, 4, 32
-# More rounds that leave this share of the error are chasing a room that moves.
+# More rounds that leave this share of the error are chasing drift.
 _LEAST_PROGRESS = 0.88
 _LOSS_WORTH_NO_OUTAGE_DB = 0.2
 
 
 @dataclass(frozen=True, eq=False)
 class Sounder:
-    """One sounding. `previous` is the calibration in use, whose knowledge of the cells is kept."""
+    """One sounding. `previous` is the calibration in use, whose learnt state table is kept."""
 
     setup: PilotSetup
     patterns: Patterns
@@ -81,7 +81,7 @@ class Sounder:
         return sounding or sounder._by_magnitudes(signal, pattern_s)
 
     def quickly(self) -> SoundingFit | None:
-        """Sound from nothing at the levels of `previous`, if sequences served it and still can."""
+        """Sound from nothing with the pilots as they are, if sequences worked for `previous`."""
         if not (self.previous and self.previous.fit.coherent):
             return None
         self.setup.pilots.start()
@@ -100,7 +100,7 @@ class Sounder:
             sounding = self._fit("update", [*parts, self._mix(probe, varied=False)])
             if not sounding.fit.poor:
                 return sounding
-            # So few unseen patterns often fail by chance, and more cost less than a new sounding.
+            # So few held-out patterns often fail by chance, and more cost less than a new sounding.
             more = self.patterns.random(_PROBES - _UPDATE_PROBES)
             return sounding.extended(self.setup.pilots.read(more))
         for each in _UPDATE_PATTERNS:
@@ -126,11 +126,11 @@ class Sounder:
         try:
             sounding = self._play(probe, probes)
             if sounding.fit.poor and sounding.fit.cause in ("slots", "drift"):
-                # One faded reference or one footstep can spoil a sequence; another costs little.
+                # One faded reference or one footstep can ruin a sequence; another costs little.
                 sounding = self._probe_and_play(SOUNDING) or sounding
             if method == "coherent" or sounding.fit.cause != "slots":
                 return sounding
-            why = "Coherent sounding failed its check on unseen patterns, as slots were lost"
+            why = "Coherent sounding failed its check on held-out patterns, as slots were lost"
         except UnsteadyError as error:  # A radio that streams may still manage short captures.
             if method == "coherent":
                 raise
@@ -159,8 +159,8 @@ class Sounder:
         least = _LEARNING_ROUNDS + math.ceil(4 * states_per_group) if self.learn else 1
         sounding = self._fit("coherent", [probes, rounds(least, 0)])
         if sounding.surprising:
-            unseen = probe.sample(self.patterns, _SAMPLE_ROWS)
-            sounding = sounding.extended(unseen).examined()
+            held_out = probe.sample(self.patterns, _SAMPLE_ROWS)
+            sounding = sounding.extended(held_out).examined()
         if is_suspect(sounding.fit) and not (self.previous or self.learn):
             # Another table shows only over many pairs of states.
             sounding = sounding.extended(rounds(_SUSPECT_ROUNDS, least, varied=True))
@@ -190,17 +190,17 @@ class Sounder:
             # No sounding removes the model's error, so the fit need only be within it.
             wanted_db = max(self.max_loss_db, bool(fit.cause) * loss_db(max(fit.model_errors[:3])))
             excess = loss_db(max(fit.fit_errors[:2])) / wanted_db
-            # Phase retrieval can end in a wrong valley, which looks like a wrong model.
-            doubtful = not sounding.coherent and is_suspect(fit) and last_excess == math.inf
+            # Phase retrieval can end in a local minimum, which looks like a wrong model.
+            suspect = not sounding.coherent and is_suspect(fit) and last_excess == math.inf
             stalled = (sounding.coherent or fit.cause) and excess > last_excess * _LEAST_PROGRESS
             in_budget = int((budget_s - self._spent_s()) / each_s)
             count = min(math.ceil(done * min(max(excess - 1, 0.5), 1)), most - done, in_budget)
-            if (excess <= 1 and not doubtful) or stalled or count < 1:
+            if (excess <= 1 and not suspect) or stalled or count < 1:
                 break
             before_s = self._spent_s()
             sounding = sounding.extended(more(count, done))
             if sounding.surprising and sounding.evidence.repeats is None:
-                # A longer sounding gives the room more time to move.
+                # A longer sounding gives the channels more time to drift.
                 sounding = sounding.examined()
             done, last_excess, each_s = done + count, excess, (self._spent_s() - before_s) / count
         return sounding

@@ -21,7 +21,7 @@ _CHANCE = 3.0
 
 @dataclass(frozen=True, eq=False)
 class SoundingFit:
-    """`previous` is the calibration in use, whose knowledge of the cells is kept."""
+    """`previous` is the calibration in use, whose learnt state table is kept."""
 
     setup: PilotSetup
     patterns: Patterns

@@ -92,7 +92,7 @@ class Link:
     def _receive(self, *, again: bool) -> list[Reception]:
         front_end = self._front_end
         moved = not abs(to_db(sum(self.powers_mw)) - to_db(self._regained_at_mw)) < _REGAIN_DB
-        # Clipping may have lowered a gain, and whatever spoilt the last try may have misled one.
+        # Clipping may have lowered a gain, and whatever disturbed the last try may have misled one.
         if again or moved or front_end.gains_db != self._gains_db:
             self._set_gains()
         return front_end.undisturbed(

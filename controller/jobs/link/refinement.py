@@ -14,7 +14,7 @@ from ...phy.front_end import FrontEnd
 from ...probes.protocol import Effort, Mixer, Probe
 from ...run.events import Notice, Progress, Refined, Solved
 from ...search.costs import link_cost
-from ...search.refine import MOST_ROUNDS, Round, outrun, refine
+from ...search.refine import MOST_ROUNDS, Round, outpaced_by_drift, refine
 from ...search.start import anchored, exact_solver, local_model, patterns_for, rotations
 from ...solvers.verdict import rejudged
 from ..outcome import Refinement
@@ -68,7 +68,7 @@ def _rounds(
             figures = _needed_dbm(problem, done.states, done.gains), _value(problem, done.gains)
             front_end.emit(Refined(len(rounds), done, problem.targets, *figures))
             front_end.emit(Progress("refine", len(rounds), MOST_ROUNDS))
-            if outrun(rounds, cost):
+            if outpaced_by_drift(rounds, cost):
                 break
     except UnsteadyError as error:  # The link's own captures are shorter, and may yet succeed.
         front_end.emit(Notice(f"{error.device}: {error.cause}; refining no further."))

@@ -10,6 +10,7 @@ from starfd.config.loading import load_bench
 from starfd.controller.record.exact import pack, unpack
 from starfd.controller.record.reader import Recorded
 from starfd.controller.record.replay import replay
+from support.cli import run_cli
 from support.killing import check_killed, kill_run
 from support.truth import LINEAR_DESK
 from support.watching import FIXTURE
@@ -109,6 +110,13 @@ def test_the_fit_is_really_made_again_from_the_readings(tmp_path):
     assert result.status == "differs"
     (solve,) = result.solves
     assert solve.recorded_total_dbm - solve.replayed_total_dbm == pytest.approx(6, abs=1)
+
+
+def test_a_finished_run_with_no_fit_is_not_said_to_have_ended_early(tmp_path):
+    run = ("focus", "--readings", 30, "--telemetry", "off", "--run-dir", tmp_path / "run")
+    assert run_cli(*run).code == 0
+    with pytest.raises(InputError, match=r"focus run .* nothing to replay"):
+        replay(Recorded(tmp_path / "run"))
 
 
 def test_a_version_1_record_takes_other_targets():

@@ -18,6 +18,7 @@ from starfd.controller.record.reader import Recorded
 from starfd.controller.run.endpoints import tidy_endpoint
 from starfd.controller.run.events import Event, EventStream, Fault, Notice, Progress, RunStopped
 from starfd.controller.run.telemetry import EndpointTaken, Publisher
+from starfd.monitor.messages import BODIES, Body
 from support.cli import run_cli
 from support.watching import PATIENCE_S, free_endpoint, receive, subscribed
 
@@ -152,6 +153,12 @@ def documented(topic):
     """The names in the first column of a topic's table."""
     section = DOCS.split(f"### `{topic}`")[1].split("\n#")[0]
     return set(re.findall(r"`(\w+)`", " ".join(re.findall(r"^\| ([^|]*) \|", section, re.M))))
+
+
+def test_the_monitor_reads_no_field_that_is_not_sent():
+    for topic, body in BODIES.items():
+        if topic != "snapshot":
+            assert body.model_fields.keys() - Body.model_fields.keys() <= documented(topic), topic
 
 
 def test_the_page_has_every_topic_and_its_fields_and_no_other():

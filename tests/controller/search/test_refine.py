@@ -12,7 +12,7 @@ from starfd.api import PowerRange, Problem, Targets
 from starfd.controller.estimation.local import Local
 from starfd.controller.probes.protocol import Effort
 from starfd.controller.search.costs import link_cost
-from starfd.controller.search.moves import best_move
+from starfd.controller.search.local_steps import best_step
 from support.coupled import NULL, STRONG, annealing
 from support.probes import MixingProbe, SingleProbe, started
 from support.truth import db, desk_channels, least_total
@@ -81,7 +81,7 @@ def test_the_search_of_a_small_model_is_exhaustive(seed, groups, states):
         return cost(abs(constant + np.sum(weights * features[list(pattern)], axis=(1, 2))) ** 2)
 
     least = min(map(true_cost, itertools.product(range(states), repeat=groups)))
-    assert true_cost(best_move(local, cost, np.arange(groups))) == pytest.approx(least)
+    assert true_cost(best_step(local, cost, np.arange(groups))) == pytest.approx(least)
 
 
 @given(st.integers(0, 1000), st.floats(0.1, 6), st.floats(0.1, 6))

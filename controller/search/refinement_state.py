@@ -1,7 +1,7 @@
-"""One round of refinement: its fit, its solve, and the air's verdict."""
+"""One round of refinement: its fit, its solve, and the measured verdict."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,16 +10,16 @@ from ..estimation.evidence import Readings
 from ..estimation.local import Local
 from ..model.patterns import Patterns
 from ..probes.protocol import Cost
-from .moves import best_move
+from .local_steps import best_step
 
 Solver = Callable[[Local], Ints]
 """The best states of the groups for a model, however far they lie from its centre."""
 
 # A gain that is worth a few more rounds.
 WORTH_DB = 0.02
-# After this many rounds without a gain, a leap is made if it promises this much.
-_IDLE_BEFORE_LEAP, _LEAP_DB = 2, 0.1
-# Refining evens out a start's luck, so in a close race the one that the fit preferred is better.
+# After this many rounds without a gain, a global re-solve is taken if it predicts this much.
+_IDLE_BEFORE_GLOBAL, _GLOBAL_DB = 2, 0.1
+# Refining evens out a start's luck, so of two close starts the fit's own is better.
 _CLEAR_WIN_DB = 0.2
 
 
@@ -28,28 +28,28 @@ class Round:
     """One round, whole. Patterns give each element's state.
 
     `mixed` are readings of mixtures of the pattern so far and `second`. `checks` are of that
-    pattern and of the move that the fit `proposed`, in turn. `states` is the best that the air has
-    shown, `kept` says that it is new, and `gains` and `cost_db` are as measured for it.
-    `predicted_gain_db` and `gain_db` are what the move was to save, and did. In a `race`, `mixed`
-    are readings of rival starts, and the best of them is proposed.
+    pattern and of the one that the fit `proposed`, in turn. `states` is the best measured so far,
+    `kept` says that it is new, and `gains` and `cost_db` are as measured for it.
+    `predicted_gain_db` and `gain_db` are the step's fall in cost. In a `multi_start` round, `mixed`
+    are readings of other starting patterns, and the best of them is proposed.
     """
 
     second: Ints
     mixed: Readings
     proposed: Ints
     checks: Readings
-    leap: bool
+    global_step: bool = field(metadata={"stored_as": "leap"})
     kept: bool
     states: Ints
     gains: Real
     cost_db: float
     predicted_gain_db: float
     gain_db: float
-    race: bool = False
+    multi_start: bool = field(default=False, metadata={"stored_as": "race"})
 
 
 @dataclass(frozen=True, eq=False)
-class Walk:
+class RefinementState:
     """A refinement between two rounds. Its steps give the same answers from a record.
 
     `best` is the last round, and `idle` counts those since `local.centre` last moved for a gain.
@@ -62,20 +62,20 @@ class Walk:
     best: Round | None = None
     idle: int = 0
 
-    def winner(self, rivals: Readings) -> Ints:
-        return np.asarray(rivals.states[self._costs_db(rivals).argmin()])
+    def winner(self, tried: Readings) -> Ints:
+        return np.asarray(tried.states[self._costs_db(tried).argmin()])
 
-    def raced(self, rivals: Readings, checks: Readings) -> "Walk":
+    def started(self, tried: Readings, checks: Readings) -> "RefinementState":
         """After a first round that reads other starts, of which `checks` try the winner again."""
         sides, costs = self._compared(checks)
         kept = costs[1] < costs[0] - _CLEAR_WIN_DB
         now, proposed = checks.states[:2]
         done = Round(
-            *(now, rivals, proposed, checks, False, kept),
+            *(now, tried, proposed, checks, False, kept),
             *(checks.states[int(kept)], sides[kept].mean_gains(), costs[kept]),
-            predicted_gain_db=costs[0] - float(self._costs_db(rivals).min()),
+            predicted_gain_db=costs[0] - float(self._costs_db(tried).min()),
             gain_db=costs[0] - costs[1],
-            race=True,
+            multi_start=True,
         )
         # Nothing has been learnt around the first start, so no less is known around the new one.
         there = self.local.moved(done.states[self.patterns.leaders])
@@ -83,36 +83,39 @@ class Walk:
             self, local=replace(self.local, centre=there.centre, value=there.value), best=done
         )
 
-    def informed(self, second: Ints, readings: Readings) -> "Walk":
+    def informed(self, second: Ints, readings: Readings) -> "RefinementState":
         """The fit."""
         leaders = self.patterns.leaders
         by_group = replace(readings, states=readings.states[:, leaders])
         return replace(self, local=self.local.informed(second[leaders], by_group))
 
     def proposal(self) -> tuple[Ints, bool]:
-        """The solve: a move, and whether it is a leap.
+        """The next pattern, and whether it comes from a global re-solve.
 
-        A null lets only small steps be foreseen well enough to keep it, and those soon run out. A
-        leap goes where `solver` sees a far better pattern, and leaves the null to be mended there.
+        Only local steps are predicted well enough to keep a null, and those soon run out. A global
+        step goes where `solver` sees a far better pattern, and later rounds null it again.
         """
-        move = best_move(self.local, self.cost, self.patterns.free)
-        if self.solver and self.best and self.idle == _IDLE_BEFORE_LEAP:
-            leap = self.solver(self.local)
-            if self._foreseen_db(leap) < min(self._foreseen_db(move), self.best.cost_db) - _LEAP_DB:
-                return self.patterns.spread(leap), True
-        return self.patterns.spread(move), False
+        step = best_step(self.local, self.cost, self.patterns.free)
+        if self.solver and self.best and self.idle == _IDLE_BEFORE_GLOBAL:
+            global_step = self.solver(self.local)
+            if (
+                self._predicted_db(global_step)
+                < min(self._predicted_db(step), self.best.cost_db) - _GLOBAL_DB
+            ):
+                return self.patterns.spread(global_step), True
+        return self.patterns.spread(step), False
 
     def settled(
-        self, second: Ints, mixed: Readings, proposed: Ints, checks: Readings, *, leap: bool
-    ) -> "Walk":
-        """After the air's verdict on a move. A leap is followed, but kept only once it pays."""
-        move, best = proposed[self.patterns.leaders], self.best
-        hoped_db = self._foreseen_db(self.local.centre) - self._foreseen_db(move)
+        self, second: Ints, mixed: Readings, proposed: Ints, checks: Readings, *, global_step: bool
+    ) -> "RefinementState":
+        """After a step is measured. A global one is followed, but kept only once it pays."""
+        step, best = proposed[self.patterns.leaders], self.best
+        predicted_db = self._predicted_db(self.local.centre) - self._predicted_db(step)
         sides, costs = self._compared(checks)
-        moves = leap or costs[-1] < costs[0]
+        moves = global_step or costs[-1] < costs[0]
         local, there = self.informed(proposed, checks).local, sides[moves]
         if moves:
-            local = local.moved(move).anchored(there.mean_gains(), there.noise.mean(0) / len(there))
+            local = local.moved(step).anchored(there.mean_gains(), there.noise.mean(0) / len(there))
         if best is None or np.array_equal(best.states, checks.states[0]):
             held = checks.states[0], sides[0].mean_gains(), costs[0]
         else:
@@ -122,20 +125,20 @@ class Walk:
             (there.states[0], there.mean_gains(), costs[moves]) if kept else held
         )
         done = Round(
-            *(second, mixed, proposed, checks, leap, kept, states, gains, cost_db),
-            predicted_gain_db=hoped_db,
+            *(second, mixed, proposed, checks, global_step, kept, states, gains, cost_db),
+            predicted_gain_db=predicted_db,
             gain_db=costs[0] - costs[-1],
         )
-        idle = 0 if moves and hoped_db > WORTH_DB else self.idle + 1
+        idle = 0 if moves and predicted_db > WORTH_DB else self.idle + 1
         return replace(self, local=local, best=done, idle=idle)
 
     def _compared(self, checks: Readings) -> tuple[list[Readings], list[float]]:
-        """The checks of the pattern so far and of the move, if there was one, and their costs."""
+        """The checks of the pattern so far and of the step, if there was one, and their costs."""
         sides = [checks.take(slice(side, None, 2)) for side in range(min(len(checks), 2))]
         return sides, [float(self.cost(side.mean_gains())) for side in sides]
 
     def _costs_db(self, readings: Readings) -> Real:
         return self.cost(abs(readings.values.T) ** 2)
 
-    def _foreseen_db(self, states: Ints) -> float:
+    def _predicted_db(self, states: Ints) -> float:
         return float(self.cost(abs(self.local.moved(states).value) ** 2))

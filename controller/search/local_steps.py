@@ -11,12 +11,12 @@ from ..model.patterns import Patterns
 from ..probes.protocol import Cost
 
 _OPTIONS = 3
-# Changes that gain nothing by themselves, and are kept in hand to mend a null.
+# Changes that gain nothing by themselves, and are kept in hand to restore a null.
 _SPARE = 32
 _BEAM_WORK, _LEAST_BEAM, _MOST_BEAM = 2**12, 16, 256
 _PIECE = 2**16
-# The filter ignores how the groups' errors go together, and so is surer than it should be.
-_HOPE = 1.5
+# The filter ignores how the groups' errors go together, and so understates their variance.
+_INFLATION = 1.5
 
 
 def slopes(local: Local, cost: Cost) -> Real:
@@ -51,7 +51,7 @@ def _ranked(
 
 
 def _expected_improvement(saving: Real, variance: Real) -> Real:
-    spread = _HOPE * np.sqrt(np.maximum(variance, 1e-30))
+    spread = _INFLATION * np.sqrt(np.maximum(variance, 1e-30))
     z = saving / spread
     return np.asarray(saving * ndtr(z) + spread * np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
 
@@ -74,11 +74,11 @@ def worth_reading(
     return second
 
 
-def best_move(local: Local, cost: Cost, groups: Ints) -> Ints:
+def best_step(local: Local, cost: Cost, groups: Ints) -> Ints:
     """The pattern of least expected cost that a beam search finds, changing only `groups`.
 
     Clear cases are settled first. Until the end the cost counts mostly to first order, so that a
-    good change is not dropped for breaking a null which a later one would mend.
+    good change is not dropped for breaking a null which a later one would restore.
     """
     options, worth = _ranked(local, cost, groups, lambda saving, _: saving, _OPTIONS)
     order = np.argsort(-worth[:, 0], kind="stable")[: np.count_nonzero(worth[:, 0] > 0) + _SPARE]
@@ -90,25 +90,25 @@ def best_move(local: Local, cost: Cost, groups: Ints) -> Ints:
     rises = slopes(local, cost)
     first_order = np.tensordot(2 * rises * local.value.conj(), change, 1).real
     width = min(max(_BEAM_WORK // len(groups), _LEAST_BEAM), _MOST_BEAM)
-    # Doubt can only hurt: it fills a null, and is never counted as signal.
-    feared = (rises > 0)[:, None]
+    # Variance can only hurt: it fills a null, and is never counted as signal.
+    interfering = (rises > 0)[:, None]
 
-    value, doubt = local.value[:, None], local.value_variance[:, None]
+    value, uncertainty = local.value[:, None], local.value_variance[:, None]
     distance, linear = np.zeros(1), np.zeros(1)
     trail = []
     for index in range(len(groups)):
         value = (value[:, :, None] + change[:, index, None]).reshape(len(value), -1)
-        doubt = (doubt[:, :, None] + variance[:, index, None]).reshape(len(value), -1)
+        uncertainty = (uncertainty[:, :, None] + variance[:, index, None]).reshape(len(value), -1)
         distance = np.add.outer(distance, distances[index]).ravel()
         linear = np.add.outer(linear, first_order[index]).ravel()
-        exact = cost(abs(value) ** 2 + feared * (doubt + local.curvature(distance)))
+        exact = cost(abs(value) ** 2 + interfering * (uncertainty + local.curvature(distance)))
         share = ((index + 1) / len(groups)) ** 2
         score = share * exact + (1 - share) * linear
         # The pattern as it stands is always kept, and stays first.
         kept = np.append(0, 1 + np.argsort(score[1:], kind="stable")[:width])
-        value, doubt, distance, linear = (
+        value, uncertainty, distance, linear = (
             value[:, kept],
-            doubt[:, kept],
+            uncertainty[:, kept],
             distance[kept],
             linear[kept],
         )
