@@ -52,7 +52,7 @@ def dashboard(watcher: Watcher, endpoint: str) -> Panel:
     return Panel(Group(*parts), title=_text(title, "bold"), subtitle=_text(endpoint))
 
 
-def news_line(news: dict[str, Any], unit: str) -> str | None:
+def news_line(news: dict[str, Any], run: RunState) -> str | None:
     """A line for a log, or None for what is not worth one."""
     match news:
         case {"topic": "monitor.gap", "missed": missed, "after_seq": seq}:
@@ -62,7 +62,7 @@ def news_line(news: dict[str, Any], unit: str) -> str | None:
         case {"topic": "monitor.quiet", "silent_s": seconds}:
             text = f"the controller has been quiet for {seconds} s"
         case _:
-            text = _describe(m.from_fields(news).body, unit)
+            text = _describe(m.from_fields(news).body, run)
     return printable(f"{wording.utc(news['time'])} {news['topic']}: {text}") if text else None
 
 

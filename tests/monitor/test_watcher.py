@@ -107,7 +107,7 @@ def test_every_view_survives_any_value_in_any_field(data):
         own = sorted(message.keys() - {"topic", "schema", "run_id", "seq"})
         changed = message | {data.draw(st.sampled_from(own)): data.draw(VALUES)}
         for news in watcher.hear(wire(changed)):
-            assert (news_line(news, "dBm") or "").isprintable()
+            assert (news_line(news, watcher.run) or "").isprintable()
     assert watcher.received + watcher.junk == len(RECORDED)
     registry = CollectorRegistry()
     registry.register(WatcherCollector(watcher))

@@ -60,7 +60,7 @@ class Trial:
     sim: SimulatedBench
     events: list
     table: StateTable
-    job: LinkJob
+    job: LinkJob | None = None
 
     @property
     def targets(self):

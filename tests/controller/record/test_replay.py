@@ -64,12 +64,12 @@ def test_every_round_of_a_refinement_replays(refined):
     assert replay(Recorded(folder), last_only=True).rounds == result.rounds
 
 
-@pytest.mark.parametrize("number", [0, 1], ids=["race", "fit"])
+@pytest.mark.parametrize("number", [0, 1], ids=["multi-start", "fit"])
 def test_a_round_is_really_fitted_again_from_its_readings(refined, tmp_path, number):
     folder = shutil.copytree(refined[0], tmp_path / "copy")
     path = sorted(folder.glob("exact/*-refinement.mat"))[number]
     event = unpack(path.read_bytes())
-    assert event.round.race == (number == 0)
+    assert event.round.multi_start == (number == 0)
     event.round.mixed.values[:] = np.roll(event.round.mixed.values, 1, axis=0)
     path.write_bytes(pack(event))
     result = replay(Recorded(folder))
