@@ -109,7 +109,7 @@ class Trial:
 
     def perfect_mw(self, schedule=QUICK_ANNEALING):
         """What an all-knowing controller needs: it knows the channels and every single cell."""
-        states, linear_mw = self._best_if_linear()
+        states, linear_mw = self.best_if_linear()
         if not self.multiport:
             return linear_mw
         truth, c, targets = Truth.of(self.sim), self.channels, self.targets
@@ -121,7 +121,7 @@ class Trial:
         ]
         return min(float(least_total(c, truth.amplitudes(best), targets)) for best in found)
 
-    def _best_if_linear(self):
+    def best_if_linear(self):
         cells, channels = self.sim.air.cells, self.channels
         working = np.ones(channels.elements, bool)
         working[[*cells.stuck, *cells.dead]] = False

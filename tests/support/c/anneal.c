@@ -11,11 +11,39 @@ typedef float complex cf;
 /* The antennas at the ends of y1 to y4: the UL user, the BS's input and output, the DL user. */
 static const int source[4] = {0, 2, 0, 2}, sink[4] = {1, 3, 3, 1};
 
+/* The best sum rate with one end at its cap, on a grid of the other's power. The targets are
+ * floors, and missing them costs more than any rate is worth. */
+static double sum_rate(const double *g, double s, const double *p) {
+    double best = -1e9;
+    for (int k = -8; k <= 8; k++) {
+        double ul = k < 0 ? p[6] / (1 << -k) : p[6], dl = k > 0 ? p[7] / (1 << k) : p[7];
+        double up = ul * g[0] / (dl * s + p[2]), down = dl * g[1] / (ul * g[2] + p[3]);
+        double met = fmin(1, fmin(up / (p[0] + 1e-30), down / (p[1] + 1e-30)));
+        best = fmax(best, met < 1 ? met : (1 + up) * (1 + down));
+    }
+    return log2(best);
+}
+
+/* The sum of both target rates, times their greatest common factor within the caps. */
+static double max_min(const double *g, double s, const double *p) {
+    double rate_ul = log2(1 + p[0]), rate_dl = log2(1 + p[1]), low = 0, high = 40;
+    for (int k = 0; k < 18; k++) {
+        double sum = (low + high) / 2, factor = sum / (rate_ul + rate_dl);
+        double up = exp2(factor * rate_ul) - 1, down = exp2(factor * rate_dl) - 1;
+        double left = g[0] * g[1] - up * down * s * g[2];
+        double dl = down * (up * p[2] * g[2] + g[0] * p[3]) / left;
+        int feasible = left > 0 && dl <= p[7] && up * (dl * s + p[2]) / g[0] <= p[6];
+        *(feasible ? &low : &high) = sum;
+    }
+    return low;
+}
+
 /* `p` holds both SINR targets, both noises, the SI floor and share, both caps, and a sign.
- * With a sign, the cost is the uplink's level times it. */
+ * With a sign of ±1, the cost is the uplink's level times it; 2 is sum rate, and 3 max-min. */
 static double cost_db(const cd *y, const double *p) {
     double g[4];
     for (int l = 0; l < 4; l++) g[l] = creal(y[l] * conj(y[l]));
+    if (p[8] > 1) return -1.5 * (p[8] == 2 ? sum_rate : max_min)(g, p[4] + p[5] * g[3], p);
     if (p[8]) return p[8] * 10 * log10(g[0] + 1e-30);
     double s = p[4] + p[5] * g[3], loop = p[0] * p[1] * s * g[2] / (g[0] * g[1]);
     if (loop >= 1) return 200 + 10 * log10(loop);
