@@ -79,6 +79,8 @@ class FrontEnd:
         self.radios = devices.radios
         self.ranges = power_ranges(bench, *(self.radios[r].power_range for r in ("bs", "ul")))
         self.step = "open"
+        # The share of its own signal's amplitude that the BS's digital canceller is to leave.
+        self.own_left = 0.0
         self.readings = 0
         # The pattern from whose phase complex readings count, once there is one.
         self.phase_reference: Ints | None = None

@@ -57,6 +57,7 @@ class KnownSymbols:
             offset=offset.residual_hz / front_end.rate_hz,
             clock_ratio=1 + offset_hz / front_end.bench.link.frequency_hz,
             cancel_own=receiver == "bs" and self._powers_mw["bs"] > 0,
+            own_left=front_end.own_left,
         )
         for _ in range(_TAKES):
             samples = front_end.capture(receiver, CAPTURE)

@@ -205,12 +205,14 @@ def receive(
     *,
     cancel_own: bool = False,
     locked: bool = False,
+    own_left: float = 0.0,
 ) -> Reception:
     """Measure `role`'s symbols in `CAPTURE` samples.
 
     `offset` is roughly the carrier's, and `clock_ratio` roughly the sender's sample rate over the
     receiver's. With `cancel_own`, the BS's symbols are subtracted and are no part of the error.
-    `locked` trusts `offset` to within a subcarrier, which saves most of the search.
+    `locked` trusts `offset` to within a subcarrier, which saves most of the search. `own_left` is
+    the share of its own signal's amplitude that the BS leaves uncancelled on purpose.
     """
     baseband = seen = _baseband(samples)
     wanted, own = None, None
@@ -228,16 +230,19 @@ def receive(
         if turn == 1:
             wanted.retime(seen)
     assert wanted is not None
+    if own and own_left:
+        seen = seen + own_left * own.model
+        wanted.refit(seen)
     return _reception(seen, wanted, own.freedom if own else 0)
 
 
-def cancel(samples: Complex) -> Reception:
+def cancel(samples: Complex, own_left: float = 0.0) -> Reception:
     """The BS's own leak as the signal, and what cancellation leaves of it as the error."""
     baseband = _baseband(samples)
     own = _own_source(baseband)
     for _ in range(3):
         own.refit(baseband)
-    return _reception(baseband, own, 0)
+    return _reception(baseband + own_left * own.model, own, 0)
 
 
 def _reception(seen: Complex, source: _Source, other_freedom: int) -> Reception:

@@ -7,6 +7,7 @@ from typing import Protocol, runtime_checkable
 
 from ...config.arrays import Ints, Real
 from ..estimation.evidence import Readings
+from ..model.patterns import Patterns
 
 Cost = Callable[[Real], Real]
 """What a search lowers, in dB, from the links' power gains shaped (links, ...)."""
@@ -46,3 +47,11 @@ class Mixer(Probe, Protocol):
 
     def mix(self, first: Ints, second: Ints) -> Readings:
         """Enough mixtures to tell apart all groups in which the two differ, in one phase."""
+
+
+@runtime_checkable
+class Sampler(Probe, Protocol):
+    """A probe that reads random patterns of its own choice faster than given ones."""
+
+    def read_random(self, patterns: Patterns, most: int) -> Readings:
+        """Readings of at most `most` of `patterns`, at random."""

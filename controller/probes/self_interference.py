@@ -30,7 +30,7 @@ def measure_residual(
 
     def listen() -> Reception:
         for _ in range(_TAKES):
-            reception = cancel(front_end.capture("bs", CAPTURE))
+            reception = cancel(front_end.capture("bs", CAPTURE), front_end.own_left)
             if not reception.bursty:
                 break
         return reception

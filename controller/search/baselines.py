@@ -13,7 +13,7 @@ import numpy as np
 from ...config.arrays import Ints, Real
 from ..estimation.evidence import Readings
 from ..model.patterns import Patterns
-from ..probes.protocol import Cost, Effort, Mixer, Probe
+from ..probes.protocol import Cost, Effort, Mixer, Probe, Sampler
 
 _BATCH = 16
 # The luckiest reading need not be of the best pattern, so the leaders are read again at the end.
@@ -130,10 +130,12 @@ def _samples(probe: Probe, patterns: Patterns, end: Effort) -> Iterator[Readings
     """Readings of random patterns.
 
     Mixtures of two random patterns are far quicker, but each tells less. So they are used where
-    only time is limited.
+    only time is limited, or where a `Sampler` weighs the two.
     """
     while count := min(_left(probe, end), _BATCH):
-        if end.readings == np.inf and isinstance(probe, Mixer) and patterns.states > 1:
+        if isinstance(probe, Sampler):
+            readings = probe.read_random(patterns, _left(probe, end))
+        elif end.readings == np.inf and isinstance(probe, Mixer) and patterns.states > 1:
             readings = probe.mix(*patterns.random(2))
         else:
             readings = probe.read(patterns.random(count))

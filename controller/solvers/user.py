@@ -31,6 +31,10 @@ _DOTTED = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*")
 _OURS = str(Path(__file__).parents[2])
 
 
+class UserCodeError(InputError):
+    """A user's function raised an exception, or gave an answer that cannot be used."""
+
+
 @dataclass(frozen=True)
 class NamedSolver:
     """`name` in the file or module `place`. A file's `source` goes along to a sweep's workers."""
@@ -104,7 +108,7 @@ def ask(function: Function, problem: Problem) -> tuple[Setting, list[str]]:
     try:
         return rounded(problem, answer)
     except InputError as error:
-        raise InputError(f"{file}, line {line}, {name_of(function)}: {error}") from None
+        raise UserCodeError(f"{file}, line {line}, {name_of(function)}: {error}") from None
 
 
 def _definition(function: Any) -> tuple[str, int]:
@@ -134,7 +138,9 @@ def _blamed(file: str, line: int | None = None) -> Iterator[None]:
         own = [f for f in theirs if f[0] == file] or theirs
         places = dict.fromkeys([*own[-1:], *theirs[-1:]] or [(file, line)])
         where = ", then ".join(f"{name}, line {n}" if n else name for name, n in places)
-        raise InputError(f"{where}: {type(error).__name__}{': ' * bool(cause)}{cause}") from error
+        raise UserCodeError(
+            f"{where}: {type(error).__name__}{': ' * bool(cause)}{cause}"
+        ) from error
 
 
 def _is_library(file: str) -> bool:
