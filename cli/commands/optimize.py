@@ -163,7 +163,8 @@ def _offline(
         tell(f"note: {warning}")
     if doubt := offline_warning(saved.fit):
         tell(f"warning: {doubt}")
-    solution = solve(problem, own or bench.link.solver, scheme, seed)
+    rounds = None if json else lambda number, most: tell(f"round {number} of at most {most}")
+    solution = solve(problem, own or bench.link.solver, scheme, seed, progress=rounds)
     if json:
         show_json(solution_fields(solution) | {"warning": doubt})
     else:

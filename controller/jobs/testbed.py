@@ -101,7 +101,7 @@ class Testbed:
         plan = self._plan(targets, objective)
         fixed = None if powers_mw is None else as_powers(powers_mw, plan.objective)
         if solution is None:
-            solution = (job.choice or job.choose(plan)).solution
+            solution = (job.choice or job.choose(_solved_by(plan, None))).solution
         if isinstance(solution, Solution):
             plan = self._plan(
                 solution.targets if targets is None else targets, objective or solution.objective

@@ -52,6 +52,15 @@ def preload(solver: Solver) -> None:
         importlib.import_module(".ao_sca", __package__)
 
 
+def check_solver(solver: Solver, objective: str) -> None:
+    """A live run asks this before it transmits."""
+    if solver in SOLVERS[1:] and objective != LeastPower.name:
+        raise InputError(
+            f"ao-sca is the paper's algorithm for least power, and cannot solve {objective}; use "
+            "--solver exact"
+        )
+
+
 def slow_warning(solver: Solver, elements: int) -> str | None:
     """What to tell the user beforehand if this size will take `solver` minutes."""
     minutes = 0.1 * (elements / 40) ** 3
@@ -184,11 +193,7 @@ def solve(
     problem = checked(problem)
     if not isinstance(solver, str):
         return _by_user(problem, solver, scheme, seed)
-    if solver != "exact" and problem.objective != LeastPower.name:
-        raise InputError(
-            f"ao-sca is the paper's algorithm for least power, and cannot solve "
-            f"{problem.objective}; use --solver exact"
-        )
+    check_solver(solver, problem.objective)
     if scheme == "star-hd":
         solution = half_duplex(problem)
     else:

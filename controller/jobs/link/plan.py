@@ -10,7 +10,7 @@ from ...model.problem import Problem, Targets
 from ...phy.front_end import FrontEnd
 from ...phy.known_symbols import KnownSymbols
 from ...phy.waveform import WaveformFactory
-from ...solvers.solve import Solver
+from ...solvers.solve import Solver, check_solver
 
 # Each is many times what that solver needs at its usual sizes.
 _SOLVE_BUDGET_S, _AO_SCA_BUDGET_S = 10.0, 300.0
@@ -46,6 +46,7 @@ class Plan:
 
     def solved_by(self, solver: Solver | None, *, refine: bool | None = None) -> Self:
         """Unless `refine` says otherwise, only our own solvers' patterns are refined."""
+        check_solver(solver or "exact", self.objective.name)
         usual = self.refine and isinstance(solver, str)
         return replace(self, solver=solver, refine=usual if refine is None else refine)
 

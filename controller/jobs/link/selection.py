@@ -68,12 +68,19 @@ def solved(front_end: FrontEnd, known: Calibration, plan: Plan, seed: int) -> Ch
     """The pattern of the plan's solver, with no margin if the caps leave no room for all of it."""
     assert plan.solver is not None
     problem, ours = plan.problem(front_end, known), isinstance(plan.solver, str)
-    front_end.emit(Progress("solve", 0, 1))
-    solution = solve(problem, plan.solver, seed=seed)
+    rounds = 1
+
+    def progress(number: int, most: int) -> None:
+        nonlocal rounds
+        rounds = number
+        front_end.emit(Progress("solve", number - 1, most))
+
+    progress(1, 1)
+    solution = solve(problem, plan.solver, seed=seed, progress=progress)
     if ours and solution.status != "ok" and plan.targets.margin_db:
         problem = replace(problem, targets=replace(plan.targets, margin_db=0.0))
-        solution = solve(problem, plan.solver, seed=seed)
-    front_end.emit(Progress("solve", 1, 1))
+        solution = solve(problem, plan.solver, seed=seed, progress=progress)
+    front_end.emit(Progress("solve", rounds, rounds))
     if solution.hint:
         solution = replace(solution, hint=f"{solution.hint} {LIVE_HALF_DUPLEX}")
     if not ours:  # However bad the fit says that a user's pattern is, it is measured.
