@@ -64,17 +64,17 @@ for k, coded_bits, m, start_db in CASES:
     code = ldpc_code(k, coded_bits, m)
     found = ours_db(code, start_db + 0.2, 0.01, 1600)
     with mock.patch.multiple(decoder, MAX_ITERATIONS=100, _STALL_ITERATIONS=100):
-        unhurried = ours_db(code, round(found, 1), 0.01, 1600)
+        unlimited = ours_db(code, round(found, 1), 0.01, 1600)
     gap = found - 10 * np.log10(2 ** (m * k / coded_bits) - 1)
     print(f"K {k}, E {coded_bits}, m {m}: 1% errors at {found:.2f} dB, {gap:.2f} over Shannon")
-    report("  dB lost against 100 iterations with no stall test", found - unhurried, at_most=0.06)
+    report("  dB lost against 100 iterations with no stall test", found - unlimited, at_most=0.06)
 
 phy = other_package("sionna.phy", "sionna-no-rt")
 torch = other_package("torch", "sionna-no-rt")
 torch.set_num_threads(1)
 for k, coded_bits, m, start_db in CASES[:2]:
     code = ldpc_code(k, coded_bits, m)
-    for rate, blocks in ((0.1, 192), (0.01, 640)):
+    for rate, blocks in ((0.1, 128), (0.01, 480)):
         found = ours_db(code, start_db, rate, blocks)
         reference = sionna_db(code, np.floor(10 * found) / 10, rate, blocks)
         print(f"K {k}, E {coded_bits}, m {m}: {rate:.0%} at {found:.2f} dB, Sionna {reference:.2f}")

@@ -25,9 +25,9 @@ MAX_ITERATIONS = 40
 # Enough lanes to hide NumPy's cost per call, and few enough for a layer to stay in the cache.
 # Parity checks hold one bit of every lane in a uint16.
 _LANES = 16
-# A block has stalled when the summed variance of its bits has fallen by less than 8% over the last
-# two thirds of its iterations, and at least four. benchmarks/ldpc_errors.py measures the loss.
-_STALL_RATIO = 0.92
+# A block has stalled when the summed variance of its bits has fallen by less than 12% over the last
+# five sixths of its iterations, and at least four. benchmarks/ldpc_errors.py measures the loss.
+_STALL_RATIO = 0.88
 _STALL_ITERATIONS = 4
 
 _ONE, _TWO = np.float32(1), np.float32(2)
@@ -196,6 +196,6 @@ def _exhausted(lanes: _Lanes) -> NDArray[np.bool_]:
     p_one *= _ONE - p_one
     variance = np.ones(len(p_one), np.float32) @ p_one  # far faster than sum(axis=0)
     lanes.variance[count, lane] = variance
-    earlier = np.maximum(count - np.maximum(2 * count // 3, _STALL_ITERATIONS), 0)
+    earlier = np.maximum(count - np.maximum(5 * count // 6, _STALL_ITERATIONS), 0)
     stalled = variance >= _STALL_RATIO * lanes.variance[earlier, lane]
     return np.asarray(stalled | (count >= MAX_ITERATIONS))
