@@ -1,13 +1,11 @@
-"""The paper's two baselines: half duplex, and a pair of conventional surfaces."""
+"""`star-hd`, the paper's half-duplex baseline, and the hint that it would do better."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...config.arrays import to_db
-from ..model.channels import REFLECTED
 from ..model.objectives import RateObjective, objective_of
 from ..model.problem import Problem, Solution
 from ..model.shortfalls import shortfalls
@@ -26,32 +24,6 @@ from .verdict import (
 )
 
 _WORTH_A_HINT_DB = 0.05
-
-
-def conventional(problem: Problem) -> Problem:
-    """Two surfaces side by side: the first half of the elements transmits, the rest reflects."""
-    transmits = _transmits(problem)
-    cascade = problem.channels.cascade * (transmits != REFLECTED[:, None])
-    boundary = int(transmits.sum())
-    groups = tuple(
-        tuple(m for m in group if (m < boundary) == side)
-        for group in problem.groups
-        for side in (True, False)
-    )
-    return replace(problem, channels=replace(problem.channels, cascade=cascade), groups=groups)
-
-
-def one_sided(problem: Problem, solution: Solution) -> Solution:
-    """A solution of the `conventional` problem, without the side that each element lacks."""
-    transmits, q_t, q_r = _transmits(problem), solution.q_t, solution.q_r
-    if problem.table is None:
-        # The searches leave an element that no link in use sees on either side.
-        q_t, q_r = np.exp(1j * np.angle(q_t)), np.exp(1j * np.angle(q_r))
-    return replace(solution, q_t=q_t * transmits, q_r=q_r * ~transmits)
-
-
-def _transmits(problem: Problem) -> NDArray[np.bool]:
-    return 2 * np.arange(problem.channels.elements) < problem.channels.elements
 
 
 def in_slots(problem: Problem) -> Problem:

@@ -13,8 +13,9 @@ from ...config.errors import InputError
 from ..model.objectives import LeastPower, RateObjective, objective_of
 from ..model.powers import link_gains
 from ..model.problem import Problem, Solution
-from .baselines import conventional, half_duplex, half_duplex_hint, one_sided
+from .baselines import half_duplex, half_duplex_hint
 from .checks import checked
+from .conventional import conventional
 from .ideal import best_ideal
 from .rates import best_for_rates
 from .scaled import LEAST_AMPLITUDE, MISS, Found, Scaled, scale
@@ -199,8 +200,9 @@ def solve(
     else:
         scaled, unit_of = scale(problem)
         if scheme == "con-fd":
-            pair = conventional(problem)
-            solution = one_sided(pair, _full_duplex(pair, *scale(pair), solver, seed, progress))
+            solution = conventional(
+                problem, lambda part: _full_duplex(part, *scale(part), solver, seed, progress)
+            )
         else:
             solution = _full_duplex(problem, scaled, unit_of, solver, seed, progress)
         hint = half_duplex_hint(problem, _peaks(problem, scaled), solution)

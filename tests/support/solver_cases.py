@@ -90,7 +90,7 @@ def assert_sound(problem, solution):
     q_t, q_r, table = solution.q_t, solution.q_r, problem.table
     if table is None:
         assert abs(q_t) ** 2 + abs(q_r) ** 2 == pytest.approx(1)
-    elif solution.scheme == "star-fd":
+    else:
         assert np.array_equal([q_t, q_r], [table.t[solution.states], table.r[solution.states]])
         assert all(solution.states[m] == state for m, state in problem.stuck.items())
     assert "nan" not in solution.message.lower()
@@ -110,3 +110,20 @@ def assert_sound(problem, solution):
         assert claimed == pytest.approx(math.log2(1 + sinr), rel=1e-5)
         assert allowed.floor_mw * (1 - 1e-9) <= power <= allowed.cap_mw if rate else power == 0
     assert (solution.lower_bound_mw or 0) <= p_ul + p_dl
+
+
+def rate_case(seed, objective, elements=None, table=None):
+    """Caps that give each link alone 5 to 50 dB of SNR, and self-interference up to -60 dB.
+
+    Half of the cases have direct paths, and a quarter self-interference through the surface too.
+    A third of the sum-rate cases have floors, which a few cannot reach.
+    """
+    rng = np.random.default_rng([seed, 3])
+    drawn = round(2 ** rng.uniform(1, 5))
+    problem = random_case(seed, elements or drawn, table, seed % 2 == 1, seed % 4 == 3)
+    air, snr = problem.channels, 10 ** rng.uniform(0.5, 5, 2)
+    peaks = (abs(air.cascade).sum(axis=1) + abs(air.direct))[:2]
+    ul, dl = (PowerRange(0, cap) for cap in snr * air.noise_ul_mw / peaks**2)
+    rates = np.log2(1 + snr) * rng.uniform(0.05, 0.6, 2)
+    targets = Targets(*rates * (objective == "max-min" or seed % 3 == 0))
+    return replace(problem, targets=targets, ul=ul, dl=dl, objective=objective)

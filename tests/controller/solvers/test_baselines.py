@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from starfd.api import PowerRange, Targets, load_states, solve
-from support.oracles import ConeScan, exhaustive
+from starfd.api import InputError, PowerRange, Targets, load_states, solve
+from starfd.config.states import StateTable
+from support.oracles import ConeScan, exhaustive, total_power
 from support.solver_cases import (
     assert_sound,
     bound_holds,
@@ -71,6 +72,34 @@ def test_conventional_surfaces_with_a_table_equal_exhaustive_search():
     assert excess_db(solution, exhaustive(halves)) == pytest.approx(0, abs=1e-6)
 
 
+def test_conventional_halves_leave_out_stuck_elements_and_keep_groups_whole():
+    table = load_states("independent-2bit")
+    stuck, groups = dict.fromkeys(range(6), 20), ((6, 13), (7, 8, 9))
+    problem = replace(paper_case(3, 16, table), stuck=stuck, groups=groups)
+    solution = solve(problem, scheme="con-fd")
+    assert_sound(problem, solution)
+    assert np.flatnonzero(solution.q_r == 0).tolist() == [6, 7, 8, 9, 13]
+    assert np.flatnonzero(solution.q_t == 0).tolist() == [10, 11, 12, 14, 15]
+    assert all(len(set(solution.states[list(group)])) == 1 for group in groups)
+
+
+def test_conventional_states_that_leak_are_judged_with_their_leakage():
+    t, r = np.array([0.9, -0.9, 0.25j, 0.25]), np.array([0.25, 0.25j, 0.9, -0.9])
+    problem = paper_case(3, 12, StateTable("leaky", t, r, np.arange(4)), si_db=-90)
+    solution = solve(problem, scheme="con-fd")
+    assert_sound(problem, solution)
+    assert solution.states[:6].max() < 2 <= solution.states[6:].min()
+    states = (np.arange(4096)[:, None] >> np.arange(12) & 1) + 2 * (np.arange(12) >= 6)
+    best_mw = total_power(problem, problem.channels.amplitudes(t[states], r[states])).min()
+    assert -1e-6 < excess_db(solution, best_mw) < 0.1
+    assert solution.lower_bound_mw is None
+
+
+def test_a_table_with_no_one_sided_states_cannot_be_conventional():
+    with pytest.raises(InputError, match=r"only transmit .* coupled-2bit lacks them"):
+        solve(paper_case(0, 8, load_states("coupled-2bit")), scheme="con-fd")
+
+
 @pytest.mark.parametrize(
     ("rate_dl", "si_db", "cheaper"), [(0.25, -100, True), (4, -100, False), (4, -55, True)]
 )
@@ -87,3 +116,4 @@ def test_a_hint_says_when_only_half_duplex_can_serve():
     solution = solve(with_channels(problem, h3=problem.channels.cascade[1]))
     assert solution.status == "infeasible"
     assert "Half duplex would meet both targets" in solution.hint
+    assert "--" not in solution.hint
