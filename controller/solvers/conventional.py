@@ -40,13 +40,14 @@ def transmitting(problem: Problem) -> Mask:
 
 
 def _one_sided(wanted: Complex, other: Complex) -> Ints:
-    """The one-sided states that leak least, of those with each phase."""
+    """The one-sided states that leak least, of those with each phase, in order of phase."""
     rows = np.flatnonzero(abs(wanted) ** 2 > from_db(ONE_SIDED_DB) * abs(other) ** 2)
     leak = abs(other[rows] / wanted[rows])
     phase = np.unique(np.round(wanted[rows] / abs(wanted[rows]), 6), return_inverse=True)[1]
     least = np.full(len(rows), np.inf)
     np.minimum.at(least, phase, leak)
-    return np.asarray(rows[leak <= least[phase] + 1e-9])
+    rows = rows[leak <= least[phase] + 1e-9]
+    return np.asarray(rows[np.argsort(np.angle(wanted[rows]))])
 
 
 def one_sided_states(table: StateTable) -> tuple[Ints, Ints]:
@@ -70,9 +71,22 @@ def _with_rest_fixed(problem: Problem, states: Ints, free: Mask) -> Problem:
     return replace(problem, channels=channels, stuck={})
 
 
-def _without_leakage(problem: Problem, transmits: Mask) -> Problem:
-    cascade = problem.channels.cascade * (transmits != REFLECTED[:, None])
-    return replace(problem, channels=replace(problem.channels, cascade=cascade))
+def _with_leakage(problem: Problem, transmits: Mask, fits: Complex) -> Problem:
+    """An element's unwanted side is `slope · q + offset`, where q is what it would be if wanted.
+
+    `fits` holds (slope, offset) for each of the four links.
+    """
+    channels, unwanted = problem.channels, transmits == REFLECTED[:, None]
+    cascade = channels.cascade * np.where(unwanted, fits[:, :1], 1)
+    direct = channels.direct + (channels.cascade * unwanted).sum(axis=1) * fits[:, 1]
+    return replace(problem, channels=replace(channels, cascade=cascade, direct=direct))
+
+
+def _affine_fit(wanted: Complex, leakage: Complex) -> tuple[Complex, bool]:
+    """(slope, offset), and whether they give `leakage` exactly."""
+    basis = np.column_stack([wanted, np.ones(len(wanted))])
+    fit = np.linalg.lstsq(basis, leakage)[0]
+    return fit, bool(abs(basis @ fit - leakage).max() < 1e-12)
 
 
 def _table(name: str, t: Complex, r: Complex) -> StateTable:
@@ -83,20 +97,23 @@ def _on_table(problem: Problem, table: StateTable, transmits: Mask, solve: FullD
     sides = one_sided_states(table)
     states, free = np.zeros(len(transmits), int), np.ones(len(transmits), bool)
     states[list(problem.stuck)], free[list(problem.stuck)] = list(problem.stuck.values()), False
-    # With no leakage each half sees one side alone, so one table can stand for both lists.
+    # One table stands for both lists: its t is the transmitting half's, and its r the other's.
     sending, reflecting = (np.resize(rows, max(map(len, sides))) for rows in sides)
     merged = _table(table.name, table.t[sending], table.r[reflecting])
-    halves = _without_leakage(_with_rest_fixed(problem, states, free), transmits)
+    fit_r, exact_r = _affine_fit(merged.r, table.r[sending])
+    fit_t, exact_t = _affine_fit(merged.t, table.t[reflecting])
+    fits = np.where(REFLECTED[:, None], fit_r, fit_t)
+    halves = _with_leakage(_with_rest_fixed(problem, states, free), transmits, fits)
     first = solve(replace(halves, table=merged))
     states[free] = np.where(transmits, sending[first.states], reflecting[first.states])[free]
-    if not (table.r[sending].any() or table.t[reflecting].any()):
+    if exact_t and exact_r:
         return replace(first, q_t=table.t[states], q_r=table.r[states], states=states)
 
     def cost_db(states: Ints) -> float:
         gains = link_gains(problem.channels, table.t[states], table.r[states])
         return float(objective_of(problem).cost_db(gains.snr))
 
-    # Leakage fills the nulls, so each half in turn is solved again with the other as it really is.
+    # A misfit fills the nulls, so each half in turn is solved again with the other as it really is.
     for _ in range(_MAX_ROUNDS):
         before = states
         for half, rows in zip((transmits, free & ~transmits), sides, strict=True):
@@ -105,7 +122,7 @@ def _on_table(problem: Problem, table: StateTable, transmits: Mask, solve: FullD
             states = min(states, np.where(half, rows[found], states), key=cost_db)
         if states is before:
             break
-    # What was proven without leakage does not hold with it.
+    # What was proven for the fitted leakage does not hold for the real one.
     return judge(problem, scale(problem)[0], Setting(table.t[states], table.r[states], states))
 
 
@@ -114,7 +131,7 @@ def conventional(problem: Problem, solve: FullDuplex) -> Solution:
     transmits = transmitting(problem)
     if problem.table is not None:
         return _on_table(problem, problem.table, transmits, solve)
-    solution = solve(_without_leakage(problem, transmits))
+    solution = solve(_with_leakage(problem, transmits, np.zeros((4, 2), complex)))
     # The searches leave an element that no link in use sees on either side.
     q_t, q_r = np.exp(1j * np.angle([solution.q_t, solution.q_r]))
     return replace(solution, q_t=q_t * transmits, q_r=q_r * ~transmits)

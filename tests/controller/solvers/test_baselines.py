@@ -83,16 +83,20 @@ def test_conventional_halves_leave_out_stuck_elements_and_keep_groups_whole():
     assert all(len(set(solution.states[list(group)])) == 1 for group in groups)
 
 
-def test_conventional_states_that_leak_are_judged_with_their_leakage():
-    t, r = np.array([0.9, -0.9, 0.25j, 0.25]), np.array([0.25, 0.25j, 0.9, -0.9])
-    problem = paper_case(3, 12, StateTable("leaky", t, r, np.arange(4)), si_db=-90)
-    solution = solve(problem, scheme="con-fd")
+@pytest.mark.parametrize(("phases", "elements"), [(2, 12), (4, 8)])
+def test_conventional_states_that_leak_are_judged_with_their_leakage(phases, elements):
+    wanted = 0.9 * np.exp(2j * np.pi * np.arange(phases) / phases)
+    leaks = 0.25 * np.exp(2j * np.pi * np.random.default_rng(0).random((2, phases)))
+    t, r = np.append(wanted, leaks[0]), np.append(leaks[1], wanted)
+    problem = paper_case(3, elements, StateTable("leaky", t, r, np.arange(len(t))), si_db=-90)
+    solution, reflects = solve(problem, scheme="con-fd"), np.arange(elements) >= elements / 2
     assert_sound(problem, solution)
-    assert solution.states[:6].max() < 2 <= solution.states[6:].min()
-    states = (np.arange(4096)[:, None] >> np.arange(12) & 1) + 2 * (np.arange(12) >= 6)
+    assert np.array_equal(solution.states >= phases, reflects)
+    states = np.indices([phases] * elements).reshape(elements, -1).T + phases * reflects
     best_mw = total_power(problem, problem.channels.amplitudes(t[states], r[states])).min()
-    assert -1e-6 < excess_db(solution, best_mw) < 0.1
-    assert solution.lower_bound_mw is None
+    # Leakage is affine in two states, so the search is exact. With more it is a local one.
+    assert -1e-6 < excess_db(solution, best_mw) < (1e-6 if phases == 2 else 0.5)
+    assert bound_holds(solution, best_mw)
 
 
 def test_a_table_with_no_one_sided_states_cannot_be_conventional():
