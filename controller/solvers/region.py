@@ -10,6 +10,7 @@ Pairs are held as z = ln(1 + SINR), shaped (2, ...).
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,16 +18,20 @@ from numpy.typing import NDArray
 
 from ...config.arrays import Real
 from ..model.powers import sinr_deficit
+from ..model.problem import CEILING_MW
 from .branch import Relaxed, relax
-from .scaled import MISS, RateScaled
+from .scaled import MISS, RateScaled, Scaled
 
 # The level aimed at, as a share of the way from the best merit found up to the bound.
 _AIM = 0.4
 # The pair tested, as a share of the way from the pairs known to be feasible up to that level.
-_STRIDE = 0.3
+_STRIDE, _MAX_STRIDES = 0.3, 8
 # `relax` needs both targets above zero. This share of the greatest z stands for zero.
 _NEARLY_OFF = 1e-6
 _RELAX_GAP_DB = 0.004
+# Most searches end within so many tests, and need no `_infeasible_along_product`.
+_PLAIN_TESTS = 16
+_TRADES, _TRADE_PROBES = 2 ** np.arange(0, 16, 0.008), 30
 _GRID = np.linspace(0, 1, 65)[:-1]
 
 
@@ -63,11 +68,12 @@ class _Region:
         self._caps = np.array([scaled.ul.cap_mw, scaled.dl.cap_mw])
         floors, alone = self._objective.floors, scaled.peaks[:2] ** 2
         self._floor: Real = np.log1p([[floors.sinr_ul], [floors.sinr_dl]])
-        self._vertices = np.log1p(alone * self._caps)[:, None]
-        self._least: Real = np.maximum(self._floor, _NEARLY_OFF * self._vertices)
+        self._top = np.log1p(alone * self._caps)[:, None]
+        self._excluded = np.empty((2, 0))
+        self._least: Real = np.maximum(self._floor, _NEARLY_OFF * self._top)
         self._known = np.vstack([np.diag(alone), np.zeros((2, 2))])
         self.best = float(self._objective.best_merit(self._known).max())
-        self._drop_below_floors()
+        self.exclude(self._excluded)
 
     def _merit(self, z: Real) -> Real:
         return self._objective.merit(*self._objective.targets.rate_at(np.expm1(z)))
@@ -76,10 +82,6 @@ class _Region:
         up, down = np.expm1(np.maximum(z, self._least))
         gains = snr[0] / up + 1e-60, snr[1] / down + 1e-60, snr[2], snr[3]
         return sinr_deficit(gains, self._scaled.ul, self._scaled.dl)
-
-    def _drop_below_floors(self) -> None:
-        above = (self._vertices > self._floor) | (self._floor == 0)
-        self._vertices = self._vertices[:, above.all(axis=0)]
 
     @property
     def bound(self) -> float:
@@ -104,17 +106,27 @@ class _Region:
         # Every pair under `top` that reaches the level lies above this corner.
         corner = along(self._floor, _threshold(misses_level))
         at_level = _threshold(lambda t: self._merit(along(corner, t)) < level)
-        nearest = self._known[:, self._deficit(self._known, along(corner, at_level)).argmin()]
-        known = _threshold(lambda t: self._deficit(nearest, along(corner, t)) <= 1)
-        t = known + _STRIDE * (at_level - known) if known else known
-        return np.asarray(np.maximum(along(corner, t), self._least))
+        pair = corner
+        for _ in range(_MAX_STRIDES):
+            deficits = self._deficit(self._known, pair)
+            if deficits.min() > 1:
+                break
+            known = self._reach(self._known[:, deficits.argmin()], corner, top)
+            pair = along(corner, known + _STRIDE * (at_level - known))
+        return np.asarray(np.maximum(pair, self._least))
+
+    def _reach(self, snr: Real, start: Real, end: Real) -> Real:
+        """How far from `start` towards `end` a setting with these gains is feasible."""
+        return _threshold(lambda t: self._deficit(snr, start + t * (end - start)) <= 1)
 
     def exclude(self, z: Real) -> None:
-        above = (self._vertices >= z).all(axis=0)
-        if above.any():
-            top = self._vertices[:, above].max(axis=1, keepdims=True)
-            self._vertices = np.hstack([self._vertices[:, ~above], np.where(np.eye(2), z, top)])
-            self._drop_below_floors()
+        """Add pairs proven infeasible, shaped (2, n), and work out the staircase's vertices."""
+        pairs = np.hstack([self._excluded, z[:, (z <= self._top).all(axis=0)]])
+        pairs = pairs[:, np.argsort(pairs[0], kind="stable")]
+        lowest = np.minimum.accumulate(np.append(math.inf, pairs[1, :-1]))
+        up, down = self._excluded = pairs[:, pairs[1] < lowest]
+        vertices = np.array([np.append(up, self._top[0]), np.append(self._top[1], down)])
+        self._vertices = vertices[:, ((vertices > self._floor) | (self._floor == 0)).all(axis=0)]
 
     def include(self, snr: Real) -> float:
         """Note a setting's gains, and return its merit."""
@@ -125,6 +137,26 @@ class _Region:
     def concede(self, sinrs: Real) -> None:
         """Count a pair as feasible that no test could decide, which keeps the bound true."""
         self.include(np.append(sinrs / self._caps, [0, 0]))
+
+
+def _infeasible_along_product(problem: Scaled, sinrs: Real, nearest: Relaxed) -> Real:
+    """More pairs that are proven infeasible with `sinrs`: those of the same product, on one side.
+
+    Raising one power k times raises its link's SINR k times, and lowers the other's by less. So if
+    (γU, γD) is infeasible even with the DL's cap K times higher, so is (k γU, γD / k) for k up to
+    K, and likewise for the UL. Where interference dominates, the sum rate is nearly constant along
+    this curve, and one test replaces hundreds.
+    """
+    caps = np.array([problem.ul.cap_mw, problem.dl.cap_mw])
+    used = problem.working_powers(problem.amplitudes(nearest.t, nearest.r)) / caps
+    slack = np.arange(2) == used.argmin()
+    if used.min() < 0.5:
+        cap_ul, cap_dl = caps * _TRADES[-1] ** slack
+        ul, dl = replace(problem.ul, cap_mw=cap_ul), replace(problem.dl, cap_mw=cap_dl)
+        found = relax(replace(problem, ul=ul, dl=dl), _RELAX_GAP_DB, _TRADE_PROBES, enough_mw=MISS)
+        if found.bound_mw == math.inf and cap_ul + cap_dl < CEILING_MW:
+            return np.asarray(np.log1p(sinrs[:, None] * _TRADES ** np.where(slack, -1, 1)[:, None]))
+    return np.empty((2, 0))
 
 
 def explore(scaled: RateScaled, effort: Effort) -> tuple[list[Trial], float]:
@@ -141,11 +173,14 @@ def explore(scaled: RateScaled, effort: Effort) -> tuple[list[Trial], float]:
             break
         z = region.next_pair()
         sinrs = np.expm1(z[:, 0])
-        found = relax(scaled.for_targets(*sinrs), _RELAX_GAP_DB, effort.probes, enough_mw=MISS)
+        problem = scaled.for_targets(*sinrs)
+        found = relax(problem, _RELAX_GAP_DB, effort.probes, enough_mw=MISS)
         merit = region.include(scaled.snr(scaled.amplitudes(found.t, found.r)))
         trials.append(Trial(sinrs, found, merit))
         if found.bound_mw == math.inf:
             region.exclude(z)
+            if len(trials) > _PLAIN_TESTS:
+                region.exclude(_infeasible_along_product(problem, sinrs, found))
         elif found.cost >= MISS:
             region.concede(sinrs)
         if not scaled.left_s:
