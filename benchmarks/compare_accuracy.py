@@ -17,7 +17,7 @@ errors, missed, servable = {}, 0, 0
 for seed in SEEDS:
     with trial(TRUE_SCALE, seed, config="desk") as run:
         # Few readings leave the searches' patterns poor, and so hardest to measure.
-        for row in compared(run, rates=(2.0, 4.0), readings=150, solvers=[EXAMPLE]):
+        for row in compared(run, vary=["rate_dl=2,4"], readings=150, solvers=[EXAMPLE]):
             truth_dbm = true_dbm(run, row)
             if row.status == "ok":
                 errors.setdefault(row.method, []).append(row.p_total_dbm - truth_dbm)

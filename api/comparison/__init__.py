@@ -1,1 +1,1 @@
-"""What `compare` leaves in its folder: the rows, their summary, and two figures."""
+"""A comparison as a study: its axes, its benches, its folder, and what a paper takes from it."""

@@ -1,154 +1,161 @@
-"""Power against rate, and power against readings, each sized for one column of a paper."""
+"""A comparison's figures: against an axis, as paired differences, and against cost."""
 
-import io
-import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.transforms import offset_copy
 
-from ...config.bench import Bench
-from ...config.text.writing import write_atomically
-from .summary import Entry
+from ...controller.jobs.compare.plan import Comparison, Point
+from ...controller.study.axes import combinations
+from ...controller.study.curves import Curve, draw_curves, draw_ranking
+from ...controller.study.labels import Merit, axis_label, in_sentence
+from ...controller.study.style import add_legend, column_figure, look, save_figure
+from .summary import Entry, Summary
 
-_NAMES = ("power-vs-rate", "power-vs-readings")
-# With no date in it, the same numbers give the same file.
-_KINDS: dict[str, Any] = {"pdf": {"CreationDate": None}, "png": None}
-FILES = tuple(f"{name}.{kind}" for name in _NAMES for kind in _KINDS)
-# Journals refuse Type 3 fonts, and a user's names are text and never formulas.
-_STYLE: Any = {"font.size": 8, "pdf.fonttype": 42, "text.parse_math": False, "text.usetex": False}
-# Okabe and Ito's colours. Marker and dashes differ too, for print in grey.
-_LOOKS = {
-    "refined": ("#0072B2", "o", "-"),
-    "exact": ("#56B4E9", "s", "-"),
-    "ao-sca": ("#009E73", "x", ":"),
-    "star-hd": ("#E69F00", "D", "-."),
-    "con-fd": ("#CC79A7", "P", "-."),
-    "uniform": ("#888888", "h", ":"),
-    "random": ("#8C6D31", "v", "--"),
-    "greedy": ("#000000", "^", "--"),
-    "csm": ("#7B61A8", "<", "--"),
-}
-_OWN = ("#D55E00", "#B2182B", "#5F8700", "#01665E"), "*X>p8"
+_MOST_PANELS = 12
+# Each cost's name in a file's, its place in a trace, its field in a row, and its label.
+_COSTS = (("readings", 0, "readings", "Readings"), ("time", 1, "bench_time_s", "Bench time (s)"))
+_MARKER_PT = 5.0
 
 
-def draw(entries: Sequence[Entry], bench: Bench, folder: Path) -> list[Path]:
-    """Returns the files written."""
-    methods = list(dict.fromkeys(entry.method for entry in entries))
-    own = [method for method in methods if method not in _LOOKS]
-    looks = _LOOKS | {m: (_OWN[0][k % 4], _OWN[1][k % 5], "-") for k, m in enumerate(own)}
-    styles = {method: _style(*looks[method]) for method in methods}
-    files = []
-    # A name may have letters that the font lacks.
-    with rc_context(_STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
-        for name, plot in zip(_NAMES, (_against_rate, _against_readings), strict=True):
-            figure = Figure(figsize=(3.5, 3.7), layout="constrained")
-            axes = figure.subplots()
-            _finish(figure, axes, *plot(axes, entries, styles), styles, bench)
-            for kind, metadata in _KINDS.items():
-                buffer = io.BytesIO()
-                figure.savefig(buffer, format=kind, dpi=300, metadata=metadata)
-                files.append(write_atomically(folder / f"{name}.{kind}", buffer.getvalue()))
-    return files
+class Drawn(NamedTuple):
+    """One figure, for its caption. `kind` is value, difference or cost; `x` is None for a list."""
+
+    stem: str
+    kind: str
+    x: str | None
+    held: Point
+    entries: list[Entry]
 
 
-Styles = dict[str, dict[str, Any]]
-Plotted = tuple[Sequence[Entry], list[str]]
+def figure_stems(comparison: Comparison, merit: Merit) -> list[str]:
+    """Every figure that `draw` may write."""
+    panels = [stem for _, *stems in _panels(comparison, merit) for stem in stems]
+    return [*panels, *(f"{merit.stem}-vs-{cost[0]}" for cost in _COSTS)]
 
 
-def _style(colour: str, marker: str, dashes: str) -> dict[str, Any]:
-    size = 7 if marker == "*" else 4
-    return {"color": colour, "marker": marker, "linestyle": dashes, "markersize": size, "lw": 1}
+def draw(summary: Summary, folder: Path) -> tuple[list[Drawn], list[Path]]:
+    """The figures, and the files written."""
+    comparison, shown = summary.comparison, summary.presentation.shown or summary.methods
+    x = next(iter(comparison.varied), None)
+    entries = [entry for entry in summary.entries if entry.method in shown]
+    drawn, files = [], []
+    for held, *stems in _panels(comparison, summary.merit):
+        panel = [entry for entry in entries if held.items() <= entry.point.items()]
+        others = [entry for entry in panel if entry.method != summary.reference]
+        for stem, kind, some in zip(stems, ("value", "difference"), (panel, others), strict=True):
+            if some:
+                drawn.append(Drawn(stem, kind, x, held, some))
+                files += _against_axis(summary, drawn[-1], folder / stem)
+    if entries:
+        # At the last of the points that the most methods meet.
+        points = list(combinations(comparison.axes))[::-1]
+        point = max(points, key=lambda p: sum(e.value.met > 0 for e in entries if e.point == p))
+        there = [entry for entry in entries if entry.point == point]
+        for name, *cost in _COSTS if there else ():
+            drawn.append(Drawn(f"{summary.merit.stem}-vs-{name}", "cost", name, point, there))
+            files += _against_cost(summary, there, folder / drawn[-1].stem, *cost)
+    return drawn, files
 
 
-def _series(axes: Axes, places: list[float], entries: list[Entry], style: dict[str, Any]) -> None:
-    powers = [entry.power for entry in entries]
-    axes.plot(places, [power.mean for power in powers], **style)
-    for place, power in zip(places, powers, strict=True):
-        # It sets no limits, since two repeats can give an interval of tens of dB.
-        if np.isfinite(power.low):
-            bar = Line2D([place] * 2, [power.low, power.high], color=style["color"], alpha=0.5)
-            bar.set(linewidth=0.7, marker="_", markersize=3)
-            axes.add_artist(bar)
-        if 0 < power.met < power.samples:
-            axes.plot(place, power.mean, markerfacecolor="white", **style)
+def y_label(summary: Summary) -> str:
+    nominal = summary.conditions.nominal_dbm and not summary.merit.maximise
+    return summary.merit.label("nominal dBm" if nominal else None)
 
 
-def _against_rate(axes: Axes, entries: Sequence[Entry], styles: Styles) -> Plotted:
-    rates = sorted({entry.rate_dl for entry in entries})
-    if len(rates) == 1:  # The methods would hide one another, so they stand side by side.
-        for place, entry in enumerate(entries):
-            _series(axes, [place], [entry], styles[entry.method])
-        axes.set_xticks([(len(entries) - 1) / 2], [f"{rates[0]:g}"])
-        axes.set_xlim(-1, len(entries))
-    elif len(rates) <= 10:
-        axes.set_xticks(rates, [f"{rate:g}" for rate in rates])
-    for method, style in styles.items() if len(rates) > 1 else ():
-        own = sorted((e for e in entries if e.method == method), key=lambda e: e.rate_dl)
-        _series(axes, [entry.rate_dl for entry in own], own, style)
-    axes.set_xlabel(f"Downlink rate (bit/s/Hz), with {entries[0].rows[0].rate_ul:g} on the uplink")
-    return entries, []
+def _panels(comparison: Comparison, merit: Merit) -> Iterator[tuple[Point, str, str]]:
+    """The first varied axis is x. Each combination of the others has two figures of its own."""
+    x = next(iter(comparison.varied), None)
+    name = "rate" if x in (None, "rate_dl") else str(x).replace("_", "-").replace(".", "-")
+    others = combinations({key: values for key, values in comparison.axes.items() if key != x})
+    for number, held in zip(range(1, _MOST_PANELS + 1), others, strict=False):
+        ending = f"-vs-{name}" + f"-{number}" * (number > 1)
+        yield held, merit.stem + ending, f"difference{ending}"
 
 
-def _against_readings(axes: Axes, entries: Sequence[Entry], styles: Styles) -> Plotted:
-    """At the highest of the targets that the most methods meet."""
-
-    def served(rate: float) -> tuple[int, float]:
-        return sum(bool(entry.power.met) for entry in entries if entry.rate_dl == rate), rate
-
-    rate = max((entry.rate_dl for entry in entries), key=served)
-    shown = [entry for entry in entries if entry.rate_dl == rate]
-    traces = [(entry, row.trace) for entry in shown for row in entry.rows if row.trace]
-    for entry, trace in traces:
-        colour = styles[entry.method]["color"]
-        axes.step(*zip(*trace, strict=True), where="post", color=colour, lw=0.6, alpha=0.45)
-    for entry in shown:
-        if entry.power.met:
-            _series(axes, [entry.readings], [entry], styles[entry.method])
-    if axes.lines:
-        axes.set_xscale("log")
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:.0f}"))
-        axes.xaxis.set_minor_formatter(NullFormatter())
-        low, high = axes.get_xlim()
-        axes.set_xlim(min(low, high / 4), high)
-    rates = f"{entries[0].rows[0].rate_ul:g} up and {rate:g} down"
-    axes.set_xlabel(f"Readings spent, for {rates} (bit/s/Hz)")
-    return shown, ["Thin lines: each search's own estimate as it went."] * bool(traces)
+def _look(summary: Summary, method: str) -> dict[str, Any]:
+    return look(summary.methods.index(method))
 
 
-def _finish(
-    figure: Figure,
-    axes: Axes,
-    shown: Sequence[Entry],
-    more: list[str],
-    styles: Styles,
-    bench: Bench,
-) -> None:
-    unit = "nominal dBm" if bench.nominal_dbm else "dBm"
-    axes.set_ylabel(f"Total transmit power ({unit})")
-    axes.grid(alpha=0.25, linewidth=0.5)
+def _legend_label(summary: Summary, entries: Sequence[Entry]) -> str:
+    label = summary.label(entries[0].method)
+    return label if any(e.measured for e in entries) else f"{label} ({entries[0].absence})"
+
+
+def _against_axis(summary: Summary, figure: Drawn, stem: Path) -> list[Path]:
+    paired, merit, curves = figure.kind == "difference", summary.merit, []
+    for method in summary.methods:
+        if own := [entry for entry in figure.entries if entry.method == method]:
+            points = {e.point.get(figure.x or ""): e.difference if paired else e.value for e in own}
+            curves.append(Curve(_legend_label(summary, own), points, _look(summary, method)))
+    label = y_label(summary)
+    if paired:
+        unit = f" ({merit.difference_unit})" if merit.difference_unit else ""
+        label = f"Difference in {in_sentence(merit.quantity).removeprefix('total transmit ')}{unit}"
+    if figure.x is None:
+        return draw_ranking(stem, curves, label, zero_line=paired)
+    return draw_curves(stem, curves, axis_label(figure.x), label, zero_line=paired)
+
+
+def _against_cost(
+    summary: Summary, entries: list[Entry], stem: Path, column: Any, cost: Any, label: Any
+) -> list[Path]:
+    with column_figure() as figure:
+        axes = figure.subplots()
+        handles, labels, ends = [], [], []
+        for entry in entries:
+            style = _look(summary, entry.method)
+            traced = _draw_trace(axes, entry, column, style)
+            style["linestyle"] = style["linestyle"] if traced else ""
+            handles.append(Line2D([], [], **style))
+            missed = " (missed)" * bool(entry.measured and not entry.value.met)
+            labels.append(_legend_label(summary, [entry]) + missed)
+            if entry.value.met:
+                ends.append(((entry.mean(cost), entry.value.mean), style))
+        if ends or axes.lines:
+            axes.update_datalim([place for place, _ in ends])
+            _logarithmic(axes)
+        else:
+            axes.set(xticks=[], yticks=[])
+        axes.set(xlabel=label, ylabel=y_label(summary))
+        add_legend(figure, handles, labels)
+        figure.draw_without_rendering()
+        taken: list[Any] = []
+        for place, style in ends:
+            # Methods that share a fit cost the same, and may need the same power.
+            at_pt, shift = axes.transData.transform(place) * 72 / figure.dpi, np.zeros(2)
+            while any(np.hypot(*(at_pt + shift - other)) < 0.9 * _MARKER_PT for other in taken):
+                shift[0] += 1
+            taken.append(at_pt + shift)
+            moved = offset_copy(axes.transData, figure, shift[0], units="points")
+            axes.plot(*place, **style, transform=moved, scalex=False, scaley=False, zorder=3)
+        return save_figure(figure, stem)
+
+
+def _draw_trace(axes: Axes, entry: Entry, column: int, style: dict[str, Any]) -> bool:
+    """The median over the rows, from where every one of them has a feasible pattern."""
+    traces = [np.array(row.trace) for row in entry.rows if row.trace]
+    if not traces:
+        return False
+    costs = np.unique(np.concatenate([trace[:, column] for trace in traces]))
+    costs = costs[costs >= max(trace[0, column] for trace in traces)]
+    values = [t[np.searchsorted(t[:, column], costs, "right") - 1, 2] for t in traces]
+    axes.plot(costs, np.median(values, axis=0), color=style["color"], linestyle=style["linestyle"])
+    return True
+
+
+def _logarithmic(axes: Axes) -> None:
+    axes.set_xscale("log")
     axes.margins(0.08)
-    handles, labels = [], []
-    for method, style in styles.items():
-        if own := [entry for entry in shown if entry.method == method]:
-            drawn = any(entry.power.met for entry in own)
-            handles.append(Line2D([], [], alpha=1 if drawn else 0.3, **style))
-            why = "" if drawn else " (missed)" if own[0].supported else " (n/a)"
-            labels.append(f"{method[:24]}{why}")
-    columns = 3 if max(map(len, labels)) <= 16 else 2
-    figure.legend(
-        handles, labels, loc="outside upper center", ncols=columns, frameon=False, fontsize=7
-    )
-    repeats = max(entry.power.samples for entry in shown)
-    notes = ["Simulated bench." if bench.virtual else "Measured on the air."]
-    notes[0] += f" Mean and 95% confidence, {repeats} repeats." if repeats > 1 else " One repeat."
-    if any(0 < entry.power.met < entry.power.samples for entry in shown):
-        notes.append("Hollow: leaves out repeats that missed the targets.")
-    figure.supxlabel("\n".join(notes + more), fontsize=6, color="0.35")
+    axes.autoscale_view()
+    low, high = axes.get_xlim()
+    spare = max(1.0, (5 * low / high) ** 0.5)
+    axes.set_xlim(low / spare, high * spare)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())

@@ -1,16 +1,24 @@
 """`compare`: several methods side by side on one bench."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from ...config.errors import InputError
 from .. import options
 
-if TYPE_CHECKING:
-    from ...config.bench import Bench
-    from ...controller.model.problem import Targets
+Draws = Annotated[
+    int | None, typer.Option(min=1, max=10_000, help="Channel realisations of a simulated bench.")
+]
+Positions = Annotated[
+    str | None,
+    typer.Option(metavar="A,B", help="Measure at each, with the transmitters off in between."),
+]
+Move = Annotated[
+    str | None,
+    typer.Option(metavar="FILE.py:NAME", help="Call NAME(position) in place of waiting for Enter."),
+]
 
 
 def register(app: typer.Typer) -> None:
@@ -20,14 +28,15 @@ def register(app: typer.Typer) -> None:
 def compare(
     context: typer.Context,
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Folder for the rows and the figures.")
+        Path,
+        typer.Option(metavar="DIR", help="Folder for the results; the same study resumes there."),
     ] = Path("compare"),
     methods: Annotated[
         list[str] | None,
         typer.Option(
             metavar="A,B",
             help="Of refined, exact, ao-sca, star-hd, con-fd, uniform, random, csm and greedy "
-            "(default: all).",
+            "(default: all). NAME+refined adds refinement on the air.",
         ),
     ] = None,
     solvers: Annotated[
@@ -43,13 +52,39 @@ def compare(
         list[str] | None,
         typer.Option("--rate-dl", metavar="R,R", help="Downlink targets (default: the bench's)."),
     ] = None,
-    repeats: Annotated[int, typer.Option(min=1, help="Measurements of each point.")] = 2,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUES",
+            help="An axis: elements, rate_ul, rate_dl, max_ul_dbm, max_dl_dbm, cancellation_db, "
+            "or a key of the simulator. May be repeated; the first is the figure's x axis.",
+        ),
+    ] = None,
+    repeats: Annotated[
+        int | None,
+        typer.Option(min=1, help="Measurements of each point (default 2, or 1 for each draw)."),
+    ] = None,
+    draws: Draws = None,
+    positions: Positions = None,
+    move: Move = None,
+    reference: Annotated[
+        str | None,
+        typer.Option(metavar="METHOD", help="For the paired differences (default refined)."),
+    ] = None,
+    labels: Annotated[
+        list[str] | None,
+        typer.Option("--label", metavar="METHOD=TEXT", help="A legend's text; may be repeated."),
+    ] = None,
+    plot: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The methods to draw (default: all).")
+    ] = None,
     readings: Annotated[
         int | None,
         typer.Option(min=16, max=10**7, help="For each search (default: what refined used)."),
     ] = None,
     config: options.Config = None,
     rate_ul: options.RateUl = None,
+    objective: options.Objective = None,
     states: options.States = None,
     max_ul_dbm: options.MaxUl = None,
     max_dl_dbm: options.MaxDl = None,
@@ -69,16 +104,18 @@ def compare(
     \b
     Examples:
       starfd-ctl compare --out baselines
-      starfd-ctl compare --out mine --solver mine.py:solve --rate-dl 2,4,6 --repeats 5
+      starfd-ctl compare --out mine --solver mine.py:solve --vary elements=16,36,64 --draws 5
     """
-    from ...api.comparison.folder import Folder
-    from ...api.live import run_bench
-    from ...controller.jobs.compare.job import CompareJob
-    from ...controller.jobs.compare.plan import Contest, choose_methods
-    from ...controller.jobs.outcome import Outcome
+    from ...api.comparison.axes import parse_axes
+    from ...api.comparison.study import Study
+    from ...api.comparison.summary import Presentation
+    from ...api.setup import set_up
+    from ...controller.jobs.compare.methods import choose_methods
+    from ...controller.jobs.compare.plan import Comparison
     from ...controller.solvers.user import names_code
-    from ..comparison import Commentary, compare_fields, show_comparison, verdict
-    from ..ending import reporting
+    from ...controller.study.axes import parse_values
+    from ...controller.study.labels import MERITS
+    from ..comparison import choose_sampling, presented, run_study
     from ..session import build_bench, read_optional
 
     truth = read_optional(sim_channels, si_db, noise_dbm)
@@ -87,47 +124,19 @@ def compare(
     overrides = options.bench_overrides(context)
     if ours := [name for name in solvers or [] if not names_code(name)]:
         overrides["link.solver"] = ours[-1]
-    bench = build_bench(config, overrides, truth)
-    targets = _targets(bench, rates_dl or [])
+    setup = set_up(build_bench(config, overrides, truth), truth)
+    varied = list(vary or [])
+    if rates := [rate for text in rates_dl or [] for rate in parse_values("--rate-dl", text)]:
+        varied.append(f"rate_dl={';'.join(rates)};")
+    axes = parse_axes(setup.bench, varied, fixed_air=truth is not None)
+    if rate_ul is not None and axes["rate_ul"] != [rate_ul]:
+        raise InputError("rate_ul is given twice; give it once, with all of its values")
     listed = [name.strip() for text in methods or [] for name in text.split(",") if name.strip()]
     if methods and not listed:
         raise InputError("--methods is empty; list some, such as refined,greedy, or leave it out.")
     chosen = choose_methods(listed, list(filter(names_code, solvers or [])))
-    contest = Contest(chosen, targets, repeats, readings)
-    outcome, folder = Outcome(run_dir=run_dir), Folder(out, contest, bench)
-    with (
-        reporting(
-            outcome,
-            json=json,
-            fields=lambda: compare_fields(outcome, folder, bench),
-            summary=lambda: show_comparison(outcome, folder, bench),
-        ) as terminal,
-        folder,
-        run_bench(
-            bench,
-            "compare",
-            outcome,
-            seed=seed,
-            sim_channels=truth,
-            record_iq=False,
-            wait_s=wait_for_subscriber,
-            sinks=[folder, Commentary(terminal, len(contest), quiet=json)],
-        ) as job,
-    ):
-        CompareJob(job, contest).run()
-        outcome.status, outcome.message = "ok", verdict(folder.rows)
-
-
-def _targets(bench: "Bench", typed: list[str]) -> tuple["Targets", ...]:
-    from ...config.limits import MAX_RATE
-    from ...controller.model.problem import Targets
-    from ...sim.studies.grid import parse_assignment
-
-    link = bench.link
-    rates = [rate for text in typed for rate in parse_assignment(f"rate_dl={text}")[1]]
-    for rate in (rates := rates or [link.rate_dl]):
-        if not (isinstance(rate, float) and 0 <= rate <= MAX_RATE):
-            raise InputError(f"--rate-dl: {rate} is no rate; list some from 0 to {MAX_RATE:g}.")
-        if not (rate or link.rate_ul):
-            raise InputError("With both rates at 0 nothing is sent; raise --rate-ul or --rate-dl.")
-    return tuple(Targets(link.rate_ul, rate, link.margin_db) for rate in sorted(set(rates)))
+    sampling = choose_sampling(setup, repeats, draws, positions, move)
+    comparison = Comparison(chosen, axes, *sampling[:3], readings)
+    study = Study(setup, comparison, Presentation(MERITS[setup.bench.link.objective]), out, seed)
+    study.mover = sampling.mover
+    run_study(study, presented(reference, labels or [], plot), run_dir, wait_for_subscriber, json)

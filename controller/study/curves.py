@@ -1,6 +1,7 @@
 """Several methods in one figure, with every curve, interval and miss visible."""
 
 import itertools
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,7 +20,7 @@ from .style import add_legend, column_figure, look, save_figure
 
 # The axes' size and a marker's, roughly, in points.
 _WIDTH_PT, _HEIGHT_PT, _MARKER_PT = 205.0, 145.0, 4.6
-_MOST_TICKS = 10
+_MOST_TICKS, _LONGEST_NAME = 10, 36
 _MISSED_SHARE = 0.09
 
 
@@ -72,6 +73,29 @@ def draw_curves(
         if any(curve.label for curve in curves):
             handles = [Line2D([], [], **style) for style in looks]
             add_legend(figure, handles, [curve.label for curve in curves])
+        return save_figure(figure, stem)
+
+
+def draw_ranking(
+    stem: Path, curves: Sequence[Curve], x_label: str, *, zero_line: bool = False
+) -> list[Path]:
+    """Curves of one point each, as a list of their labels with the value beside each."""
+    with column_figure(0.55 + 0.17 * max(len(curves), 3)) as figure:
+        axes, labels = figure.subplots(), []
+        for place, curve in enumerate(curves):
+            (found,), style = curve.points.values(), dict(curve.look or look(place))
+            axes.plot([found.low, found.high], [place] * 2, color=style["color"], marker="|")
+            axes.plot(found.mean, place, **style)
+            missed = f" ({found.samples - found.met}/{found.samples} missed)"
+            label = curve.label + missed * (found.met < found.samples)
+            labels.append(textwrap.fill(label, _LONGEST_NAME, max_lines=2))
+        if zero_line:
+            axes.axvline(0, color="0.3", linewidth=0.6, zorder=1)
+        axes.set_yticks(range(len(curves)), labels)
+        axes.set_ylim(len(curves) - 0.4, -0.6)
+        axes.margins(x=0.08)
+        axes.tick_params(axis="y", length=0)
+        axes.set_xlabel(x_label, loc="right" if max(map(len, labels)) > 26 else "center")
         return save_figure(figure, stem)
 
 

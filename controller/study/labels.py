@@ -6,7 +6,10 @@ from .axes import spell
 
 
 class Merit(NamedTuple):
-    """An objective's figure of merit. `column` and `gap` name it, and a difference, in tables."""
+    """An objective's figure of merit. `column` and `gap` name it and a difference in tables.
+
+    `stem` begins the names of its figures.
+    """
 
     quantity: str
     unit: str
@@ -14,6 +17,7 @@ class Merit(NamedTuple):
     column: str
     gap: str
     maximise: bool
+    stem: str
 
     def label(self, unit: str | None = None) -> str:
         unit = self.unit if unit is None else unit
@@ -21,9 +25,9 @@ class Merit(NamedTuple):
 
 
 MERITS = {
-    "power": Merit("Total transmit power", "dBm", "dB", "dbm", "db", False),
-    "sum-rate": Merit("Sum rate", "bit/s/Hz", "bit/s/Hz", "sum_rate", "sum_rate", True),
-    "max-min": Merit("Common rate factor", "", "", "factor", "factor", True),
+    "power": Merit("Total transmit power", "dBm", "dB", "dbm", "db", False, "power"),
+    "sum-rate": Merit("Sum rate", "bit/s/Hz", "bit/s/Hz", "sum_rate", "sum_rate", True, "sum-rate"),
+    "max-min": Merit("Common rate factor", "", "", "factor", "factor", True, "factor"),
 }
 METHOD_LABELS = {
     "star-fd": "STAR-RIS, FD",
@@ -47,7 +51,7 @@ _AXES = {
     "max_dl_dbm": ("Downlink power cap", "dBm"),
     "margin_db": ("SINR margin", "dB"),
     "si_db": ("Residual self-interference gain", "dB"),
-    "sic_db": ("Digital cancellation depth", "dB"),
+    "cancellation_db": ("Self-interference cancellation", "dB"),
     "noise_dbm": ("Noise power", "dBm"),
     "coupling_db": ("Mutual coupling", "dB"),
     "rician_db": ("Rician factor", "dB"),

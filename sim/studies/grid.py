@@ -14,6 +14,7 @@ from ...config.simulator import Scenario
 from ...config.states import StateTable
 from ...config.states.sources import IDEAL, bench_table, load_states, preset_name
 from ...config.text.spelling import excerpt, parse_real
+from ...controller.solvers.conventional import one_sided_states
 from ...controller.solvers.solve import MAX_AO_SCA_UNITS
 from ...controller.solvers.user import find_solver, names_code
 from ...controller.study.axes import (
@@ -150,6 +151,8 @@ def build_grid(
         case = _case(base, settings | combination)
         if case.states not in tables:
             tables[case.states] = load_states(case.states, frequency_hz)
+        if case.scheme == "con-fd" and (states := tables[case.states]):
+            one_sided_states(states)
         own = load(case.solver) if names_code(case.solver) else None
         point = Point(case, tables[case.states], own)
         points[tuple(_read(case, name) for name in names)] = (

@@ -4,22 +4,23 @@ import math
 
 import numpy as np
 
-from starfd.api import Targets
+from starfd.api.comparison.axes import parse_axes
 from starfd.controller.jobs.compare.job import CompareJob
-from starfd.controller.jobs.compare.plan import Contest, choose_methods
+from starfd.controller.jobs.compare.methods import choose_methods
+from starfd.controller.jobs.compare.plan import Comparison
 from support.multiport import Truth
 from support.truth import db, gains
 
 
-def compared(run, methods=(), rates=(4.0,), repeats=1, readings=None, solvers=()):
-    link = run.sim.bench.link
-    targets = tuple(Targets(link.rate_ul, rate, link.margin_db) for rate in rates)
-    contest = Contest(choose_methods(methods, solvers), targets, repeats, readings)
-    CompareJob(run.job, contest).run()
+def compared(run, methods=(), vary=(), repeats=1, readings=None, solvers=()):
+    axes = parse_axes(run.sim.bench, vary, fixed_air=False)
+    comparison = Comparison(choose_methods(methods, solvers), axes, repeats, readings=readings)
+    job = CompareJob(comparison, run.job.outcome, run.job.seed)
+    job.run(list(comparison.turns()), lambda turn: run.job.front_end)
     return run.of("row")
 
 
-def stepped_mw(run, states, rate_ul, rate_dl):
+def stepped_mw(run, states, rate_ul, rate_dl, more_si=0):
     """The least total that meets these rates with the margin, by trying every pair of steps."""
     ul, dl = (
         limits.cap_mw * 10 ** (-0.025 * np.arange(280)) if rate else np.zeros(1)
@@ -29,14 +30,15 @@ def stepped_mw(run, states, rate_ul, rate_dl):
     )
     ul, channels, margin = ul[:, None], run.channels, 10 ** (run.sim.bench.link.margin_db / 10)
     a, b, c, s = gains(channels, run.amplitudes(states))
-    up = ul * a >= margin * (2**rate_ul - 1) * (dl * s + channels.noise_ul_mw)
+    up = ul * a >= margin * (2**rate_ul - 1) * (dl * (s + more_si) + channels.noise_ul_mw)
     down = dl * b >= margin * (2**rate_dl - 1) * (ul * c + channels.noise_dl_mw)
     return float(np.where(up & down, ul + dl, math.inf).min())
 
 
-def true_dbm(run, row):
-    if row.method != "star-hd":
-        return db(stepped_mw(run, row.pattern, row.rate_ul, row.rate_dl))
+def true_dbm(run, row, more_si=0):
+    """`more_si` is the self-interference gain that the BS leaves on purpose."""
+    if not row.method.startswith("star-hd"):
+        return db(stepped_mw(run, row.pattern, row.rate_ul, row.rate_dl, more_si))
     slots = (row.ul_pattern, 2 * row.rate_ul, 0), (row.pattern, 0, 2 * row.rate_dl)
     return db(sum(stepped_mw(run, *slot) for slot in slots) / 2)
 

@@ -1,95 +1,99 @@
 """What a comparison measures, and in which order."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ....config.errors import InputError
-from ....config.text.spelling import excerpt, nearest, squash
-from ...model.problem import Targets
-from ...search.baselines import SEARCHES
-from ...solvers.user import Function, NamedSolver, find_solver, names_code
+from ...study.axes import combinations
+from ...study.positions import Position
+from .methods import REFINED, Method
 
-REFINED = "refined"
-# The searches that read random patterns, whatever they have found so far.
-SAMPLERS = ("random", "csm")
-METHODS = (REFINED, "exact", "ao-sca", "star-hd", "con-fd", "uniform", *SAMPLERS, "greedy")
 MAX_ROWS = 10_000
+RATES = ("rate_ul", "rate_dl")
+CAPS = {"max_ul_dbm": "ul", "max_dl_dbm": "bs"}
+# What the controller can vary on any bench. Any other axis is for whoever opens the bench.
+AXES = ("elements", *RATES, *CAPS, "cancellation_db")
+
+Point = Mapping[str, Any]
+"""A value for each axis. Both rates are always axes."""
+Key = tuple[str, frozenset[tuple[str, Any]], int | str, int]
+
+
+def key_of(method: str, point: Point, sample: int | str, repeat: int) -> Key:
+    """What a study has one row for. `sample` is a draw's number or a position's label."""
+    return method, frozenset(point.items()), sample, repeat
 
 
 class Turn(NamedTuple):
-    """One row to take. Repeats count from 1."""
+    """One row to take. Draws and repeats count from 1, and each position is a draw."""
 
-    method: str
-    targets: Targets
+    method: Method
+    point: Point
     repeat: int
+    draw: int = 1
+    position: Position | None = None
+
+    @property
+    def sample(self) -> int | str:
+        return self.position.label if self.position else self.draw
+
+    @property
+    def key(self) -> Key:
+        return key_of(self.method.name, self.point, self.sample, self.repeat)
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
-    """`methods` maps each name to the user's function, or to None for one of ours.
+class Comparison:
+    """Every method, at every combination of `axes`, for each draw or position and each repeat.
 
-    `readings` is each search's budget; without it they get what `refined` has just used.
+    `readings` is each search's budget; without it they get what `refined` used. With `modelled`,
+    each row also gets the ideal surface's optimum for the channels that were measured.
     """
 
-    methods: dict[str, Function | None]
-    targets: tuple[Targets, ...]
+    methods: tuple[Method, ...]
+    axes: Mapping[str, Sequence[Any]]
     repeats: int
+    draws: int = 1
+    positions: tuple[Position, ...] = ()
     readings: int | None = None
+    modelled: bool = False
 
     def __post_init__(self) -> None:
         if len(self) > MAX_ROWS:
-            raise InputError(f"a comparison takes at most {MAX_ROWS:,} rows; lower --repeats")
+            raise InputError(
+                f"a comparison takes at most {MAX_ROWS:,} rows, and this has {len(self):,}; lower "
+                "--repeats or --draws, or vary fewer values"
+            )
 
     def __len__(self) -> int:
-        return len(self.methods) * len(self.targets) * self.repeats
+        points = math.prod(map(len, self.axes.values()))
+        return len(self.methods) * points * self.repeats * (len(self.positions) or self.draws)
 
-    def is_search(self, method: str) -> bool:
-        return method in SEARCHES and self.methods[method] is None
+    @property
+    def varied(self) -> list[str]:
+        return [name for name, values in self.axes.items() if len(values) > 1]
 
     def turns(self) -> Iterator[Turn]:
-        """Each repeat has every method at every target.
+        """Position by position. Each repeat has every method at every point.
 
-        Every other repeat runs backwards, so that steady drift cancels, and each such pair starts
-        with another method. Only `refined` is held ahead of the searches, which get its readings.
+        Every other pass runs backwards, so that steady drift cancels, and each such pair starts
+        with another method. Only `refined` is held ahead of the searches, which get its budget.
         """
-        names, pairs = list(self.methods), (self.repeats + 1) // 2
-        for repeat in range(self.repeats):
-            first, way = repeat // 2 * len(names) // pairs, -1 if repeat % 2 else 1
-            order = (names[first:] + names[:first])[::way]
-            if self.readings is None and REFINED in order:
-                search = next((k for k, name in enumerate(order) if self.is_search(name)), None)
-                if search is not None and search < order.index(REFINED):
-                    order.insert(search, order.pop(order.index(REFINED)))
-            for targets in self.targets[::way]:
-                yield from (Turn(method, targets, repeat + 1) for method in order)
+        points, places = list(combinations(self.axes)), self.positions or [None] * self.draws
+        pairs = (len(places) * self.repeats + 1) // 2
+        for draw, position in enumerate(places):
+            for repeat in range(self.repeats):
+                pair, backwards = divmod(draw * self.repeats + repeat, 2)
+                first, way = pair * len(self.methods) // pairs, -1 if backwards else 1
+                order = self._refined_ahead([*self.methods[first:], *self.methods[:first]][::way])
+                for point in points[::way]:
+                    yield from (Turn(m, point, repeat + 1, draw + 1, position) for m in order)
 
-
-def choose_methods(listed: Sequence[str], solvers: Sequence[str]) -> dict[str, Function | None]:
-    """Ours as `listed`, or all of them, and then the user's, which either list may name."""
-    specs = dict.fromkeys([*filter(names_code, listed), *solvers])
-    own = list(dict.fromkeys(map(find_solver, specs)))
-    known = {squash(name): name for name in METHODS}
-    methods: dict[str, Function | None] = {}
-    for typed in listed or METHODS:
-        if squash(typed) in known and not names_code(typed):
-            methods[known[squash(typed)]] = None
-        elif not names_code(typed) and typed not in [solver.name for solver in own]:
-            raise InputError(
-                f"there is no method {excerpt(typed)}; did you mean {nearest(typed, METHODS)}? "
-                f"Choose from {', '.join(METHODS)}, or name your own as FILE.py:NAME"
-            )
-    for solver in own:
-        methods[_free_name(solver, methods)] = solver
-    if listed:
-        return methods
-    # The user's go before the slow ones, so that a mistake in them shows soon.
-    slow = {"uniform", *SEARCHES}
-    return dict(sorted(methods.items(), key=lambda item: item[0] in slow))
-
-
-def _free_name(solver: NamedSolver, taken: dict[str, Function | None]) -> str:
-    """A user's method goes by its NAME, and by its file's too where that is taken."""
-    names = (solver.name, *(f"{p}:{solver.name}" for p in (Path(solver.place).name, solver.place)))
-    return next((name for name in names if name not in {*taken, REFINED}), names[-1])
+    def _refined_ahead(self, order: list[Method]) -> list[Method]:
+        ours = Method(REFINED)
+        search = next((k for k, method in enumerate(order) if method.is_search), len(order))
+        if self.readings is None and ours in order[search:]:
+            order.insert(search, order.pop(order.index(ours)))
+        return order
