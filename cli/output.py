@@ -2,15 +2,15 @@
 
 import contextlib
 import json
+import logging
 import os
 import sys
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 from rich.console import Console, RenderableType
 
-from ..config.errors import InputWarning
+from ..config.errors import INPUT_LOG
 
 
 def _discard(stream: Any) -> None:
@@ -50,21 +50,28 @@ def tell(message: str) -> None:
     _print(PlainConsole(stderr=True), message)
 
 
+class _TellOnce(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._told: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self._told:
+            self._told.add(message)
+            tell(f"{'warning' if record.levelno > logging.INFO else 'note'}: {message}")
+
+
 @contextlib.contextmanager
 def input_warnings_told() -> Iterator[None]:
-    """Print each `InputWarning` once, as a plain line. Other warnings are shown as usual."""
-    usual, told = warnings.showwarning, set()
-
-    def show_warning(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
-        if not issubclass(category, InputWarning):
-            usual(message, category, *where, **more)
-        elif str(message) not in told:
-            told.add(str(message))
-            tell(f"warning: {message}")
-
-    with warnings.catch_warnings(action="always", category=InputWarning):
-        warnings.showwarning = show_warning
+    """Print what the readers of files have to say."""
+    handler, level = _TellOnce(), INPUT_LOG.level
+    INPUT_LOG.addHandler(handler)
+    INPUT_LOG.setLevel(logging.INFO)
+    try:
         yield
+    finally:
+        INPUT_LOG.removeHandler(handler)
+        INPUT_LOG.setLevel(level)
 
 
 def tell_failure(message: str, exit_code: int) -> None:

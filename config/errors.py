@@ -1,7 +1,11 @@
 """The failures that a user can act on. Each carries its exit status."""
 
+import logging
 import signal
-import warnings
+
+# How a file was read, where its owner should know. Commands print each message once.
+INPUT_LOG = logging.getLogger("starfd.input")
+warn_of_input, note_of_input = INPUT_LOG.warning, INPUT_LOG.info
 
 
 class StarfdError(Exception):
@@ -15,14 +19,6 @@ class InputError(StarfdError):
     """A file, option or setting is wrong."""
 
     exit_code = 2
-
-
-class InputWarning(UserWarning):
-    """Input was taken in a way that its owner should know of. Commands print it once."""
-
-
-def warn_of_input(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=1)
 
 
 class TargetError(StarfdError):

@@ -24,8 +24,8 @@ def fit_fields(
     if guessed:
         warnings.append(
             f"{len(guessed)} of the patterns in {asked_in} (the first is number {guessed[0] + 1}) "
-            "split a group or move an element that the log never moves; their levels are guesses "
-            "that give a group's elements equal shares, and an unmoved element none"
+            "split a group or switch an element that the log never switches; their levels are "
+            "guesses that give a group's elements equal channels, and a fixed element none"
         )
     return {
         "status": "ok",

@@ -33,7 +33,7 @@ def _fit(
     ] = None,
     codebook: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The patterns that the log's numbers mean (CSV, JSON)."),
+        typer.Option(metavar="FILE", help="The patterns that the log's numbers stand for."),
     ] = None,
     pattern_column: Annotated[
         str | None, typer.Option(metavar="C", help="The patterns' column, in either file.")

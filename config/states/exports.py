@@ -8,6 +8,7 @@ from ..limits import MAX_SWEEP_ROWS
 from ..text.columns import complex_column
 from ..text.reading import read_text
 from ..text.sheet import Sheet, find_header, known_places, list_columns, read_sheet
+from .hfss import with_plain_titles
 from .names import NAMES
 from .sweeps import FREQUENCY, Sweep, frequency_place, read_hertz, sweep_of
 
@@ -27,7 +28,7 @@ _MOST_BLOCKS = 16
 
 def read_export(path: Path) -> Sweep:
     """S11 is the reflection and S21, if it is there, the transmission."""
-    text = _ANGLE.sub("deg:", _TRACE.sub("", _REMARK.sub("", read_text(path))))
+    text = _ANGLE.sub("deg:", _TRACE.sub("", _REMARK.sub("", with_plain_titles(read_text(path)))))
     blocks = [_read_block(block, str(path)) for block in _blocks(text, path)]
     found: dict[str, Sweep] = {}
     for sheet, title in blocks:

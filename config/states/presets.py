@@ -58,7 +58,7 @@ def _coupled() -> StateTable:
 
 
 def _two_state() -> StateTable:
-    """An illustrative lossy cell; no real board was measured for it."""
+    """An illustrative lossy element; no real board was measured for it."""
     t = np.array([0.65, 0.55]) * np.exp(1j * np.radians([0, 160]))
     r = np.array([0.55, 0.65]) * np.exp(1j * np.radians([90, -110]))
     return _table("two-state", zip(t, r, strict=True))

@@ -18,8 +18,9 @@ from . import StateTable, is_leakage
 from .by_frequency import fill_down, rows_of_states, side_by_side
 from .checks import ZERO, checked_table
 from .exports import BEGIN
+from .hfss import with_plain_titles
 from .names import NAMES, NEEDS
-from .sweeps import FREQUENCY, frequency_place, read_hertz, sweep_of
+from .sweeps import FREQUENCY, frequency_place, read_hertz, sweep_of, without_jitter
 
 # A table of one frequency holds for carriers this close to it.
 _SAME_BAND = 0.02
@@ -28,7 +29,7 @@ _ONE_STATE = "holds one state's sweep; give the folder that has such a file for 
 
 def read_state_sheet(path: Path, frequency_hz: float | None = None) -> StateTable:
     """One row per state, or per state and frequency. With no t columns it is reflect-only."""
-    text, name = read_text(path), str(path)
+    text, name = with_plain_titles(read_text(path)), str(path)
     if BEGIN.search(text):
         raise InputError(f"{path} {_ONE_STATE}")
     layout = find_header(text, name, NAMES, NEEDS, MAX_STATES)
@@ -46,7 +47,7 @@ def read_state_sheet(path: Path, frequency_hz: float | None = None) -> StateTabl
 
 
 def _read_long(path: Path, sheet: Sheet, title: str, frequency_hz: float | None) -> StateTable:
-    hertz = read_hertz(sheet, title)
+    hertz = without_jitter(read_hertz(sheet, title))
     if hertz.min() == hertz.max():
         if frequency_hz and abs(hertz[0] - frequency_hz) > _SAME_BAND * frequency_hz:
             raise InputError(

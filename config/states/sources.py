@@ -1,8 +1,7 @@
 """State tables from wherever a user keeps them."""
 
 import glob
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from ..text.writing import write_atomically
 from . import StateTable
 from .checks import checked_table, one_sided_if_so
 from .exports import read_export
+from .folder import states_among, sweep_files, tell_states
 from .presets import PRESETS
 from .sheet import read_state_sheet
 from .touchstone import is_touchstone, read_touchstone
@@ -53,7 +53,13 @@ def _as_written(spec: StatesSpec, frequency_hz: float | None) -> StateTable:
         return _from_rows(spec)
     if len(paths) == 1 and not is_touchstone(paths[0]):
         return read_state_sheet(paths[0], frequency_hz)
-    return _from_sweeps(paths, frequency_hz)
+    if not isinstance(spec, str | Path):
+        return _from_sweeps(paths, frequency_hz)
+    source = Path(spec).name or str(spec)
+    states = states_among(paths, source)
+    table = _from_sweeps(states, frequency_hz)
+    tell_states(states, paths, source)
+    return table
 
 
 def state_files(spec: str | Path) -> list[Path]:
@@ -77,29 +83,11 @@ def state_files(spec: str | Path) -> list[Path]:
             )
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {spec}: {getattr(error, 'strerror', error)}") from error
-    if found := _sweep_files([p for p in candidates if not p.name.startswith((".", "~$"))]):
-        return _in_natural_order(found)
+    if found := sweep_files(candidates):
+        return found
     raise InputError(
         f"{spec} holds no .s1p, .s2p, .ts or .csv files; give one per state, or one CSV table"
     )
-
-
-def _sweep_files(paths: list[Path]) -> list[Path]:
-    """An analyser may save each sweep in several forms, and only one of them counts."""
-    first = {p.with_suffix("") for p in paths if is_touchstone(p) and p.suffix.lower() != ".ts"}
-    copies = {p for p in paths if p.suffix.lower() == ".ts" and p.with_suffix("") in first}
-    touchstone = [p for p in paths if is_touchstone(p) and p not in copies]
-    return touchstone or [p for p in paths if p.suffix.lower() in (".csv", ".tsv")]
-
-
-def _in_natural_order(paths: Iterable[Path]) -> list[Path]:
-    """Sorted by the numbers in the names: state2 before state10, and 0.25V before 0.5V."""
-
-    def key(path: Path) -> list[str | float]:
-        pieces = re.split(r"(\d+(?:\.\d+)?)", str(path.with_suffix("")).lower())
-        return [float(piece) if odd % 2 else piece for odd, piece in enumerate(pieces)]
-
-    return sorted(sorted(paths), key=key)
 
 
 def _from_sweeps(paths: Sequence[Path], frequency_hz: float | None) -> StateTable:

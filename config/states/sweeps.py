@@ -20,6 +20,8 @@ _TITLE = re.compile(
 _HERTZ = {"ghz": 1e9, "mhz": 1e6, "khz": 1e3, "hz": 1.0}
 # A bare number is in the largest unit that leaves it below this, in hertz.
 _HIGHEST_HZ = 400e9
+# Relative to the frequency. No sweep of an element has steps so fine.
+_JITTER = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +43,10 @@ class Sweep:
                 "frequency_hz in the bench file or the channel file, or give fit --frequency"
             )
         wanted = frequency_hz or low
-        if not low - 1 <= wanted <= high + 1:
+        if not low * (1 - _JITTER) <= wanted <= high * (1 + _JITTER):
             raise InputError(
                 f"{self.source} covers {span}, not {wanted / 1e9:g} GHz; set frequency_hz under "
-                "[link] within it, or measure the cell there"
+                "[link] within it, or measure the element there"
             )
         # In polar form, since a straight line between two phases would cut the magnitude short.
         t, r = (
@@ -68,6 +70,13 @@ def read_hertz(sheet: Sheet, title: str) -> Real:
     likely = next((size for size in _HERTZ.values() if size * numbers.max() < _HIGHEST_HZ), 1.0)
     usual = _unit(squash(title)) or likely
     return np.asarray(numbers * [_unit(tidy(c).lower()) or usual for c in sheet.columns[FREQUENCY]])
+
+
+def without_jitter(hertz: Real) -> Real:
+    """Frequencies that differ only as a marker's readings do become one."""
+    distinct, index = np.unique(hertz, return_inverse=True)
+    carrier = np.cumsum(np.diff(distinct, prepend=distinct[0]) > _JITTER * distinct)
+    return np.asarray(distinct[np.searchsorted(carrier, carrier)][index])
 
 
 def sweep_of(

@@ -55,7 +55,7 @@ def read_touchstone(path: Path) -> Sweep:
             "export it again"
         )
     if matrices.shape[1] > 2:
-        raise InputError(f"{path} has {matrices.shape[1]} ports; export only the cell's one or two")
+        raise InputError(f"{path} has {matrices.shape[1]} ports; export only one or two")
     for point in np.flatnonzero(~np.isfinite(matrices).all(axis=(1, 2))):
         raise InputError(f"{path}: NaN at {hertz[point] / 1e9:g} GHz; measure it again")
     t = matrices[:, 1, 0] if matrices.shape[1] == 2 else None

@@ -84,6 +84,12 @@ class Grid:
     def take(self, rows: Sequence[int]) -> "Grid":
         return self if len(rows) == len(self) else replace(self, sheet=self.sheet.take(rows))
 
+    def with_cells(self, place: int, cells: list[str]) -> "Grid":
+        """With cells that were worked out from the file's own, and so cannot be cut off."""
+        open_end = None if self.sheet.open_end == str(place) else self.sheet.open_end
+        columns = self.sheet.columns | {str(place): cells}
+        return replace(self, sheet=replace(self.sheet, columns=columns, open_end=open_end))
+
     def with_column(self, title: str, cells: list[str]) -> "Grid":
         """With one more column, which the file only implies."""
         columns = self.sheet.columns | {str(len(self.titles)): cells}

@@ -35,13 +35,13 @@ class Log:
     warnings: tuple[str, ...] = ()
 
     def known_states(self, table: StateTable | None) -> Ints:
-        """The states that a fit can speak of: those of the table, or else those in the log."""
+        """The states that a fit covers: those of the table, or else those in the log."""
         return np.unique(self.states).astype(int) if table is None else np.arange(len(table))
 
 
 @dataclass(frozen=True, eq=False)
 class LogFit:
-    """A fitted link. The model's cell i is the board's state `known_states[i]`.
+    """A fitted link. The model's state i is the board's state `known_states[i]`.
 
     `held_out_dbm` gives each row's level by a fit that never saw its pattern. It is None, as is
     `held_out_rms_db`, when no pattern can be spared.
@@ -68,17 +68,17 @@ class LogFit:
         shares = self.model.cascade / np.bincount(group_of[switched])
         weights = np.where(switched, shares[group_of], 0)
         amplitudes = [
-            self.model.table[self._cells(pattern) ^ self.grouping.opposed] @ weights
+            self.model.table[self._indices(pattern) ^ self.grouping.opposed] @ weights
             for pattern in patterns
         ]
         return _dbm(self.model.direct + np.array(amplitudes), self.measured_dbm.max())
 
     def unsupported(self, patterns: Ints) -> np.ndarray:
-        """Which patterns split a group, or move an element that the log never moved."""
-        cells = self._cells(patterns)
-        return np.asarray((self.grouping.expand(cells[:, self.grouping.leaders]) != cells).any(1))
+        """Which patterns split a group, or switch an element that the log never switched."""
+        states = self._indices(patterns)
+        return np.asarray((self.grouping.expand(states[:, self.grouping.leaders]) != states).any(1))
 
-    def _cells(self, patterns: Ints) -> Ints:
+    def _indices(self, patterns: Ints) -> Ints:
         return _positions(self.known_states, patterns)
 
 
@@ -99,8 +99,8 @@ def fit_log(
     _check_size(log, settings)
     pattern_of = number_rows(settings)
     patterns = int(pattern_of.max()) + 1
-    cells = candidate_tables(known, table)
-    unknowns, hidden = _count_unknowns(settings, patterns, cells)
+    candidates = candidate_tables(known, table)
+    unknowns, hidden = _count_unknowns(settings, patterns, candidates)
     # A tiny surface has fewer patterns than the rule would ask for.
     possible = len(known) ** len(grouping)
     least, ample = (
@@ -113,29 +113,31 @@ def fit_log(
             f"{patterns}; about {ample[log.coherent]} random ones give a good fit"
         )
 
+    _check_rows(log, grouping, unknowns, exhaustive=patterns == possible)
+
     greedy = 2 * patterns < possible and in_small_steps(settings, pattern_of)
     measured_dbm = _dbm(log.readings, 20 * np.log10(abs(log.readings).max()))
 
     def attempt(coherent: bool) -> LogFit:
         rng = np.random.default_rng(seed)
-        model = fit_link(settings, log.readings, coherent, cells, rng)
+        model = fit_link(settings, log.readings, coherent, candidates, rng)
         held_out_dbm, rms_db = None, None
-        if folds := hold_out and _folds(patterns, unknowns, cells):
+        if folds := hold_out and _folds(patterns, unknowns, candidates):
             predicted = np.zeros(len(settings), complex)
             # Every reading of a pattern is held out together, or a repeat would give it away.
             fold_of = rng.permutation(patterns)[pattern_of] % folds
             for fold in range(folds):
                 held = fold_of == fold
-                blind = fit_link(settings[~held], log.readings[~held], coherent, cells, rng)
-                predicted[held] = blind.amplitudes(settings[held])
+                trained = fit_link(settings[~held], log.readings[~held], coherent, candidates, rng)
+                predicted[held] = trained.amplitudes(settings[held])
             held_out_dbm = _dbm(predicted, measured_dbm.max())
             weights = 1 / np.bincount(pattern_of)[pattern_of]
             rms_db = float(np.average((held_out_dbm - measured_dbm) ** 2, weights=weights) ** 0.5)
         warnings = (
             *log.warnings,
             *((_GREEDY,) if greedy else ()),
-            *_doubts(patterns, ample[coherent], hidden),
-            *_verdict(rms_db, float(measured_dbm.std()), cells.learn),
+            *_shortcomings(patterns, ample[coherent], hidden),
+            *_accuracy(rms_db, float(measured_dbm.std()), candidates.learn),
             *(() if coherent == log.coherent else (_PHASES_IGNORED,)),
         )
         return LogFit(
@@ -195,28 +197,47 @@ def _check_size(log: Log, settings: Ints) -> None:
         )
 
 
-def _count_unknowns(settings: Ints, patterns: int, cells: CandidateTables) -> tuple[int, int]:
+def _check_rows(log: Log, grouping: Grouping, unknowns: int, *, exhaustive: bool) -> None:
+    """In a few rows elements switch together by chance, and so pass for a tiny surface."""
+    rows, elements = log.states.shape
+    if len(grouping) == elements:
+        return
+    # Powers leave the common phase open. And K rows can tell only 2^(K - 1) elements apart.
+    least = unknowns if log.coherent else 2 * unknowns - 1
+    if not exhaustive or len(grouping) == 1:
+        least = max(least, (elements - 1).bit_length() + 1)
+    if rows < least:
+        raise InputError(
+            f"{log.name}: too few patterns: {rows} rows cannot determine the channels of "
+            f"{elements} elements; about {_AMPLE[log.coherent] * (elements + 1)} random ones give "
+            "a good fit"
+        )
+
+
+def _count_unknowns(settings: Ints, patterns: int, candidates: CandidateTables) -> tuple[int, int]:
     """The complex unknowns, and how many more are hidden by the way the patterns were chosen."""
     groups = settings.shape[1]
-    coefficients = cells.tables[0][settings] + np.pi * cells.tables[-1][settings]
+    coefficients = candidates.tables[0][settings] + np.pi * candidates.tables[-1][settings]
     coefficients -= coefficients.mean(axis=0)
     rank = int(np.linalg.matrix_rank(coefficients.conj().T @ coefficients, hermitian=True))
     # With few patterns, a low rank says only that they are few.
     channels = rank if patterns > 2 * (rank + 1) else groups
-    return 1 + channels + (len(cells.tables[0]) - 2 if cells.learn else 0), groups - rank
+    return 1 + channels + (len(candidates.tables[0]) - 2 if candidates.learn else 0), groups - rank
 
 
-def _folds(patterns: int, unknowns: int, cells: CandidateTables) -> int:
+def _folds(patterns: int, unknowns: int, candidates: CandidateTables) -> int:
     """More folds where patterns are scarce, so that each fit is nearly as good as the whole."""
     spare = patterns - unknowns
     if spare * 20 < patterns:
         return 0
-    if patterns >= 8 * unknowns or (patterns >= 5 * unknowns and (unknowns > 64 or cells.learn)):
+    if patterns >= 8 * unknowns or (
+        patterns >= 5 * unknowns and (unknowns > 64 or candidates.learn)
+    ):
         return 5
     return min(10 if spare * 4 > patterns else 20, patterns)
 
 
-def _doubts(patterns: int, ample: int, hidden: int) -> Iterator[str]:
+def _shortcomings(patterns: int, ample: int, hidden: int) -> Iterator[str]:
     if patterns < ample:
         yield f"{patterns} patterns are few; about {ample} are needed for a dependable fit"
     if hidden:
@@ -226,12 +247,12 @@ def _doubts(patterns: int, ample: int, hidden: int) -> Iterator[str]:
         )
 
 
-def _verdict(rms_db: float | None, spread_db: float, learned: bool) -> Iterator[str]:
+def _accuracy(rms_db: float | None, spread_db: float, learned: bool) -> Iterator[str]:
     if rms_db is None:
         yield "no pattern could be spared to check the fit"
     elif rms_db > min(_POOR_DB, 0.7 * spread_db):
         yield (
-            f"the fit is poor: {rms_db:.1f} dB off on held-out patterns, where the readings vary "
-            f"by {spread_db:.1f} dB; look for drift or noise, add patterns, or "
+            f"the fit is poor: {rms_db:.1f} dB RMS error on held-out patterns, where the readings "
+            f"vary by {spread_db:.1f} dB; look for drift or noise, add patterns, or "
             + ("give the table with --states" if learned else "check the state table")
         )

@@ -25,6 +25,8 @@ from .log_names import ID_NAMES, LOG_NAMES, PATTERN_NAMES
 
 NEEDS = "a log has a column pattern, and either power (in dBm) or re and im"
 _PATTERN, _POWER = "--pattern-column", "--power-column"
+# A column of readings with fewer cells than this share of another's does not apply to these rows.
+_FILLED = 0.9
 
 
 class WrongColumn(InputError):
@@ -55,8 +57,8 @@ def pattern_place(grid: Grid, choice: str | None, codebook: Codebook | None, tab
 
     def suits(cells: list[str]) -> bool:
         possible = have_one_size(cells) and not are_pattern_numbers(cells, dense=False)
-        rivals = (likely(grid.sample(place)) for place in grid.places)
-        return likely(cells) or (possible and not any(rivals))
+        others = (likely(grid.sample(place)) for place in grid.places)
+        return likely(cells) or (possible and not any(others))
 
     if choice is not None:
         return chosen_patterns(grid, choice, suits)
@@ -68,7 +70,7 @@ def pattern_place(grid: Grid, choice: str | None, codebook: Codebook | None, tab
             _check_named(grid, named[0], codebook, tabled)
         return named[0]
     found = [place for place in grid.places if could_be_patterns(grid.sample(place))]
-    if codebook and all(codebook.holds(grid.sample(place)) for place in found):
+    if codebook and not any(codebook.could_list(grid.sample(place)) for place in found):
         return id_place(grid, codebook)
     if len(found) == 1 and not grid.sheet.header:
         return found[0]
@@ -95,7 +97,7 @@ def id_place(grid: Grid, codebook: Codebook) -> int:
     if found:
         raise InputError(f"{grid.path}: {offer(grid, found, 'pattern numbers', _PATTERN)}")
     raise InputError(
-        f"{grid.path}: none of {grid.describe(grid.places)} holds the numbers of {codebook.path}; "
+        f"{grid.path}: none of {grid.describe(grid.places)} holds the numbers of {codebook}; "
         "give the log's own codebook"
     )
 
@@ -112,7 +114,7 @@ def reading_places(grid: Grid, choice: str | None, patterns: int) -> dict[str, i
     for places in named.values():
         if len(places) > 1:
             raise InputError(f"{grid.path}: {offer(grid, places, 'readings', _POWER)}")
-    found = {name: places[0] for name, places in named.items() if places}
+    found = _without_empty(grid, {name: places[0] for name, places in named.items() if places})
     if not ("re" in found and "im" in found):
         found = {name: place for name, place in found.items() if name.startswith("power")}
     if "power" in found:
@@ -131,14 +133,29 @@ def reading_places(grid: Grid, choice: str | None, patterns: int) -> dict[str, i
     raise InputError(_unnamed(grid, fix))
 
 
+def is_in_mw(grid: Grid, place: int) -> bool:
+    return bool(re.search(r"m[wW]\b|MW\b", " ".join([grid.titles[place], *grid.sample(place)[:1]])))
+
+
+def _without_empty(grid: Grid, found: dict[str, int]) -> dict[str, int]:
+    """A log that has both a power and re,im may leave either kind empty."""
+    if not ("re" in found and "im" in found and len(found) > 2):
+        return found
+    filled = {name: sum(map(bool, grid.cells(place))) for name, place in found.items()}
+    return {
+        name: place
+        for name, place in found.items()
+        if filled[name] >= _FILLED * max(filled.values())
+    }
+
+
 def _chosen_readings(grid: Grid, choice: str, patterns: int) -> dict[str, int]:
     if grid.find(choice) is None and choice.count(",") == 1:
         parts = zip(("re", "im"), choice.split(","), strict=True)
         found = {name: grid.require(part, _POWER) for name, part in parts}
     else:
         place = grid.require(choice, _POWER)
-        linear = re.search(r"m[wW]\b|MW\b", " ".join([grid.titles[place], *grid.sample(place)[:1]]))
-        found = {"power_mw" if linear else "power": place}
+        found = {"power_mw" if is_in_mw(grid, place) else "power": place}
     if patterns in found.values():
         raise InputError(
             f"{grid.path}: {grid.describe([patterns])} has the patterns; check {_POWER}"
@@ -160,7 +177,7 @@ def _check_named(grid: Grid, place: int, codebook: Codebook | None, tabled: bool
         )
     if labels and codebook:
         raise InputError(
-            f"{grid.path}: most of {grid.describe([place])} is not in {codebook.path}; give the "
+            f"{grid.path}: most of {grid.describe([place])} is not in {codebook}; give the "
             "log's own codebook"
         )
     if labels:

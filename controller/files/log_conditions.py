@@ -1,7 +1,7 @@
 """The columns which show that a log holds several frequencies, places, dates or receivers."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,11 +11,11 @@ from ...config.arrays import Ints
 from ...config.errors import InputError
 from ...config.states import StateTable
 from ...config.text.grid import Grid, quoted
-from ...config.text.spelling import tidy
+from ...config.text.spelling import squash, tidy
 from ..estimation.log_fit import Log
 from ..estimation.log_mixture import Mixture
 from .contents import CLOCK, DATE, numbers
-from .log_names import CONDITION, REPEAT
+from .log_names import CONDITION, REPEAT, SCAN_AXES
 from .log_rows import list_values, value_of
 
 # Each column that is judged may cost a fit.
@@ -25,19 +25,39 @@ _LEAST_ROWS_PER_VALUE = 5
 _MOST_VALUES = 20
 _UNIX_TIME_S = (1e9, 2.2e9)
 
+_Kind = Literal["condition", "unknown", "repeat"]
+
 
 @dataclass(frozen=True, eq=False)
 class _Column:
     place: int
     values: Ints
-    kind: Literal["condition", "unknown", "repeat"]
+    kind: _Kind
+
+
+def check_one_scan(grid: Grid, selected: Container[int]) -> None:
+    """A scan's own columns say what it varied, so no readings need be compared."""
+    places = {squash(grid.titles[place]): place for place in grid.places}
+    if not set(SCAN_AXES) <= set(places):
+        return
+    found = [places[name] for name in SCAN_AXES if places[name] not in selected]
+    varied = [_Column(p, v, "condition") for p in found if (v := _numbered(grid.cells(p))).any()]
+    if varied:
+        holds = ", and ".join(_holds(grid, column) for column in varied)
+        options = " ".join(_option(grid, column) for column in varied)
+        raise InputError(
+            f"{grid.path} holds more than one link: {holds}; fit one at a time, as in {options}"
+        )
 
 
 def check_one_link(
-    grid: Grid, places: Sequence[int], log: Log, table: StateTable | None
+    grid: Grid, places: Sequence[int], log: Log, table: StateTable | None, carriers: Container[int]
 ) -> list[str]:
-    """Refuse a log that a column at `places` parts into several links. Returns warnings."""
-    columns = [column for place in places if (column := _describe(grid, place, log))]
+    """Refuse a log that a column at `places` splits into several links. Returns warnings.
+
+    The columns of `carriers` are known to be frequencies, whatever their titles.
+    """
+    columns = [c for place in places if (c := _describe(grid, place, log, place in carriers))]
     if not columns:
         return []
     mixture = Mixture(log, table, [c.values for c in columns if c.kind != "repeat"])
@@ -66,19 +86,28 @@ def check_one_link(
     return warnings
 
 
-def _describe(grid: Grid, place: int, log: Log) -> _Column | None:
-    """None for a column that never changes, or that changes too often to part the log."""
+def _numbered(cells: list[str]) -> Ints:
+    """For each cell, the number of its value among the different ones, from 0."""
+    known: dict[float | str, int] = {}
+    number_of = {
+        cell: known.setdefault(value_of(cell), len(known)) for cell in dict.fromkeys(cells)
+    }
+    return np.array([number_of[cell] for cell in cells])
+
+
+def _describe(grid: Grid, place: int, log: Log, is_carrier: bool) -> _Column | None:
+    """None for a column that never changes, or that changes too often to split the log."""
     cells = grid.cells(place)
     spellings = dict.fromkeys(cells)
     if not 1 < len(spellings) <= len(cells) / 2:
         return None
-    known: dict[float | str, int] = {}
-    number_of = {cell: known.setdefault(value_of(cell), len(known)) for cell in spellings}
-    values, kind = np.array([number_of[cell] for cell in cells]), _kind(grid, place)
-    if len(known) < 2 or (kind != "condition" and len(known) * _LEAST_ROWS_PER_VALUE > len(cells)):
+    values = _numbered(cells)
+    kind: _Kind = "condition" if is_carrier else _kind(grid, place)
+    count = int(values.max()) + 1
+    if count < 2 or (kind != "condition" and count * _LEAST_ROWS_PER_VALUE > len(cells)):
         return None
     figures = numbers(list(spellings))
-    if len(known) > 4 and len(figures) == len(known) and (abs(figures) < 1e6).all():
+    if count > 4 and len(figures) == count and (abs(figures) < 1e6).all():
         # A second reading, such as a rounded RSSI, follows the first and does not cause it.
         levels = np.log(abs(log.readings) + 1e-30)
         if levels.std() and abs(np.corrcoef(figures[values], levels)[0, 1]) > 0.95:
@@ -86,7 +115,7 @@ def _describe(grid: Grid, place: int, log: Log) -> _Column | None:
     return _Column(place, values, kind)
 
 
-def _kind(grid: Grid, place: int) -> Literal["condition", "unknown", "repeat"]:
+def _kind(grid: Grid, place: int) -> _Kind:
     title, cells = tidy(grid.titles[place]), grid.sample(place)[:200]
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", title).lower())
     clocks = {found[0] for cell in cells if (found := CLOCK.search(cell[:40]))}
@@ -104,7 +133,7 @@ def _kind(grid: Grid, place: int) -> Literal["condition", "unknown", "repeat"]:
 def _ranked(
     gaps_db: dict[_Column, float | None], *, repeats: bool
 ) -> Iterator[tuple[_Column, float]]:
-    """The largest gaps first, with a lead for telling names and for columns of few values."""
+    """The largest gaps first, favouring columns that are named as conditions or have few values."""
 
     def weight(item: tuple[_Column, float]) -> float:
         column, gap_db = item

@@ -24,9 +24,11 @@ CODEBOOK_NAMES = (
 # These match a word of a title, in lower case.
 CONDITION = re.compile(
     r"freq\w*|[kmg]?hz|f|fc|carrier|band|channel|pos|position|place|loc|location|site|room|spot"
-    r"|distance|date|datum|day|rx\d*|receiver|antenna|user|ue"
+    r"|distance|date|datum|day|rx\d*|receiver|antenna|user|ue|link"
 )
 REPEAT = re.compile(
     r"rep|repeats?|repetition|trial|pass|round|run|take|iter|iteration|sweep|sample|step|count"
     r"|row|line|index|idx|n|no|nr|t|time|timestamp|datetime|elapsed|clock"
 )
+# With `pattern`, these mark a file of `starfd-ctl scan`. Each value of each is another link.
+SCAN_AXES = ("link", "frequencyhz", "position")

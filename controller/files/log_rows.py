@@ -1,7 +1,7 @@
 """Which rows of a log are fitted: those that `--where` asks for, and whose reading worked."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 
@@ -9,7 +9,9 @@ from ...config.errors import InputError
 from ...config.text.grid import Grid
 from ...config.text.sheet import Sheet
 from ...config.text.spelling import excerpt, parse_real, tidy
+from ...config.text.units import quantity
 from .contents import LARGEST_DB, numbers
+from .log_frequencies import SPREAD
 
 # The units that each kind of reading may carry, and the most that it can be. SCPI instruments
 # answer 9.91e37 for "not a number" and ±9.9e37 for an overflow, and scripts write -999.
@@ -21,6 +23,8 @@ READINGS: dict[str, tuple[tuple[str, ...], float]] = {
 }
 # With more failures than this share, something was wrong with the set-up or with the file.
 _FEW_FAILED = 0.1
+# A marker that stays put is still this far, relatively, from the round frequency that was set.
+_SAME_NUMBER = 1e-6
 # What stands for a reading that failed: nothing, a word, or a spreadsheet's error.
 _NO_READING = re.compile(r"\D*|#.*|[a-z]{3}.*", re.I | re.S)
 
@@ -50,23 +54,42 @@ def list_values(cells: Sequence[str]) -> str:
     return ", ".join(shown) + (f" and {len(spelt) - 8:,} more" if len(spelt) > 8 else "")
 
 
-def select(grid: Grid, where: Sequence[tuple[str, str]]) -> tuple[Grid, set[int]]:
-    """The rows that have one of its values in each column of `where`, and those columns."""
+def select(
+    grid: Grid, where: Sequence[tuple[str, str]], carriers: Container[int] = ()
+) -> tuple[Grid, set[int]]:
+    """The rows that have one of its values in each column of `where`, and those columns.
+
+    In the columns of `carriers`, each value stands for a frequency that wandered about it.
+    """
     wanted: dict[int, list[str]] = {}
     for column, value in where:
         wanted.setdefault(grid.require(column, "--where"), []).append(value)
     for place, values in wanted.items():
-        cells = grid.cells(place)
+        cells, kept = grid.cells(place), set()
         meanings = {cell: value_of(cell) for cell in set(cells)}
+        within = SPREAD if place in carriers else _SAME_NUMBER
         for value in values:
-            if value_of(value) not in meanings.values():
+            if (meant := _meant(value, set(meanings.values()), within)) is None:
                 raise InputError(
                     f"{grid.path}: no row has {excerpt(value)} in column {grid.label(place)}; "
                     f"give --where one of {list_values(cells)}"
                 )
-        kept = set(map(value_of, values))
+            kept.add(meant)
         grid = grid.take([row for row, cell in enumerate(cells) if meanings[cell] in kept])
     return grid, set(wanted)
+
+
+def _meant(value: str, present: set[float | str], within: float) -> float | str | None:
+    """The value itself, or else the nearest number. It may be typed as in 2.4GHz."""
+    if (typed := value_of(value)) in present:
+        return typed
+    figures = [figure for figure in present if isinstance(figure, float)]
+    try:
+        number = float(quantity(value, "Hz"))
+    except ValueError:
+        return None
+    nearest = min(figures, key=lambda figure: abs(figure - number), default=None)
+    return nearest if nearest and abs(nearest - number) <= within * abs(nearest) else None
 
 
 def name_sections(grid: Grid) -> Grid:

@@ -16,10 +16,12 @@ from ...config.text.sheet import Sheet
 from ...config.text.spelling import excerpt, squash
 from ..estimation.log_fit import Log
 from .codebook import Codebook
-from .log_columns import NEEDS, pattern_place, reading_places
-from .log_conditions import check_one_link
+from .log_columns import NEEDS, is_in_mw, pattern_place, reading_places
+from .log_conditions import check_one_link, check_one_scan
+from .log_frequencies import steady_carriers
 from .log_names import LOG_NAMES
 from .log_rows import name_sections, parse_where, select, working_rows
+from .log_traces import mean_powers, trace_places
 from .notation import Notation, detect_notation, read_patterns
 
 
@@ -41,10 +43,19 @@ def read_log(
     """The log, and the notation of its patterns. A `table` says which states exist."""
     choices = choices or Choices()
     where = parse_where(choices.where)
-    grid, selected = select(name_sections(_read_grid(path, choices, where)), where)
+    grid = name_sections(_read_grid(path, choices, where))
+    grid, carriers = steady_carriers(grid, _unclaimed(grid, choices, codebook))
+    grid, selected = select(grid, where, carriers)
+    check_one_scan(grid, selected)
+    grid, traces = _traces_averaged(grid, choices)
     place = pattern_place(grid, choices.pattern_column, codebook, table is not None)
     readings = reading_places(grid, choices.power_column, place)
     rows, warnings = working_rows(grid.pick(readings))
+    warnings += [
+        f"column {grid.label(trace)} holds a trace in each row; its mean power is the reading"
+        for trace in traces
+        if trace in readings.values()
+    ]
     numbers, grid = grid.cells(place), grid.take(rows)
     sheet = grid.pick({"pattern": place} | readings)
     if codebook and codebook.holds(grid.sample(place)):
@@ -58,7 +69,7 @@ def read_log(
         _check_states(sheet, states, notation, table)
     log = Log(str(path), states, _readings(sheet), coherent="re" in sheet)
     others = sorted(set(grid.places) - {place, *readings.values(), *selected})
-    warnings += check_one_link(grid, others, log, table)
+    warnings += check_one_link(grid, others, log, table, carriers)
     return replace(log, warnings=tuple(warnings)), notation
 
 
@@ -73,6 +84,30 @@ def _read_grid(path: str | Path, choices: Choices, where: list[tuple[str, str]])
         start = excerpt(text[:200].strip().partition("\n")[0])
         raise InputError(f"{path}: found no readings (the file begins {start}); {NEEDS}")
     return read_grid(text, str(path), layout, names, MAX_LOG_ROWS, chosen)
+
+
+def _unclaimed(grid: Grid, choices: Choices, codebook: Codebook | None) -> list[int]:
+    """The columns that no title, option or codebook marks as patterns or readings."""
+    chosen = grid.find(choices.power_column or "")
+    return [
+        place
+        for place in grid.places
+        if place != chosen
+        and squash(grid.titles[place]) not in LOG_NAMES
+        and not (codebook and codebook.holds(grid.sample(place)))
+    ]
+
+
+def _traces_averaged(grid: Grid, choices: Choices) -> tuple[Grid, list[int]]:
+    """With a power in place of each trace, and the columns that had them."""
+    linear = grid.named("power_mw", LOG_NAMES)
+    chosen = grid.find(choices.power_column or "")
+    named = {*grid.named("power", LOG_NAMES), *linear, *([] if chosen is None else [chosen])}
+    places = trace_places(grid, named)
+    for place in places:
+        in_mw = place in linear or is_in_mw(grid, place)
+        grid = grid.with_cells(place, mean_powers(grid.cells(place), linear=in_mw))
+    return grid, places
 
 
 def _check_states(sheet: Sheet, states: Ints, notation: Notation, table: StateTable) -> None:

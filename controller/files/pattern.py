@@ -20,7 +20,7 @@ from ..solvers.tables import nearest_states
 from .containers import is_npz, read_json, read_npz
 from .fields import Fields
 from .matlab import is_mat, read_mat
-from .notation import Notation, detect_notation, read_patterns
+from .notation import Notation, count_symbols, detect_notation, read_patterns
 
 _NAMES = ("states", "q_t", "q_r")
 _TITLES = dict.fromkeys(("state", "states", "pattern"), "pattern") | {"element": "element"}
@@ -28,6 +28,7 @@ _NEEDS = "a pattern is one state index for each element, counted from 0"
 _LONGEST_TEXT = 4 * MIB
 _COMMENT = re.compile(r"(?:%|#(?![0-9a-fA-F]+$)|sep=).*")
 _ASSIGNMENT = re.compile(r"^[A-Za-z_]\w*\s*=\s*")
+_WORD = re.compile(r"[^\W\d_]{2}")
 _GAP = re.compile(r"[\s,;\[\](){}'\"]+")
 
 
@@ -114,13 +115,13 @@ def _from_text(text: str, path: str, table: StateTable) -> PatternFile:
         raise InputError(f"{path} is too long for one pattern of up to {MAX_ELEMENTS:,} elements")
     lines = [_ASSIGNMENT.sub("", _COMMENT.sub("", tidy(line))) for line in text.split("\n")]
     lines = [line for line in lines if _GAP.sub("", line)]
-    titles = [squash(title) for title in _GAP.split(lines[0]) if title] if lines else []
-    if "pattern" in map(_TITLES.get, titles):
-        if len(titles) > 1:
+    while len(lines) > 1 and _is_heading(lines[0]):
+        heading = lines.pop(0)
+        if _names_columns(heading, lines[0]):
             sheet = parse_sheet(text, path, _TITLES, _NEEDS, MAX_ELEMENTS)
             sheet.check_order("element")
-            lines = ["", *sheet.columns["pattern"]]
-        lines = lines[1:]
+            lines = sheet.columns["pattern"]
+            break
     rows = [[cell for cell in _GAP.split(line) if cell] for line in lines]
     cells = [cell for row in rows for cell in row]
     if not cells:
@@ -134,6 +135,20 @@ def _from_text(text: str, path: str, table: StateTable) -> PatternFile:
             even = len(set(map(len, rows))) == 1
             return PatternFile(path, _checked(path, values if even else np.hstack(values), table))
     return _from_notation(("" if len(cells) == len(lines) else " ").join(lines), path, table)
+
+
+def _is_heading(line: str) -> bool:
+    """Whether it has a word and no more numbers than a title would. A mistyped row has more."""
+    cells = [cell for cell in _GAP.split(line) if cell]
+    words = [cell for cell in cells if _WORD.search(cell) and count_symbols(cell) is None]
+    return bool(words) and (cells[0] == words[0] or 2 * len(words) > len(cells))
+
+
+def _names_columns(heading: str, below: str) -> bool:
+    titles = [title for title in re.split(r"[,;\t|]", heading) if squash(title)]
+    if len(titles) == 1 and len(heading.split()) == len(below.split()) <= len(_TITLES):
+        titles = heading.split()
+    return len(titles) > 1 and "pattern" in (_TITLES.get(squash(title)) for title in titles)
 
 
 def _from_notation(line: str, path: str, table: StateTable) -> PatternFile:

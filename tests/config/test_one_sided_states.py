@@ -1,14 +1,12 @@
 """A table with no transmission, however that is written, and its mirror image."""
 
 import json
-import warnings
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from starfd.api import load_bench, load_states, read_channels
-from starfd.config.errors import InputWarning
 from starfd.config.states.sources import bench_table
 from support.cli import run_cli
 from support.files import FIXTURES, save
@@ -28,7 +26,6 @@ def assert_reflect_only(found):
     assert_allclose(found.r, R, atol=1e-9)
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("titles", "cells"),
     [
@@ -39,13 +36,14 @@ def assert_reflect_only(found):
         ("t", "0"),
     ],
 )
-def test_no_transmission_in_a_sheet_is_reflect_only(titles, cells):
+def test_no_transmission_in_a_sheet_is_reflect_only(titles, cells, caplog):
     assert_reflect_only(load_states(table(titles, cells)))
+    assert not caplog.text
 
 
-def test_leakage_is_reflect_only_with_a_warning_and_a_weak_side_is_kept():
-    with pytest.warns(InputWarning, match="at most -45 dB"):
-        assert_reflect_only(load_states(table("t_db,t_deg", "-45,10")))
+def test_leakage_is_reflect_only_with_a_warning_and_a_weak_side_is_kept(caplog):
+    assert_reflect_only(load_states(table("t_db,t_deg", "-45,10")))
+    assert "at most -45 dB" in caplog.text
     assert_allclose(load_states(table("t_db,t_deg", "-26,0")).t, 0.05, rtol=0.01)
 
 
@@ -70,9 +68,8 @@ def channel_file(t, quality):
 
 def test_a_channel_files_table_is_alike_unless_its_channels_were_fitted_to_the_leakage():
     zero, leak, fitted = [[0, 0]] * 2, [[1e-3, 0], [-1e-3, 0]], {"patterns": 100}
-    with warnings.catch_warnings(action="ignore"):
-        for t, quality in ((zero, fitted), (0, {}), (leak, {})):
-            assert_reflect_only(read_channels(channel_file(t, quality)).table)
+    for t, quality in ((zero, fitted), (0, {}), (leak, {})):
+        assert_reflect_only(read_channels(channel_file(t, quality)).table)
     assert_allclose(read_channels(channel_file(leak, fitted)).table.t, [1e-3, -1e-3])
 
 
