@@ -11,6 +11,7 @@ from ..config.bench import DEFAULT_TELEMETRY, Bench
 from ..config.errors import InputError
 from ..config.loading import dump_bench, load_bench
 from ..controller.jobs.link.job import LinkJob
+from ..controller.jobs.link.plan import check_targets
 from ..controller.jobs.outcome import Outcome
 from ..controller.jobs.testbed import Testbed
 from ..controller.model.channels import Calibration
@@ -92,6 +93,7 @@ def run_bench(
     solver: str | None = None,
 ) -> Iterator[LinkJob]:
     """`open_bench` for the commands, which watch the events and read `outcome` after a failure."""
+    check_targets(bench.link)
     setup = set_up(bench, sim_channels)
 
     def claim(claims: Claims) -> Opener[FrontEnd]:

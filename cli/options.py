@@ -16,6 +16,8 @@ _BENCH_KEYS = {
     "max_ul_dbm": "link.max_ul_dbm",
     "max_dl_dbm": "link.max_dl_dbm",
     "margin_db": "link.margin_db",
+    "packets": "link.packets",
+    "per": "link.per",
     "states": "surface.states",
     "sounding": "sounding.method",
     "learn_states": "sounding.learn_states",
@@ -26,6 +28,7 @@ _BENCH_KEYS = {
 def bench_overrides(context: Context) -> dict[str, Any]:
     """The bench keys that a command's options set. A flag that was not given sets none."""
     values = {key: context.params.get(name) for name, key in _BENCH_KEYS.items()}
+    values["link.packets"] = values["link.packets"] or values["link.per"] is not None
     if solver := values["link.solver"]:
         from ..config.text.spelling import squash
         from ..controller.solvers.user import names_code
@@ -84,6 +87,13 @@ MaxUl = Annotated[
 MaxDl = Annotated[str | None, Option("--max-dl-dbm", metavar="P", help="Cap on the BS's power.")]
 Margin = Annotated[
     str | None, Option("--margin-db", metavar="X", help="SINR margin (live default 0.5 dB).")
+]
+Packets = Annotated[
+    bool, Option("--packets", help="Live: the targets are goodput, carried by coded packets.")
+]
+Per = Annotated[
+    float | None,
+    Option("--per", metavar="P", help="The packets' highest error rate (default 0.01)."),
 ]
 SiDb = Annotated[
     float | None,

@@ -1,6 +1,7 @@
 """Results, for people and as JSON."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from rich import box
@@ -12,7 +13,7 @@ from ..controller.jobs.outcome import Outcome, Refinement
 from ..controller.model.channels import Calibration
 from ..controller.model.objectives import Objective, objective_named
 from ..controller.model.problem import Solution, Targets
-from ..controller.run.events import LinkChecked, solution_fields
+from ..controller.run.events import LinkChecked, PacketReport, PacketReports, solution_fields
 from .output import show
 
 _POWERS = ("p_ul_dbm", "p_dl_dbm", "p_total_dbm")
@@ -25,7 +26,9 @@ _MEASURED = (
     "energy_mj",
     "pilot_energy_mj",
     "value",
+    "packets",
 )
+_SHANNON = "These are Shannon rates, log2(1 + SINR)"
 _SOLVED = ("rate_ul", "rate_dl", "q_t", "q_r", "states", "lower_bound_dbm", "solve_s", "gap_db")
 
 
@@ -78,12 +81,38 @@ def _links(
     return table
 
 
+def _packet_table(link: LinkChecked, packets: PacketReports) -> Table:
+    """Turned on its side, to fit 80 columns."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    table.add_column("")
+    for title in ("uplink", "downlink", "total"):
+        table.add_column(title, justify="right")
+    both = packets.uplink, packets.downlink
+
+    def row(title: str, cell: Callable[[PacketReport], str], total: str = "") -> None:
+        table.add_row(title, *(cell(one) if one.sent else "" for one in both), total)
+
+    table.add_row("target (bit/s/Hz)", f"{link.target_rate_ul:.2f}", f"{link.target_rate_dl:.2f}")
+    row("goodput (bit/s/Hz)", lambda p: f"{p.goodput:.2f}", f"{sum(p.goodput for p in both):.2f}")
+    total_bit_s = sum(p.goodput_bit_s for p in both)
+    row("goodput (Mbit/s)", lambda p: f"{p.goodput_bit_s / 1e6:.3f}", f"{total_bit_s / 1e6:.3f}")
+    row("packets received", lambda p: f"{p.received} of {p.sent}")
+    row("PER (95% interval)", lambda p: "{:.1%} ({:.1%} to {:.1%})".format(p.per, *p.per_interval))
+    row("modulation, code rate", lambda p: f"{p.modulation}, {p.code_rate:.2f}")
+    row("EVM (dB)", lambda p: f"{p.evm_db:.1f}")
+    if link.cycle > 1:
+        row("run's goodput (bit/s/Hz)", lambda p: f"{p.mean_goodput:.2f}")
+    table.add_row("power (dBm)", *(_dbm(getattr(link, key)) for key in _POWERS))
+    return table
+
+
 def show_solution(solution: Solution, targets: Targets, surface: str) -> None:
     show(f"{solution.scheme}, {len(solution.q_t)} elements, {surface}; nothing was measured")
     if solution.status == "ok":
         powers = [to_db(solution.p_ul_mw), to_db(solution.p_dl_mw), solution.p_total_dbm]
         rates = solution.rate_ul, solution.rate_dl
         show(_links("by the model", (targets.rate_ul, targets.rate_dl), rates, powers))
+        show(f"{_SHANNON}.")
     show(solution.message)
     if solution.hint:
         show(f"{solution.hint} --scheme star-hd solves for that.")
@@ -132,7 +161,11 @@ def show_live(outcome: Outcome, bench: Bench) -> None:
     if link := outcome.link:
         targets = link.target_rate_ul, link.target_rate_dl
         rates = link.measured_rate_ul, link.measured_rate_dl
-        show(_links("measured", targets, rates, [getattr(link, key) for key in _POWERS]))
+        if link.packets:
+            show(_packet_table(link, link.packets))
+        else:
+            show(_links("measured", targets, rates, [getattr(link, key) for key in _POWERS]))
+            show(f"{_SHANNON} of known symbols. Add --packets to carry data.")
         if link.cycle > 1:
             show(_energy_line(link))
     if outcome.message:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_serializer, model_validator
 
 from .errors import InputError
-from .limits import MAX_ELEMENTS, MAX_RATE
+from .limits import MAX_ELEMENTS, MAX_PER, MAX_RATE, MIN_PER
 from .meter import MeterSettings
 from .radios import Radios, RadioSettings
 from .section import Section
@@ -32,6 +32,8 @@ class LinkSettings(Section):
     max_dl_dbm: Dbm | None = None
     solver: Literal["exact", "ao-sca"] = "exact"
     objective: Literal["power", "sum-rate", "max-min"] = "power"
+    packets: bool = False
+    per: Annotated[float, Field(ge=MIN_PER, le=MAX_PER)] = 0.01
 
     @property
     def bandwidth_hz(self) -> float:

@@ -6,6 +6,9 @@ MAX_ELEMENTS = 65_536
 MAX_STATES = 4_096
 MAX_SWEEP_ROWS = 200_000
 MAX_RATE = 20.0
+# What the modem carries in bit/s/Hz, and the packet error rates that it can be asked for.
+MIN_GOODPUT, MAX_GOODPUT = 0.25, 6.0
+MIN_PER, MAX_PER = 1e-4, 0.5
 
 MAX_FILE_BYTES = 64 * MIB
 MAX_UNPACKED_BYTES = 128 * MIB

@@ -44,6 +44,8 @@ def optimize(
     max_ul_dbm: options.MaxUl = None,
     max_dl_dbm: options.MaxDl = None,
     margin_db: options.Margin = None,
+    packets: options.Packets = False,
+    per: options.Per = None,
     si_db: options.SiDb = None,
     noise_dbm: options.NoiseDbm = None,
     sounding: options.Sounding = None,
@@ -64,6 +66,7 @@ def optimize(
     \b
     Examples:
       starfd-ctl optimize --live --rate-dl 6
+      starfd-ctl optimize --live --packets
       starfd-ctl optimize --live --solver mine.py:solve
       starfd-ctl optimize --channels channels.npz --states coupled-2bit
     """
@@ -86,6 +89,8 @@ def optimize(
             "--pattern needs no sounding and no solver; leave out --channels, --solver and "
             "--learn-states."
         )
+    if (packets or per is not None) and not live:
+        raise InputError("Packets are sent and counted on the air; add --live.")
     if not live:
         if channels is None:
             raise InputError("Give --live to run a bench, or --channels FILE to solve offline.")

@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ...config.arrays import Ints, to_db
+from ...config.bench import LinkSettings
 from ...config.errors import InputError, TargetError
+from ...config.limits import MAX_PER, MIN_PER
 from ...config.states import StateTable
 from ...config.text.spelling import excerpt
 from ..model.objectives import Objective
@@ -46,6 +49,17 @@ def as_targets(value: Any, usual: Targets) -> Targets:
     if targets.margin_db < 0:
         raise InputError(f"margin_db is {targets.margin_db:g}; on the air it cannot be negative.")
     return replace(targets, margin_db=targets.margin_db or usual.margin_db)
+
+
+def as_per(packets: Any, per: Any, link: LinkSettings) -> float | None:
+    """The packet error rate asked for, or None for known symbols. The bench gives the defaults."""
+    if not isinstance(packets, bool | np.bool_ | None):
+        raise InputError(f"packets must be True or False; got {excerpt(packets)}.")
+    if per is not None and not (isinstance(per, Real) and MIN_PER <= float(per) <= MAX_PER):
+        raise InputError(f"per must be from {MIN_PER:g} to {MAX_PER:g}; got {excerpt(per)}.")
+    if packets is False or not (packets or link.packets or per):
+        return None
+    return float(per or link.per)
 
 
 def as_powers(value: Any, objective: Objective) -> tuple[float, float]:

@@ -16,7 +16,7 @@ from ..probes.coherent import no_phase
 from ..run.events import LinkChecked
 from ..solvers.given import as_pattern, as_patterns
 from ..solvers.solve import SOLVERS, Solver, preload
-from .arguments import as_powers, as_targets, states_of
+from .arguments import as_per, as_powers, as_targets, states_of
 from .link.job import LinkJob
 from .link.plan import Plan
 from .outcome import Outcome
@@ -75,14 +75,18 @@ class Testbed:
         targets: Rates | None = None,
         refine: bool | None = None,
         objective: str | None = None,
+        packets: bool | None = None,
+        per: float | None = None,
     ) -> Solution:
         """Solve for the latest calibration, taking one first if there is none.
 
         Where the linear model cannot be trusted, the pattern is then refined on the air, which
         leaves the air silent. `refine` overrides the bench file's `sounding.refine`. A `solver`
-        that is a function of the problem is refined only if `refine` is true.
+        that is a function of the problem is refined only if `refine` is true. With `packets`, the
+        targets are goodputs at a packet error rate of at most `per`.
         """
-        return self._job.choose(_solved_by(self._plan(targets, objective), solver, refine)).solution
+        plan = self._plan(targets, objective, packets, per)
+        return self._job.choose(_solved_by(plan, solver, refine)).solution
 
     def verify(
         self,
@@ -91,21 +95,28 @@ class Testbed:
         targets: Rates | None = None,
         powers_mw: tuple[float, float] | None = None,
         objective: str | None = None,
+        packets: bool | None = None,
+        per: float | None = None,
     ) -> LinkChecked:
         """Put a solution or bare state indices on the air, and trim the powers. The link stays up.
 
-        The default is the latest solution. A solution's targets and objective are those that it
-        was solved for. `powers_mw`, the UL user's and the BS's, are sent as they are.
+        The default is the latest solution. A solution's targets, objective and `packets` are those
+        that it was solved for. `powers_mw`, the UL user's and the BS's, are sent as they are.
         """
         job, wiring = self._job, self._front_end.wiring
-        plan = self._plan(targets, objective)
+        if solution is None and job.choice:
+            solution = job.choice.solution
+        if isinstance(solution, Solution):
+            if curve := solution.targets and solution.targets.curve:
+                packets, per = packets is None or packets, curve.per if per is None else per
+            aim = solution.targets if targets is None else targets
+            plan = self._plan(aim, objective or solution.objective, packets, per)
+        else:
+            plan = self._plan(targets, objective, packets, per)
         fixed = None if powers_mw is None else as_powers(powers_mw, plan.objective)
         if solution is None:
-            solution = (job.choice or job.choose(_solved_by(plan, None))).solution
+            solution = job.choose(_solved_by(plan, None)).solution
         if isinstance(solution, Solution):
-            plan = self._plan(
-                solution.targets if targets is None else targets, objective or solution.objective
-            )
             if targets is not None or objective or fixed:  # Its nearest miss may meet those.
                 solution = replace(solution, status="ok")
             states = states_of(solution, wiring.elements, self._note_table())
@@ -137,12 +148,20 @@ class Testbed:
     def track(self) -> LinkChecked:
         """One more cycle: wait, verify, and trim or sound again as the link needs."""
         job = self._job
-        return self.verify() if job.link is None else job.report(job.track())
+        return self.verify() if job.link is None else job.report(job.track(), quick=True)
 
-    def _plan(self, targets: Rates | None = None, objective: str | None = None) -> Plan:
-        default = self._job.default_plan
+    def _plan(
+        self,
+        targets: Rates | None = None,
+        objective: str | None = None,
+        packets: bool | None = None,
+        per: float | None = None,
+    ) -> Plan:
+        front_end = self._front_end
+        default = self._job.default_plan.carrying(front_end, None)
         asked = None if targets is None else as_targets(targets, default.targets)
-        return default.aiming_at(asked, objective)
+        per = as_per(packets, per, front_end.bench.link)
+        return default.aiming_at(asked, objective).carrying(front_end, per)
 
     def _note_table(self) -> list[StateTable]:
         """The bench's table, and those of the calibrations that the user has had in hand."""

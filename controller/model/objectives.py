@@ -240,18 +240,25 @@ class SumRate(RateObjective):
         """With one end at its cap, the sum is quasi-convex in the other's power.
 
         So that power is the least that its own floor allows, or the most that the other's does.
+        A modem's goodput bends at each point of its curve, so those bound it in the same way.
         """
+        floors = self.floors
+        sinrs = [(floors.sinr_ul, floors.sinr_dl)]
+        if floors.curve:
+            bends = (from_db(db + floors.margin_db) for db in reversed(floors.curve.sinrs_db))
+            sinrs += [(bend, bend) for bend in bends]
+        up, down = np.transpose(sinrs).reshape(2, -1, *(1,) * (snr.ndim - 1))
         a, b, c, s = snr + _LEAST_GAIN
-        up, down, ul, dl = self.floors.sinr_ul, self.floors.sinr_dl, self.ul, self.dl
+        ul, dl = self.ul, self.dl
 
         def ends(limits: PowerRange, least: Real, bearable: Real) -> list[Real]:
             low, high = (np.clip(p, limits.floor_mw, limits.cap_mw) for p in (least, bearable))
             return [np.where(least > 0, low, 0.0), high]
 
-        p_dl = ends(dl, down * (ul.cap_mw * c + 1) / b, (ul.cap_mw * a / (up or 1e-100) - 1) / s)
-        p_ul = ends(ul, up * (dl.cap_mw * s + 1) / a, (dl.cap_mw * b / (down or 1e-100) - 1) / c)
-        cap_ul, cap_dl = np.full_like(a, ul.cap_mw), np.full_like(a, dl.cap_mw)
-        return np.array([cap_ul, cap_ul, *p_ul]), np.array([*p_dl, cap_dl, cap_dl])
+        p_dl = ends(dl, down * (ul.cap_mw * c + 1) / b, (ul.cap_mw * a / (up + 1e-100) - 1) / s)
+        p_ul = ends(ul, up * (dl.cap_mw * s + 1) / a, (dl.cap_mw * b / (down + 1e-100) - 1) / c)
+        cap_ul, cap_dl = np.full_like(p_dl[0], ul.cap_mw), np.full_like(p_dl[0], dl.cap_mw)
+        return np.concatenate([cap_ul, cap_ul, *p_ul]), np.concatenate([*p_dl, cap_dl, cap_dl])
 
 
 class MaxMin(RateObjective):

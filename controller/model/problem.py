@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -47,12 +48,41 @@ class PowerRange:
 
 
 @dataclass(frozen=True)
+class RateCurve:
+    """The SINR at which a modem delivers each goodput, at a packet error rate of at most `per`.
+
+    Both rise. From the origin and between the points, the goodput is linear in log(1 + SINR).
+    No SINR carries more than the last.
+    """
+
+    per: float
+    goodputs: tuple[float, ...]
+    sinrs_db: tuple[float, ...]
+
+    def sinr_for(self, goodput: float) -> float:
+        goodputs, capacities = self._points
+        return math.expm1(np.interp(goodput, goodputs, capacities, right=math.inf))
+
+    def rate_at(self, sinr: Real) -> Real:
+        goodputs, capacities = self._points
+        return np.asarray(np.interp(np.log1p(sinr), capacities, goodputs))
+
+    @cached_property
+    def _points(self) -> tuple[Real, Real]:
+        return np.r_[0, self.goodputs], np.r_[0, np.log1p(10 ** (np.array(self.sinrs_db) / 10))]
+
+
+@dataclass(frozen=True)
 class Targets:
-    """Rates in bit/s/Hz, and the margin added to the SINR that each one needs."""
+    """Rates in bit/s/Hz, and the margin added to the SINR that each one needs.
+
+    They are Shannon rates, or with a `curve` the goodputs of packets.
+    """
 
     rate_ul: float = 1.0
     rate_dl: float = 4.0
     margin_db: float = 0.0
+    curve: RateCurve | None = field(default=None, repr=False)
 
     @property
     def sinr_ul(self) -> float:
@@ -62,12 +92,18 @@ class Targets:
     def sinr_dl(self) -> float:
         return self.sinr_for(self.rate_dl) * from_db(self.margin_db)
 
+    @property
+    def most_rate(self) -> float:
+        return self.curve.goodputs[-1] if self.curve else math.inf
+
     def sinr_for(self, rate: float) -> float:
         """The SINR that a rate needs, with no margin."""
-        return math.expm1(rate * math.log(2))
+        return self.curve.sinr_for(rate) if self.curve else math.expm1(rate * math.log(2))
 
     def rate_at(self, sinr: Real) -> Real:
-        """The inverse of `sinr_for`."""
+        """The inverse of `sinr_for`. A modem keeps the margin when it chooses its goodput."""
+        if self.curve:
+            return self.curve.rate_at(sinr / from_db(self.margin_db))
         return np.asarray(np.log1p(sinr) / math.log(2))
 
 

@@ -7,7 +7,11 @@ import numpy as np
 from ...config.arrays import to_db
 from ..model.objectives import Objective
 from ..model.powers import LinkGains, Powers, rate
+from .modem.frame import Direction
+from .packets import DIRECTIONS, PacketReception
 from .sinr import Reception
+
+_ENOUGH_PACKETS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +28,31 @@ class Measurement:
         """log₂(1 + SINR) of the uplink and of the downlink."""
         return rate(self.uplink.sinr), rate(self.downlink.sinr)
 
+    @property
+    def packets(self) -> dict[Direction, PacketReception]:
+        """The receptions of the directions that carried packets."""
+        both = zip(DIRECTIONS, (self.uplink, self.downlink), strict=True)
+        return {way: heard for way, heard in both if isinstance(heard, PacketReception)}
+
+    def delivers(self, objective: Objective) -> bool:
+        """The verdict. Enough packets give it by their count, and otherwise the SINRs do."""
+        floors, packets = objective.floors, self.packets.values()
+        if not (floors.curve and packets and all(one.sent >= _ENOUGH_PACKETS for one in packets)):
+            return self.satisfies(objective)
+        up, down = self._goodputs
+        intact = all(one.sent - one.received <= floors.curve.per * one.sent for one in packets)
+        return intact and up >= floors.rate_ul and down >= floors.rate_dl
+
     def satisfies(self, objective: Objective, margin_db: float = 0.0) -> bool:
         return objective.with_margin(margin_db).satisfied(self.uplink.sinr, self.downlink.sinr)
 
     def value(self, objective: Objective) -> float:
-        return objective.value(self.powers_mw, self.rates)
+        return objective.value(self.powers_mw, self._goodputs if self.packets else self.rates)
+
+    @property
+    def _goodputs(self) -> tuple[float, float]:
+        up, down = (self.packets[way].goodput if way in self.packets else 0.0 for way in DIRECTIONS)
+        return up, down
 
     def apart_db(self, other: "Measurement") -> float:
         """The greater difference between the two measurements' powers."""

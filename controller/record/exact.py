@@ -15,7 +15,7 @@ from scipy.io import loadmat, savemat
 from ...config.states import StateTable
 from ..estimation.evidence import Evidence, Readings
 from ..model.channels import Calibration, Channels
-from ..model.problem import PowerRange, Problem, Shortfall, Solution, Targets
+from ..model.problem import PowerRange, Problem, RateCurve, Shortfall, Solution, Targets
 from ..run.events import Calibrated, Event, Opened, Refined, Solved
 from ..search.refine import Round
 from .layout import VERSION
@@ -25,7 +25,7 @@ _CLASSES = {
     kind.__name__: kind
     for kind in (
         *(Opened, Calibrated, Solved, StateTable, Evidence, Readings, Calibration, Channels),
-        *(Problem, Targets, PowerRange, Solution, Shortfall, Refined, Round),
+        *(Problem, Targets, RateCurve, PowerRange, Solution, Shortfall, Refined, Round),
     )
 }
 

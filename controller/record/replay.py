@@ -218,7 +218,7 @@ def _outline(record: Recorded, last_only: bool) -> tuple[dict[str, Any], list[tu
 
 
 def _targets_to_try(
-    recorded: Targets, changes: dict[str, float], start: dict[str, Any]
+    recorded: Targets, changes: dict[str, Any], start: dict[str, Any]
 ) -> list[Targets]:
     """Other rates get the run's margin if the caps leave room for it, as they would have live."""
     asked, margin_db = replace(recorded, **changes), start.get("margin_db")

@@ -50,6 +50,7 @@ class RunStarted(Event):
     margin_db: float
     solver: str
     objective: str = "power"
+    per: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,9 +170,38 @@ class LinkMissed(Event):
     bench_time_s: float
 
 
+@dataclass(frozen=True)
+class PacketReport:
+    """One direction's packets in one measurement, with the PER's 95% confidence interval.
+
+    Goodputs are in bit/s/Hz. The last three fields are of the time since the link first came up,
+    in which sounding delivers nothing. A direction that is off has no `modulation`.
+    """
+
+    sent: int = 0
+    received: int = 0
+    per: float = math.nan
+    per_interval: tuple[float, float] = (0.0, 1.0)
+    goodput: float = 0.0
+    goodput_bit_s: float = 0.0
+    modulation: str | None = None
+    code_rate: float = math.nan
+    payload_bytes: int = 0
+    evm_db: float = math.nan
+    total_sent: int = 0
+    total_received: int = 0
+    mean_goodput: float = 0.0
+
+
+@dataclass(frozen=True)
+class PacketReports:
+    uplink: PacketReport
+    downlink: PacketReport
+
+
 @dataclass(frozen=True, eq=False)
 class LinkChecked(Event):
-    """One cycle's verdict from the air. The constellations are equalised QPSK symbols.
+    """One cycle's verdict from the air. The constellations are equalised symbols.
 
     `availability` is the share of bench time since the link first came up in which both targets
     held; sounding counts against it. `mean_power_dbm` is over that time too, pilots included.
@@ -202,6 +232,7 @@ class LinkChecked(Event):
     pilot_energy_mj: float = math.nan
     objective: str = "power"
     value: float = math.nan
+    packets: PacketReports | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -76,6 +76,7 @@ def announcement(bench: Bench, command: str, seed: int) -> RunStarted:
         margin_db=link.margin_db,
         solver=link.solver,
         objective=link.objective,
+        per=link.per if link.packets else None,
     )
 
 

@@ -6,7 +6,8 @@ from ...config.arrays import to_db
 from ..model.objectives import Objective
 from ..phy.front_end import FrontEnd
 from ..phy.measurement import Measurement
-from .events import LinkChecked, LinkMissed
+from .events import LinkChecked, LinkMissed, PacketReports
+from .packet_statistics import PacketTotals
 
 
 class LinkStatistics:
@@ -19,6 +20,7 @@ class LinkStatistics:
         self._start_s = self._start_mj = math.nan
         self._mark_s: float | None = None
         self._up_s = 0.0
+        self._totals = PacketTotals(), PacketTotals()
 
     def interrupt(self) -> None:
         """The link has gone off the air, so the time until it is next measured is outage."""
@@ -30,8 +32,10 @@ class LinkStatistics:
             measurement.satisfies(self.objective),
             self._front_end.clock.monotonic() - self._front_end.suspended_s,
         )
-        if met and self._cycle and self._mark_s is not None:
-            self._up_s += running_s - self._mark_s
+        if self._cycle:
+            on_air_s = 0.0 if self._mark_s is None else running_s - self._mark_s
+            self._up_s += met * on_air_s
+            self._add_packets(measurement, on_air_s)
         self._mark_s = running_s
         if not met:
             self._misses += 1
@@ -39,9 +43,10 @@ class LinkStatistics:
 
     def close_cycle(self, measurement: Measurement) -> LinkChecked:
         """The cycle's one verdict, on its last measurement."""
-        energy, met = self._front_end.energy, measurement.satisfies(self.objective)
+        energy, met = self._front_end.energy, measurement.delivers(self.objective)
         if not self._cycle:
             self._start_s, self._start_mj = self._front_end.clock.monotonic(), energy.total_mj
+            self._add_packets(measurement, 0.0)
         self._cycle += 1
         misses, self._misses = self._misses, 0
         self._cycles_missed += bool(misses)
@@ -62,7 +67,21 @@ class LinkStatistics:
             pilot_energy_mj=energy.pilots_mj,
             objective=self.objective.name,
             value=measurement.value(self.objective),
+            packets=self._packets(measurement, elapsed_s),
             **figures,
+        )
+
+    def _add_packets(self, measurement: Measurement, on_air_s: float) -> None:
+        self._totals[0].add(measurement.uplink, on_air_s)
+        self._totals[1].add(measurement.downlink, on_air_s)
+
+    def _packets(self, measurement: Measurement, elapsed_s: float) -> PacketReports | None:
+        if not self.objective.targets.curve:
+            return None
+        bandwidth_hz = self._front_end.bench.link.bandwidth_hz
+        return PacketReports(
+            self._totals[0].report(measurement.uplink, bandwidth_hz, elapsed_s),
+            self._totals[1].report(measurement.downlink, bandwidth_hz, elapsed_s),
         )
 
     def _figures(self, measurement: Measurement) -> dict[str, float]:

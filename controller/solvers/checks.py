@@ -53,6 +53,7 @@ def checked_targets(targets: Targets) -> Targets:
         _within("rate_ul", targets.rate_ul, *rate),
         _within("rate_dl", targets.rate_dl, *rate),
         _within("margin_db", targets.margin_db, -100, 100, "-100 to 100 dB"),
+        targets.curve,
     )
 
 

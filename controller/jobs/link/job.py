@@ -18,8 +18,9 @@ from ...run.link_statistics import LinkStatistics
 from ...solvers.solve import slow_warning
 from ..calibrate.calibrator import Calibrator
 from ..outcome import Outcome
+from .delivery import Delivery
 from .link import Link
-from .messages import link_verdict
+from .messages import crest_note, link_verdict
 from .plan import Plan
 from .power_control import settle, trim
 from .refinement import refined
@@ -37,7 +38,7 @@ class LinkJob:
     """It trusts its arguments, which `Testbed` checks, and it alone writes `outcome`.
 
     `choice` is the solver's latest for the present channels. `link` is what was last put on the
-    air since then, which may be another pattern.
+    air since then, which may be another pattern. If it carries packets, `delivery` controls them.
     """
 
     def __init__(self, front_end: FrontEnd, outcome: Outcome, seed: int) -> None:
@@ -46,6 +47,7 @@ class LinkJob:
         self.calibrator = Calibrator(front_end, seed, self._on_calibrated)
         self.choice: Choice | None = None
         self.link: Link | None = None
+        self.delivery: Delivery | None = None
         self._statistics = LinkStatistics(front_end, self.default_plan.objective)
         self._tracker = Tracker()
         self._patterns = Patterns.of(front_end.wiring, np.random.default_rng([seed, 3]))
@@ -126,6 +128,7 @@ class LinkJob:
             if not isinstance(plan.solver, str):
                 measurement = settle(link, measurement)
         self.link, self._applied_s = link, self.front_end.clock.monotonic()
+        self.delivery = Delivery(link) if plan.targets.curve else None
         costs_db = objective.tracked_db(measurement.gains), objective.tracked_db(gains)
         self._tracker.restart(*costs_db, met=measurement.satisfies(objective))
         return measurement
@@ -156,15 +159,19 @@ class LinkJob:
         assert self.choice is not None
         return measured or self.apply(self.choice)
 
-    def report(self, measurement: Measurement) -> LinkChecked:
-        """Close the cycle with its verdict."""
+    def report(self, measurement: Measurement, *, quick: bool = False) -> LinkChecked:
+        """Close the cycle with its verdict. Unless `quick`, packets are counted in earnest."""
         assert self.link is not None
+        if delivery := self.delivery:
+            measurement = (delivery.follow if quick else delivery.confirm)(measurement)
         plan, report = self.link.plan, self._statistics.close_cycle(measurement)
         self.outcome.link, self.outcome.status = report, "ok" if report.met else "unmet"
         if plan.powers_mw and not report.met:
             self.outcome.message = "A target is missed at the powers given."
         else:
             self.outcome.message = link_verdict(measurement, plan.objective)
+            if not report.met:
+                self.outcome.message += crest_note(self.front_end, plan, measurement.gains)
         self.front_end.emit(report)
         return report
 
@@ -188,8 +195,8 @@ class LinkJob:
         self.front_end.silence()
 
     def _track_for(self, cycles: int) -> None:
-        for _ in range(cycles - 1) if cycles else itertools.count():
-            self.report(self.track())
+        for cycle in range(2, cycles + 1) if cycles else itertools.count(2):
+            self.report(self.track(), quick=cycle != cycles)
 
     def _choose_and_apply(self, plan: Plan, budget_s: float) -> Measurement | None:
         """A pattern that was not refined, and then measures worse than predicted, is refined."""
@@ -226,6 +233,8 @@ class LinkJob:
         missed = "infeasible" if choice.infeasible else "unmet"
         outcome.status = "ok" if solution.status == "ok" else missed
         outcome.message = solution.message
+        if solution.status != "ok":
+            outcome.message += crest_note(self.front_end, choice.plan, choice.gains)
         if solution.status == "ok" and choice.problem.targets != choice.plan.targets:
             message = "The caps leave no room for the whole margin; going on with less."
             self.front_end.emit(Notice(message))

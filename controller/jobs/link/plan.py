@@ -3,17 +3,30 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+from ....config.bench import LinkSettings
 from ...model.channels import Calibration
 from ...model.objectives import Objective, objective_named
 from ...model.powers import Powers
-from ...model.problem import Problem, Targets
+from ...model.problem import PowerRange, Problem, Targets
 from ...phy.front_end import FrontEnd
 from ...phy.known_symbols import KnownSymbols
+from ...phy.modem.thresholds import check_goodputs, rate_curve
+from ...phy.packets import BACK_OFF_DB, PacketWaveform
 from ...phy.waveform import WaveformFactory
 from ...solvers.solve import Solver, check_solver
 
 # Each is many times what that solver needs at its usual sizes.
 _SOLVE_BUDGET_S, _AO_SCA_BUDGET_S = 10.0, 300.0
+
+
+def check_targets(link: LinkSettings) -> None:
+    """What `Plan` would refuse, before any device is opened."""
+    if link.packets:
+        targets, caps = (
+            Targets(link.rate_ul, link.rate_dl, curve=rate_curve(link.per)),
+            PowerRange(0, 1),
+        )
+        check_goodputs(objective_named(link.objective)(targets, caps, caps).floors)
 
 
 @dataclass(frozen=True)
@@ -26,13 +39,17 @@ class Plan:
     powers_mw: Powers | None = None
     waveform: WaveformFactory = KnownSymbols
 
+    def __post_init__(self) -> None:
+        check_goodputs(self.objective.floors)
+
     @classmethod
     def of_bench(cls, front_end: FrontEnd) -> Self:
         """The bench file's. This is the one place where a run reads its targets."""
         link, ranges = front_end.bench.link, front_end.ranges
         targets = Targets(link.rate_ul, link.rate_dl, link.margin_db)
         objective = objective_named(link.objective)(targets, ranges["ul"], ranges["bs"])
-        return cls(objective, link.solver, front_end.bench.sounding.refine)
+        plan = cls(objective, link.solver, front_end.bench.sounding.refine)
+        return plan.carrying(front_end, link.per) if link.packets else plan
 
     @property
     def targets(self) -> Targets:
@@ -42,7 +59,18 @@ class Plan:
         """With other targets, or another objective."""
         now = self.objective
         kind = type(now) if objective is None else objective_named(objective)
-        return replace(self, objective=kind(targets or now.targets, now.ul, now.dl))
+        targets = replace(targets or now.targets, curve=now.targets.curve)
+        return replace(self, objective=kind(targets, now.ul, now.dl))
+
+    def carrying(self, front_end: FrontEnd, per: float | None) -> Self:
+        """With packets at this error rate, whose crest costs power; or, for None, known symbols."""
+        targets = replace(self.targets, curve=None if per is None else rate_curve(per))
+        ul, dl = (
+            front_end.range_at(role, BACK_OFF_DB * (per is not None)) for role in ("ul", "bs")
+        )
+        objective = replace(self.objective, targets=targets, ul=ul, dl=dl)
+        waveform = KnownSymbols if per is None else PacketWaveform
+        return replace(self, objective=objective, waveform=waveform)
 
     def solved_by(self, solver: Solver | None, *, refine: bool | None = None) -> Self:
         """Unless `refine` says otherwise, only our own solvers' patterns are refined."""

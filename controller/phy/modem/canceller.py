@@ -35,7 +35,7 @@ _SIGNIFICANT = 3.0
 
 
 def cancel(samples: Complex, period: Complex) -> Complex:
-    """`samples` without the leak of `period`, which the BS is repeating at unit power."""
+    """`samples` without the leak of `period`, which the BS is repeating."""
     samples = samples.astype(np.complex64, copy=False)
     delay = _delay(samples, period) if len(samples) >= _SEARCHES[0] else None
     if delay is None:
@@ -65,6 +65,7 @@ class _Leak:
     """The model `gain * shape`, where `shape` is the regressors' weighted sum."""
 
     def __init__(self, own: Complex, length: int) -> None:
+        own = own / np.float32(np.sqrt(np.vdot(own, own).real / len(own)))
         power = own.real**2 + own.imag**2
         terms = own, own * (power - 2), own * ((power - 6) * power + 6), own.conj()
         count = len(own) - 2 * _REACH

@@ -1,0 +1,141 @@
+"""A link that carries packets: its formats, its verdict on decoded packets, and a user's data."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import bdtrc
+
+from ....config.arrays import to_db
+from ....config.limits import MIN_GOODPUT
+from ...phy.measurement import Measurement
+from ...phy.modem.frame import Direction, Packet
+from ...phy.modem.thresholds import needed_sinr
+from ...phy.packets import DIRECTIONS, MOST_FRAMES, PacketWaveform
+from .link import Link
+
+# A final measurement has about 1/PER packets each way, within these.
+_LEAST_COUNT, _MOST_COUNT = 128, 1024
+_COUNTS = 5
+# Packets that fail at an SINR which should carry them raise the margin by a step that doubles.
+_FIRST_STEP_DB, _MOST_STEPS = 0.25, 4
+# While tracking, losses raise it only if chance would explain them this seldom.
+_CHANCE = 1e-3
+# A format stays while it keeps this share of the margin, and has no more than this beyond it.
+_KEPT_MARGIN, _SPARE_DB = 0.6, 0.25
+
+
+class Delivery:
+    """Controls one link whose waveform is a `PacketWaveform`."""
+
+    def __init__(self, link: Link) -> None:
+        assert isinstance(link.waveform, PacketWaveform)
+        self.link, self._waveform = link, link.waveform
+        self._steps = 0
+        # For each direction, the packets sent and lost at an SINR that should have carried them.
+        self._counts = np.zeros((2, 2), int)
+
+    def payload_bytes(self, direction: Direction) -> int:
+        """The size that `exchange` takes. With a rate objective, each cycle may change it."""
+        return self._waveform.form(direction).payload_bytes
+
+    def exchange(self, uplink: Sequence[Packet], downlink: Sequence[Packet]) -> Measurement:
+        """Send each packet once, up to `MOST_FRAMES` each way, and measure the link on them.
+
+        Each reception's `packets` are those decoded. A direction that is given none sends test
+        packets, numbered from `FIRST_TEST_SEQUENCE`. Later measurements repeat the same packets.
+        """
+        assert max(len(uplink), len(downlink)) <= MOST_FRAMES
+        given = dict(zip(DIRECTIONS, (uplink, downlink), strict=True))
+        for direction, packets in given.items():
+            self._waveform.load(direction, packets)
+        self.link.send(self.link.powers_mw)
+        return self._measure({way: len(packets) for way, packets in given.items() if packets})
+
+    def follow(self, measurement: Measurement) -> Measurement:
+        """End a cycle of tracking, with no more than a few packets."""
+        self._note_losses(measurement)
+        sent, lost = self._counts.T
+        if np.any(bdtrc(lost - 1, sent, self._waveform.per) < _CHANCE):
+            self._raise_margin()
+        return self.link.measure() if self._adapt(measurement) else measurement
+
+    def confirm(self, measurement: Measurement) -> Measurement:
+        """Count many packets, and again at higher powers or lower rates if too many were lost."""
+        link, per = self.link, self._waveform.per
+        count = min(max(math.ceil(1 / per), _LEAST_COUNT), _MOST_COUNT)
+        for _ in range(2):  # The first format's SINR is only a guide to another's.
+            measurement = link.measure() if self._adapt(measurement) else measurement
+        for left in reversed(range(_COUNTS)):
+            measurement = self._measure(dict.fromkeys(DIRECTIONS, count))
+            self._counts[:] = 0
+            self._note_losses(measurement)
+            sent, lost = self._counts.T
+            unexplained = bool(np.any(lost > per * sent))
+            if not left or (not unexplained and all(self._carried(measurement).values())):
+                break
+            if unexplained:
+                self._raise_margin()
+            if not (self._set_powers(measurement) | self._adapt(measurement, anyway=True)):
+                break
+        return measurement
+
+    def _measure(self, frames: dict[Direction, int]) -> Measurement:
+        self._waveform.frames = frames
+        try:
+            return self.link.measure()
+        finally:
+            self._waveform.frames = {}
+
+    def _margins_db(self, measurement: Measurement) -> dict[Direction, float]:
+        """By how much each direction's SINR exceeds what its format needs."""
+        return {
+            direction: to_db(heard.sinr / needed_sinr(heard.form, self._waveform.per))
+            for direction, heard in measurement.packets.items()
+        }
+
+    def _carried(self, measurement: Measurement) -> dict[Direction, bool]:
+        return {way: spare_db >= 0 for way, spare_db in self._margins_db(measurement).items()}
+
+    def _note_losses(self, measurement: Measurement) -> None:
+        """Bursts are far stronger than any margin, so their losses do not count."""
+        for direction, carried in self._carried(measurement).items():
+            if carried:
+                heard = measurement.packets[direction]
+                clean = heard.sent - heard.hit
+                self._counts[DIRECTIONS.index(direction)] += clean, clean - heard.received
+
+    def _raise_margin(self) -> None:
+        plan = self.link.plan
+        if self._steps < _MOST_STEPS:
+            margin_db = plan.targets.margin_db + _FIRST_STEP_DB * 2**self._steps
+            self.link.plan = replace(plan, objective=plan.objective.with_margin(margin_db))
+        self._steps += 1
+        self._counts[:] = 0
+
+    def _set_powers(self, measurement: Measurement) -> bool:
+        """Returns whether they changed."""
+        link, before = self.link, self.link.powers_mw
+        link.send(link.plan.powers_mw or link.plan.objective.powers_or_nearest(measurement.gains))
+        return not np.allclose(link.powers_mw, before, rtol=1e-6, atol=0)
+
+    def _adapt(self, measurement: Measurement, *, anyway: bool = False) -> bool:
+        """For a rate objective, the highest goodputs that the SINRs carry with the margin.
+
+        Returns whether a format changed.
+        """
+        objective, targets = self.link.plan.objective, self.link.plan.targets
+        if not objective.at_caps:
+            return False
+        floors = {"uplink": objective.floors.rate_ul, "downlink": objective.floors.rate_dl}
+        changed = False
+        for direction, spare_db in self._margins_db(measurement).items():
+            suits = _KEPT_MARGIN * targets.margin_db <= spare_db <= targets.margin_db + _SPARE_DB
+            if anyway or not suits:
+                heard = measurement.packets[direction]
+                goodput = float(targets.rate_at(np.array(heard.sinr)))
+                self._waveform.carry(direction, max(goodput, floors[direction], MIN_GOODPUT))
+                changed |= self._waveform.form(direction) != heard.form
+        self.link.send(self.link.powers_mw)
+        return changed
