@@ -11,16 +11,19 @@ from ..controller.jobs.calibrate.calibrator import Calibrator
 from ..controller.jobs.link.plan import Plan
 from ..controller.model.quality import Quality
 from ..controller.phy.front_end import FrontEnd
+from ..controller.phy.waveform import SENDER_TO
 from ..controller.run.events import Calibrated, Event, EventStream, Fault, Sounded
 from ..controller.run.guard import Guard
 from ..controller.run.lifecycle import opened
 from ..drivers.claims import Claims
 from .findings import Finding
 from .setup import Setup
+from .stream_checks import judge_captures, judge_changes, judge_gains
 
 # With a board that does not switch, the survey finds this much less than once in a thousand tries.
 _LEAST_CONTRAST_DB = 6.0
 _SUSPECT_PPM = 52.0
+_LINKS = {"uplink": "bs", "downlink": "dl"}
 _KEPT = (Fault, Sounded, Calibrated)
 
 
@@ -33,15 +36,27 @@ def check_air(setup: Setup, seed: int) -> list[Finding]:
         with Claims() as claims, Guard(claims.asked_to_stop) as guard:
             devices = setup.devices(seed, claims)
             with opened(setup.bench, setup.table, devices, events, guard) as front_end:
-                heard = survey(front_end, Plan.of_bench(front_end).objective.floors, seed)
-                findings += _judge_link("uplink", heard["bs"])
-                findings += _judge_link("downlink", heard["dl"])
+                for link, receiver in _LINKS.items():
+                    findings += judge_captures(link, front_end, receiver)
+                if not any(finding.exit_code for finding in findings):
+                    findings += _check_links(front_end, seed)
                 if not any(finding.exit_code for finding in findings):
                     findings += _check_sounding(front_end, seed, seen)
     except StarfdError as error:
         findings.append(Finding("on the air", "failed", str(error), error.exit_code))
     faults = [event for event in seen if isinstance(event, Fault)]
     return [Finding(fault.device, "warning", f"{fault.cause}.") for fault in faults] + findings
+
+
+def _check_links(front_end: FrontEnd, seed: int) -> Iterator[Finding]:
+    heard = survey(front_end, Plan.of_bench(front_end).objective.floors, seed)
+    for link, receiver in _LINKS.items():
+        sender = front_end.radios[SENDER_TO[receiver]]
+        yield from _judge_link(link, heard[receiver])
+        if changes := heard[receiver].changes:
+            yield judge_changes(link, sender, changes)
+        yield from judge_gains(link, sender, "transmit")
+        yield from judge_gains(link, front_end.radios[receiver], "receive")
 
 
 def _check_sounding(front_end: FrontEnd, seed: int, seen: list[Event]) -> Iterator[Finding]:
@@ -70,7 +85,7 @@ def _judge_sequences(fit: Quality) -> Finding:
 def _judge_table(table: StateTable, fit: Quality, evidence: Evidence) -> Finding:
     name, errors = table.name, fit.held_out_error_db
     figures = (
-        f"its error on unseen patterns is {errors['uplink']:.0f} dB up and "
+        f"its NMSE on held-out patterns is {errors['uplink']:.0f} dB up and "
         f"{errors['downlink']:.0f} dB down"
     )
     # Drift and noise can look like a wrong table too, but no other table then does better.
@@ -81,8 +96,8 @@ def _judge_table(table: StateTable, fit: Quality, evidence: Evidence) -> Finding
         )
         return Finding("state table", "failed", message, InputError.exit_code)
     if fit.poor or is_suspect(fit):
-        remedy = "Keep the room still, raise the caps, check surface.settle_s, and try again."
-        return Finding("state table", "warning", f"{name} is in doubt: {figures}. {remedy}")
+        remedy = "Keep the bench still, raise the caps, check surface.settle_s, and try again."
+        return Finding("state table", "warning", f"{name} fits poorly: {figures}. {remedy}")
     used = "The table learnt from the air" if fit.learned else name
     return Finding("state table", "ok", f"{used} fits the board: {figures}.")
 
@@ -112,7 +127,7 @@ def _judge_link(link: str, heard: Heard) -> Iterator[Finding]:
         yield Finding(f"{link} surface", "ok", contrast)
     else:
         remedy = (
-            "That is no clear effect. Check the cells' bias supply, surface.states and "
-            "surface.settle_s, aim the antennas at the cells, or raise the caps."
+            "That is no clear effect. Check the elements' bias supply, surface.states and "
+            "surface.settle_s, aim the antennas at the surface, or raise the caps."
         )
         yield Finding(f"{link} surface", "failed", f"{contrast} {remedy}", DeviceError.exit_code)

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...config.arrays import to_db
+from ..devices import GainCorrecting
 from ..model.channels import DOWNLINK, UPLINK
 from ..model.patterns import Patterns
 from ..model.problem import Targets
 from ..phy.front_end import RECEIVERS, FrontEnd
 from ..phy.waveforms import PERIOD
 from ..probes.pilot_setup import set_up_pilots
+from .stream_check import Changes, check_changes
 
 _PATTERNS = 32
 
@@ -20,7 +22,8 @@ class Heard:
     """One receiver's findings.
 
     `contrast_db` is how much more the wanted link changes from one reading to the next when the
-    surface switches than when it is held still. A room that drifts changes both alike.
+    surface switches than when it is held still. Channel drift changes both alike.
+    `changes` is None unless the transmitter is a SoapySDR radio.
     """
 
     offset_ppm: float
@@ -29,10 +32,11 @@ class Heard:
     pilot_dbm: float
     held_back_db: float
     contrast_db: float
+    changes: Changes | None
 
 
 def survey(front_end: FrontEnd, required: Targets, seed: int) -> dict[str, Heard]:
-    """Level the bench and switch the surface a few times. Leaves the transmitters off."""
+    """Set up the pilots and switch the surface a few times. Leaves the transmitters off."""
     patterns = Patterns.of(front_end.wiring, np.random.default_rng([seed, 1]))
     setup = set_up_pilots(front_end, patterns, required)
     # Long captures add little to a reading's time, and a new bench's caps are low.
@@ -44,14 +48,16 @@ def survey(front_end: FrontEnd, required: Targets, seed: int) -> dict[str, Heard
     found = {}
     for role, link, sender in zip(RECEIVERS, (UPLINK, DOWNLINK), ("ul", "bs"), strict=True):
         offset, pilot_mw = front_end.offsets[role], setup.pilots.powers_mw[sender]
+        streams = isinstance(front_end.radios[sender], GainCorrecting)
         found[role] = Heard(
             offset_ppm=1e6
             * (offset.tuned_hz + offset.residual_hz)
             / front_end.bench.link.frequency_hz,
             noise_dbm=to_db(setup.noise_mw[role]),
-            gain_db=front_end.gains_db[role],
+            gain_db=setup.pilots.gains_db[role],
             pilot_dbm=to_db(pilot_mw),
             held_back_db=setup.held_back_db,
             contrast_db=to_db(switched[link] / (still[link] + 1e-60)),
+            changes=check_changes(setup.pilots, role, patterns.random(4)) if streams else None,
         )
     return found

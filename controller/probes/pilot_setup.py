@@ -16,6 +16,7 @@ from ..phy.front_end import RECEIVERS, FrontEnd
 from ..phy.gain_control import find_sensitive_gain, fit_gain, measure_noise
 from ..phy.waveform import SENDER_TO
 from ..run.events import Notice, Progress
+from .gain_steps import correct_gain_steps
 from .pilots import Pilots
 
 # Random patterns peak well above the few that are seen here.
@@ -57,10 +58,7 @@ def _find_levels(
     front_end: FrontEnd, patterns: Patterns, required: Targets
 ) -> tuple[Pilots, dict[str, float], float]:
     front_end.emit(Progress("level", 0, 3))
-    front_end.silence()
-    for role in RECEIVERS:
-        find_sensitive_gain(front_end, role)
-    noise_mw = {role: measure_noise(front_end, role) for role in RECEIVERS}
+    noise_mw = _find_noise(front_end)
     front_end.emit(Progress("level", 1, 3))
     pilots, held_back_db = _raise_pilots(front_end, patterns.random(4))
     front_end.emit(Progress("level", 2, 3))
@@ -72,7 +70,17 @@ def _find_levels(
         )
     ]
     _refuse_unless_heard(pilots, unheard, required)
+    if correct_gain_steps(pilots, patterns, [role for role in RECEIVERS if role not in unheard]):
+        noise_mw = _find_noise(front_end)
+        pilots, held_back_db = _raise_pilots(front_end, patterns.random(4))
     return pilots, noise_mw, held_back_db
+
+
+def _find_noise(front_end: FrontEnd) -> dict[str, float]:
+    front_end.silence()
+    for role in RECEIVERS:
+        find_sensitive_gain(front_end, role)
+    return {role: measure_noise(front_end, role) for role in RECEIVERS}
 
 
 def typical_snr(readings: Readings) -> tuple[float, float]:

@@ -35,7 +35,7 @@ class Finding:
 class Checkup:
     """`apply_s` and `held_s` are the median times to latch a pattern and to confirm that it stays.
 
-    They are None if the board did not get that far. `advice` says how to mend a slow adapter.
+    They are None if the board did not get that far. `advice` says how to fix a slow adapter.
     """
 
     info: SurfaceInfo

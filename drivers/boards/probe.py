@@ -48,7 +48,7 @@ class Probe:
         wire_s = self.line.wire_s(2 * self.board.max_frame + LEAST_FRAME)
         deadline = clock.monotonic() + _WAIT_S + wire_s
         while not (frames := self._decoder.feed(self.line.receive())):
-            demand(clock.monotonic() < deadline, f"no sound reply to {what}")
+            demand(clock.monotonic() < deadline, f"no valid reply to {what}")
         for frame in frames:
             demand(
                 (frame.kind, frame.seq) == (kind | REPLY, self.seq),

@@ -41,6 +41,6 @@ def find_driver(name: str) -> Driver:
     except Exception as error:  # Another package's import can fail in any way.
         raise InputError(
             f"the board driver {name!r} ({points[name].value}) does not load: {error}. "
-            "Mend or reinstall its package."
+            "Fix or reinstall its package."
         ) from error
     return driver

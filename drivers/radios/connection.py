@@ -87,14 +87,14 @@ class Connection:
             except OSError as error:
                 self._drop(broken=True)
                 cause, remedy = _diagnose(error)
-                hopeless = not self.attached or error.errno in (errno.EINVAL, errno.ENOTSUP)
+                fatal = not self.attached or error.errno in (errno.EINVAL, errno.ENOTSUP)
             else:
                 if causes:
                     recovered(causes[0])
                 return result
             if not causes:
                 give_up = self._clock.monotonic() + PATIENCE_S
-            if hopeless or (len(causes) >= _LEAST_RETRIES and self._clock.monotonic() >= give_up):
+            if fatal or (len(causes) >= _LEAST_RETRIES and self._clock.monotonic() >= give_up):
                 story = ", and then ".join(dict.fromkeys([*causes[:1], cause]))
                 raise DeviceError(self.name, story, remedy)
             self._clock.sleep(_PAUSE_S * len(causes))

@@ -11,7 +11,7 @@ from ...controller.devices import Capture
 from ...controller.model.problem import PowerRange
 from .link import RX_FULL_SCALE, TX_FULL_SCALE, TX_GAIN_MIN_DB, TX_GAIN_STEP_DB
 
-# Room for a waveform's 3 dB crest. The DAC is always driven this high and the power set by
+# Headroom for a waveform's 3 dB crest. The DAC is always driven this high and the power set by
 # attenuation, because oscillator leakage does not fall with the digital amplitude.
 BACK_OFF_DB = 3.25
 

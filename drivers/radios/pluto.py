@@ -244,7 +244,7 @@ class Pluto:
         return None
 
     def _refuse(self, overruled: str | None) -> None:
-        """Whoever changed the level, `off` perhaps, must not find it quietly changed back."""
+        """Whoever changed the level, `off` perhaps, must not find it silently changed back."""
         if overruled:
             raise DeviceError(self.name, f"{overruled} from outside this run", _ONE_PROGRAM)
 
@@ -263,7 +263,7 @@ class Pluto:
         """A Pluto keeps whatever the last program left, so everything is read and put right."""
         if not self._set_up and self._found_on_db is None:
             self._found_on_db = transmitting_at(link)
-        # First, since the transmitter is 6 dB louder while its filter is being loaded.
+        # First, since the transmitter is 6 dB stronger while its filter is being loaded.
         take_over(self.name, link)
         for oscillator in ("rx_lo", "tx_lo"):
             check_tuning(self.name, self._frequency_hz, *link.tuning_range_hz(oscillator))

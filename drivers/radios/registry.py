@@ -106,4 +106,4 @@ def make_plugin(setup: RadioSetup) -> Radio:
 
 
 def _broken(scheme: str, fault: str) -> InputError:
-    return InputError(f'The radio driver "{scheme}" {fault}. Mend or reinstall its package.')
+    return InputError(f'The radio driver "{scheme}" {fault}. Fix or reinstall its package.')

@@ -23,7 +23,7 @@ class Firmware(Protocol):
     """What it prints once it has started."""
 
     start_s: float
-    """How long it is deaf after a reset."""
+    """How long it is unresponsive after a reset."""
 
     def reset(self) -> None: ...
 

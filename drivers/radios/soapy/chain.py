@@ -27,7 +27,7 @@ _QUANTITIES = {
     "SampleRate": _Quantity("sample rate", "MS/s", 1e6, 1.0, "link.sample_rate_hz"),
     "Frequency": _Quantity("frequency", "MHz", 1e6, 100.0, "link.frequency_hz"),
 }
-# The loop follows what a retune leaves over, up to two bins of its shortest capture.
+# The loop tracks a retune's residual offset, up to two bins of its shortest capture.
 _RETUNE_SHARE = 1 / 2048
 # The waveforms reach 0.32 of the sample rate from the carrier.
 _LEAST_BANDWIDTH = 0.7
@@ -135,8 +135,9 @@ class Chain:
         """SoapyHackRF reports a stage's gain as it was requested, even between two of its steps."""
         for name, (low, _, step) in self._coarse_stages.items():
             found = self.optional(low, "getGainElement", name)
-            if (excess_db := (found - low + _SAME_DB) % step - _SAME_DB) > _SAME_DB:
-                self.optional(None, "setGainElement", name, found - excess_db)
+            stepped = low + step * math.floor((found - low + _SAME_DB) / step)
+            if found - stepped > _SAME_DB:
+                self.optional(None, "setGainElement", name, stepped)
 
     def _stop_agc(self) -> None:
         if self._has_agc:

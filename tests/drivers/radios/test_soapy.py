@@ -1,24 +1,20 @@
 """The SoapySDR driver against radios that differ in all that the API lets them."""
 
-import contextlib
 import ctypes
 import sys
 import threading
 
-import numpy as np
 import pytest
 
 from starfd.config.arrays import from_db, to_db
 from starfd.config.errors import DeviceError, InputError
 from starfd.controller.phy.waveforms import PERIOD, tone, wideband
-from starfd.drivers.hardware import make_radio
 from starfd.drivers.radios.soapy import device, sender
-from support.soapy.bench import with_soapy
 from support.soapy.radio import RX, TX, Traits
+from support.soapy.single import heard, leak, opened
 
 pytestmark = pytest.mark.usefixtures("folder")
 
-TRUE = {"sim.scale_error_db": 0, "sim.oscillator_ppm": 0, "sim.linewidth_hz": 0}
 CAP_DBM = 3.75
 MODELS = {
     "plain": Traits(),
@@ -39,28 +35,6 @@ MODELS = {
     ),
     "listed filters": Traits(bandwidths=((1e6, 1e6, 0), (1.75e6, 1.75e6, 0), (5e6, 5e6, 0))),
 }
-
-
-@contextlib.contextmanager
-def opened(traits, role="bs", overrides=None, keys="", faults=None):
-    with with_soapy({role: traits}, TRUE | (overrides or {}), keys=keys) as bench:
-        role = role.partition("+")[0]
-        with contextlib.closing(make_radio(bench.bench, bench.uri(role), None)) as radio:
-            radio.open(lambda name, cause: faults.append(cause))
-            yield radio, bench.radio(role), bench
-        assert bench.radio(role).silent or not bench.radio(role).reachable
-
-
-def heard(radio, frequency, count=PERIOD):
-    """A tone's power in the BS's own leak, which only an unbroken capture of it gives."""
-    samples = radio.capture(count).samples
-    return abs(np.mean(samples * np.exp(-2j * np.pi * frequency * np.arange(count)))) ** 2
-
-
-def leak(bench):
-    scene = bench.sim.air.scene()
-    coefficients = bench.sim.air.cells.coefficients(scene.showing.states[0])
-    return abs(scene.channels.amplitudes(*coefficients)[3]) ** 2
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -153,6 +127,7 @@ def test_a_channel_and_antennas_can_be_chosen():
         ("dl", Traits(stuck_gain=(None, 30)), "", "receive gain to 30 dB, not 0 dB"),
         ("dl", Traits(formats=("CU4",)), "", "streams only CU4"),
         ("dl", Traits(in_use=True), "", "could not be opened.*busy.*other program"),
+        ("dl", Traits(), ",rx_stream.bufferLength=x", "could not be set up.*stream arguments"),
         ("dl", Traits(), ",among=A1+B2", "fits 2 radios: A1, B2. Add serial="),
     ],
     ids=lambda value: value[:24] if isinstance(value, str) else "",

@@ -56,7 +56,8 @@ def test_every_signature_structure_and_constant_is_that_of_the_headers():
     for name, kinds in library.SIGNATURES.items():
         shapes = ", ".join(str(shape(kind)) for kind in kinds)
         claims.append(f"is_same_v<decltype(shapes({name})), Shapes<{shapes}>>")
-    for theirs, ours in (("SoapySDRRange", library.CRange), ("SoapySDRKwargs", library.CKwargs)):
+    for ours in (library.CRange, library.CKwargs, library.CArgInfo):
+        theirs = f"SoapySDR{ours.__name__[1:]}"
         for field, kind in ours._fields_:
             claims.append(f"offsetof({theirs}, {field}) == {getattr(ours, field).offset}")
             claims.append(f"shape<decltype({theirs}::{field})>() == {shape(kind)}")
@@ -80,6 +81,15 @@ def test_our_keys_are_kept_from_the_module():
     assert (address.tx, address.rx) == (Port(1, None), Port(0, "TX/RX"))
 
 
+def test_stream_arguments_and_latencies_go_to_their_own_direction():
+    address = parse_address("soapy:driver=a,TX_stream.remote:Window=9,rx_latency_s=.5,buffers=3")
+    assert address.arguments == "driver=a,buffers=3"
+    assert (address.tx, address.rx) == (
+        Port(0, None, {"remote:Window": "9"}),
+        Port(0, None, {}, 0.5),
+    )
+
+
 @pytest.mark.parametrize(
     ("rest", "words"),
     [
@@ -90,6 +100,9 @@ def test_our_keys_are_kept_from_the_module():
         ("driver=uhd,driver=lime", "driver twice"),
         ("driver=uhd,=1", "no key"),
         ("driver=uhd,rx_channel=-1", "not a number"),
+        ("driver=uhd,tx_stream.=1", "no key"),
+        ("driver=uhd,tx_latency_s=nan", "not a number"),
+        ("driver=uhd,rx_latency_s=1ms", "not a number"),
         ("x=\0,driver=uhd", "cannot be printed"),
     ],
 )
@@ -111,6 +124,17 @@ def test_the_library_reads_our_driver_in_whatever_is_accepted(pieces):
     kwargs = c.SoapySDRKwargs_fromString(address.arguments.encode())
     assert address.driver
     assert c.SoapySDRKwargs_get(ctypes.byref(kwargs), b"driver").decode() == address.driver
+
+
+@pytest.mark.parametrize("depth", [2**22, 2**25])
+def test_a_queue_of_any_depth_is_measured_but_a_module_with_no_clock_is_not_waited_for(depth):
+    backlog, block = Backlog(1e6), 2**15
+    for written in range(block, 2 * depth, block):
+        backlog.add(block, max(written - depth, 0) / 1e6)
+    assert backlog.depth == pytest.approx(depth, rel=0.01)
+    for _ in range(2**12):
+        backlog.add(block, depth / 1e6)
+    assert backlog.depth == 2**22
 
 
 @given(st.integers(4, 400), st.floats(-1e-4, 1e-4), st.floats(0.05, 0.5))

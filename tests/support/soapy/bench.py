@@ -66,7 +66,7 @@ class MixedBench(Served):
         return self.soapy.get(role) or super().radio(role)
 
     def truth(self, testbed):
-        return Trial(testbed, self.sim, [], bench_table(self.bench))
+        return Trial(testbed, self.sim, [], bench_table(self.bench), None)
 
     def reachable(self):
         return [role for role in ROLES if role not in self.soapy or self.soapy[role].reachable]

@@ -36,9 +36,14 @@ class Traits:
     full_duplex: bool = True
     gains: tuple = ((0, 70, 0.5), (0, 76, 1))
     stuck_gain: tuple = (None, None)
+    # Functions of the requested gain, to the one that it reports, and of that, to the true one.
+    reported_gain: tuple = (None, None)
+    true_gain: tuple = (None, None)
     frequencies: tuple = ((70e6, 6e9, 0),)
     tuning_step_hz: float = 2.0
     one_oscillator: bool = False
+    # As in LimeSuite: while both are tuned alike, the receiver uses the transmit PLL.
+    shares_pll: bool = False
     rates: tuple = ((2e5, 56e6, 0),)
     rate_divides_hz: tuple = (None, None)
     bandwidths: tuple = ((2e5, 56e6, 0),)
@@ -50,7 +55,16 @@ class Traits:
     native_full_scale: int = 2**15
     mtu: int = 2040
     queue_s: float = 0.016
+    # The stream argument bufferLength replaces `queue_s`, whether or not it is on offer.
+    offers_buffer_length: bool = False
+    # Delays that the queues do not show: seconds on transmit, and transfers on receive.
+    lag_s: float = 0.0
+    in_flight: int = 1
     stale: int = 4
+    # A stop within a receive buffer of this size breaks the stream until it is closed.
+    remainder_buffer: int = 0
+    # The air repeats each block of this many samples.
+    period: int = PERIOD
     has_status: bool = True
     stamps_time: bool = True
     reports_overflows: bool = True
@@ -87,6 +101,8 @@ class VirtualSoapy:
         self.settings = [
             found | {"gain": gains[1], "antenna": traits.first_antenna} for gains in traits.gains
         ]
+        self.stream_arguments = [{}, {}]
+        self._requested_hz, self._rx_pll_hz = [None, None], found["frequency"]
         self._playing, self._until_s = None, math.inf
         self._underflowed = False
         self._overflows_due = sorted(traits.overflow_after)
@@ -101,9 +117,8 @@ class VirtualSoapy:
     @property
     def silent(self):
         """No samples, and the least gain."""
-        least = (
-            not self.traits.channels[TX] or self.settings[TX]["gain"] == self.traits.gains[TX][0]
-        )
+        least_db = self._reported_db(TX, self.traits.gains[TX][0])
+        least = not self.traits.channels[TX] or self.settings[TX]["gain"] == least_db
         return least and not self._sending()
 
     def emission(self):
@@ -143,11 +158,17 @@ class VirtualSoapy:
         way, traits = int(way), self.traits
         self._check(name, way, channel)
         if name == "gain":
-            value = traits.stuck_gain[way] or _nearest(float(value), [traits.gains[way]])
+            value = traits.stuck_gain[way] or self._reported_db(way, float(value))
         elif name == "frequency":
             value = round(float(value) / traits.tuning_step_hz) * traits.tuning_step_hz
             if traits.one_oscillator:
                 self.settings[1 - way][name] = value
+            if traits.shares_pll:
+                self._requested_hz[way] = value
+                shared = self._requested_hz[TX] == self._requested_hz[RX]
+                if way == RX and not shared:
+                    self._rx_pll_hz = value
+                self.settings[RX][name] = value if shared else self._rx_pll_hz
         elif name == "rate":
             value = _nearest(float(value), traits.rates)
             if master_hz := traits.rate_divides_hz[way]:
@@ -159,6 +180,10 @@ class VirtualSoapy:
         self.settings[way][name] = value
         self._note_power()
 
+    def on_arguments(self, way, markup=b""):
+        pairs = (pair.strip().split("=") for pair in markup.decode().split(",") if pair)
+        self.stream_arguments[int(way)] = dict(pairs)
+
     def on_setup(self, way, format):
         traits = self.traits
         if format not in traits.formats:
@@ -166,12 +191,15 @@ class VirtualSoapy:
         full_scale = traits.native_full_scale if format == traits.native else None
         told = {
             "full_scale": full_scale or _FULL_SCALES.get(format, 1),
-            "period": PERIOD,
             "rate": self.settings[int(way)]["rate"],
         }
         told |= {
             key: value for key, value in vars(traits).items() if isinstance(value, int | float)
         }
+        if length := self.stream_arguments[int(way)].get("bufferLength"):
+            if not length.isdigit():
+                raise Refusal("stoul")
+            told["queue_s"] = int(length) / told["rate"]
         return ",".join(f"{key}={float(value)}" for key, value in told.items())
 
     def on_air(self, body):
@@ -219,7 +247,7 @@ class VirtualSoapy:
         )
         air.clock.sleep(count / rate_hz)
         self._streamed += count
-        gain_db = settings["gain"] + 100 * self._past(traits.overload_after)
+        gain_db = self._true_db(RX) + 100 * self._past(traits.overload_after)
         full_scale = from_db((RX_SCALE_DBM + self._scale_error_db[RX] - gain_db) / 2)
         if settings["agc"]:
             full_scale = 4 * float(signal.std())
@@ -249,8 +277,15 @@ class VirtualSoapy:
         carrier_hz = settings["frequency"] * (1 + self._carrier_error)
         return carrier_hz, settings["rate"] * (1 + self._clock_error)
 
+    def _reported_db(self, way, requested_db):
+        law = self.traits.reported_gain[way]
+        return law(requested_db) if law else _nearest(requested_db, [self.traits.gains[way]])
+
+    def _true_db(self, way):
+        return (self.traits.true_gain[way] or float)(self.settings[way]["gain"])
+
     def _scale_mw(self):
-        return from_db(TX_SCALE_DBM + self._scale_error_db[TX] + self.settings[TX]["gain"])
+        return from_db(TX_SCALE_DBM + self._scale_error_db[TX] + self._true_db(TX))
 
     def _sending(self):
         return self._playing is not None and self._air.clock.monotonic() < self._until_s

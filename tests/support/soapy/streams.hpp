@@ -9,6 +9,7 @@
 #include <cmath>
 #include <complex>
 #include <cstring>
+#include <deque>
 #include <random>
 #include <vector>
 
@@ -64,21 +65,28 @@ protected:
     Pace pace;
 };
 
-// It starts with the last capture's samples in its queue, and one more transfer of them on the way.
+// It starts with the last capture's samples in its queue, and more transfers of them on the way.
+// Those belong to the device, and outlive the stream.
 class Receiving : public Stream {
 public:
-    using Stream::Stream;
+    Receiving(int port, const std::string &format, std::vector<Sample> &samples)
+        : Stream(port, SOAPY_SDR_RX, format), samples(samples) {}
 
     void activate(double newRate) override {
         line.ask("listen");
         pace.start(rate = newRate);
-        const size_t kept = std::min(samples.size(), (size_t(trait("stale")) + 1) * mtu);
+        const size_t kept = std::min(samples.size(), size_t(trait("stale")) * mtu + inFlight);
         samples.erase(samples.begin(), samples.end() - long(kept));
         next = 0;
-        queued = kept - std::min(kept, mtu);
+        queued = kept - std::min(kept, inFlight);
         active = true;
     }
-    void deactivate() override { active = false; }
+    // As in SoapyHackRF: a buffer that is still held is released after the count was reset, and from
+    // then on the stream hands out buffers that the radio has not filled.
+    void deactivate() override {
+        active = false;
+        if (const auto size = size_t(trait("remainder_buffer"))) miscounted |= delivered % size != 0;
+    }
 
     int read(void *buffer, size_t count, int &flags, long long &timeNs, long timeoutUs) {
         flags = 0;
@@ -107,7 +115,7 @@ public:
         const auto *parts = reinterpret_cast<const float *>(&samples[next]);
         withType([&](auto type) {
             using T = decltype(type);
-            for (size_t i = 0; i < 2 * count; i++) static_cast<T *>(buffer)[i] = T(parts[i] * fullScale);
+            for (size_t i = 0; i < 2 * count; i++) static_cast<T *>(buffer)[i] = T(!miscounted * parts[i] * fullScale);
         });
         if (trait("stamps_time")) {
             flags = SOAPY_SDR_HAS_TIME;
@@ -115,6 +123,7 @@ public:
         }
         next += count;
         ticks += count;
+        delivered += count;
         return int(count);
     }
 
@@ -124,8 +133,10 @@ private:
         return SOAPY_SDR_TIMEOUT;
     }
 
-    std::vector<Sample> samples;
-    size_t next = 0, queued = 0, ticks = 0;
+    std::vector<Sample> &samples;
+    const size_t inFlight = size_t(trait("in_flight")) * mtu;
+    size_t next = 0, queued = 0, ticks = 0, delivered = 0;
+    bool miscounted = false;
     double rate = 1;
 };
 
@@ -139,14 +150,15 @@ public:
     void activate(double rate) override {
         pace.start(rate);
         depth = size_t(trait("queue_s") * rate);
+        lag = size_t(trait("lag_s") * rate);
         active = true;
     }
 
     // As on a USRP, what is queued still goes out.
     void deactivate() override {
         active = false;
-        const bool loud = std::any_of(queue.begin(), queue.end(), [](Sample s) { return s != 0.0f; });
-        line.ask(loud ? "linger" : "stop");
+        const bool signal = std::any_of(queue.begin(), queue.end(), [](Sample s) { return s != 0.0f; });
+        line.ask(signal ? "linger" : "stop");
         queue.clear();
         aired.clear();
         gone = 0;
@@ -157,24 +169,26 @@ public:
         count = shortened(count);
         const size_t sent = pace.elapsed();
         gone = std::min(gone + sent, queue.size());
-        for (; gone >= period; gone -= period) {
-            const std::string now(reinterpret_cast<const char *>(queue.data()), period * sizeof(Sample));
+        for (; gone >= period + lag; gone -= period) {
+            const std::vector<Sample> block(queue.begin(), queue.begin() + period);
+            const std::string now(reinterpret_cast<const char *>(block.data()), period * sizeof(Sample));
             if (now != aired) line.ask("air", aired = now);
             queue.erase(queue.begin(), queue.begin() + period);
         }
-        if ((unasked += sent) > depth) {
+        if ((unasked += sent) > std::min(depth, 8 * period)) {
             stalled = line.ask("stalled") == "1";
             unasked = 0;
         }
         const size_t waiting = queue.size() - gone;
         if (stalled) pace.wait(size_t(1e9), timeoutUs);
         if (stalled || (waiting > depth && !pace.wait(waiting - depth, timeoutUs))) return SOAPY_SDR_TIMEOUT;
-        queue.resize(queue.size() + count);
-        auto *parts = reinterpret_cast<float *>(&queue[queue.size() - count]);
+        std::vector<Sample> block(count);
+        auto *parts = reinterpret_cast<float *>(block.data());
         withType([&](auto type) {
             const auto *given = static_cast<const decltype(type) *>(buffer);
             for (size_t i = 0; i < 2 * count; i++) parts[i] = float(given[i]) / fullScale;
         });
+        queue.insert(queue.end(), block.begin(), block.end());
         return int(count);
     }
 
@@ -185,8 +199,8 @@ public:
 
 private:
     const size_t period = size_t(trait("period"));
-    std::vector<Sample> queue;
+    std::deque<Sample> queue;
     std::string aired;
-    size_t depth = 0, gone = 0, unasked = 0;
+    size_t depth = 0, lag = 0, gone = 0, unasked = 0;
     bool stalled = false;
 };

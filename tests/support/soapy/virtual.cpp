@@ -75,11 +75,18 @@ public:
         fullScale = number("native_full_scale", way, c);
         return get("native", way, c);
     }
+    SoapySDR::ArgInfoList getStreamArgsInfo(const int way, const size_t c) const override {
+        SoapySDR::ArgInfo length;
+        length.key = "bufferLength";
+        length.value = "0";
+        return SoapySDR::ArgInfoList(size_t(number("offers_buffer_length", way, c)), length);
+    }
     SoapySDR::Stream *setupStream(const int way, const string &format, const std::vector<size_t> &channels,
-                                  const SoapySDR::Kwargs &) override {
+                                  const SoapySDR::Kwargs &args) override {
         set("streamed", way, channels.at(0), channels.at(0));
+        line_.ask("arguments " + std::to_string(way), SoapySDR::KwargsToString(args));
         Stream *stream = way == SOAPY_SDR_TX ? static_cast<Stream *>(new Sending(port_, way, format))
-                                             : new Receiving(port_, way, format);
+                                             : new Receiving(port_, format, received_);
         return reinterpret_cast<SoapySDR::Stream *>(stream);
     }
     void closeStream(SoapySDR::Stream *handle) override { delete &of(handle); }
@@ -136,6 +143,7 @@ private:
 
     const int port_;
     mutable Line line_;
+    std::vector<Sample> received_;
 };
 
 // Each serial number in among=A+B is one more radio on the bus.
