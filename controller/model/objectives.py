@@ -144,6 +144,7 @@ class LeastPower(Objective):
         return to_db(sum(needs)) if needs else math.inf
 
 
+@dataclass(frozen=True)
 class RateObjective(Objective):
     """Some merit of the two rates, within the caps. Both caps must be finite.
 

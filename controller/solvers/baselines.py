@@ -79,7 +79,7 @@ def half_duplex_hint(problem: Problem, peaks: list[float], full: Solution) -> st
     least_mw = sum(
         targets.sinr_for(2 * rate) / targets.sinr_for(rate) / 2 / (peak**2 + 1e-300)
         for rate, peak in zip((targets.rate_ul, targets.rate_dl), peaks, strict=True)
-        if targets.sinr_for(rate)
+        if 0 < targets.sinr_for(rate) < math.inf
     )
     if not for_rates and to_db(least_mw) > full.p_total_dbm:
         return None

@@ -38,7 +38,8 @@ def rate_reached(
     targets = objective.targets
     wanted = {"uplink": targets.rate_ul, "downlink": targets.rate_dl}
     pairs = list(zip(wanted.items(), rates, strict=True))
-    if short := [link for (link, target), rate in pairs if rate < target * (1 - 1e-6)]:
+    short = [link for (link, target), rate in pairs if rate < target * (1 - 1e-6)]
+    if short and not objective.has_floors:
         links = "both links fall short of their targets"
         links = links if len(short) > 1 else f"the {short[0]} falls short of its target"
         return f"{message}. It is below 1, so {links}."

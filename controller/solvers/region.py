@@ -31,7 +31,7 @@ _NEARLY_OFF = 1e-6
 _RELAX_GAP_DB = 0.004
 # Most searches end within so many tests, and need no `_infeasible_along_product`.
 _PLAIN_TESTS = 16
-_TRADES, _TRADE_PROBES = 2 ** np.arange(0, 16, 0.008), 30
+_TRADE_BITS, _TRADE_PROBES = 0.008, 30
 _GRID = np.linspace(0, 1, 65)[:-1]
 
 
@@ -150,12 +150,14 @@ def _infeasible_along_product(problem: Scaled, sinrs: Real, nearest: Relaxed) ->
     caps = np.array([problem.ul.cap_mw, problem.dl.cap_mw])
     used = problem.working_powers(problem.amplitudes(nearest.t, nearest.r)) / caps
     slack = np.arange(2) == used.argmin()
-    if used.min() < 0.5:
-        cap_ul, cap_dl = caps * _TRADES[-1] ** slack
+    # The curve is followed down to an SINR of 1, below which the sum rate rises away from it.
+    trades = 2 ** np.arange(0, np.log2(min(*sinrs[slack], CEILING_MW / caps.max())), _TRADE_BITS)
+    if len(trades) > 1 and used.min() < 0.9:
+        cap_ul, cap_dl = caps * trades[-1] ** slack
         ul, dl = replace(problem.ul, cap_mw=cap_ul), replace(problem.dl, cap_mw=cap_dl)
         found = relax(replace(problem, ul=ul, dl=dl), _RELAX_GAP_DB, _TRADE_PROBES, enough_mw=MISS)
-        if found.bound_mw == math.inf and cap_ul + cap_dl < CEILING_MW:
-            return np.asarray(np.log1p(sinrs[:, None] * _TRADES ** np.where(slack, -1, 1)[:, None]))
+        if found.bound_mw == math.inf:
+            return np.asarray(np.log1p(sinrs[:, None] * trades ** np.where(slack, -1, 1)[:, None]))
     return np.empty((2, 0))
 
 

@@ -162,10 +162,11 @@ def _stuck_paths(problem: Problem) -> Complex:
 
 
 def link_scales(problem: Problem) -> Real:
-    """What y1 to y4 are multiplied by. A zero target is scaled as 1."""
+    """What y1 to y4 are multiplied by. A target of zero, or past any SINR, is scaled as 1."""
     channels, targets = problem.channels, problem.targets
+    up, down = (sinr if 0 < sinr < math.inf else 1 for sinr in (targets.sinr_ul, targets.sinr_dl))
     noise_ul, noise_dl = channels.noise_ul_mw, channels.noise_dl_mw
-    needs = (noise_ul * (targets.sinr_ul or 1), noise_dl * (targets.sinr_dl or 1), noise_dl)
+    needs = noise_ul * up, noise_dl * down, noise_dl
     return np.sqrt([*(1 / need for need in needs), channels.si_share / noise_ul])
 
 

@@ -11,7 +11,7 @@ from ..model.powers import LinkGains, Powers, link_gains, sinrs
 from ..model.problem import Problem, Shortfall, Solution
 from ..model.shortfalls import common_shortfalls, describe, shortfalls
 from .messages import beside_exact, rate_reached, targets_met
-from .scaled import Found, Scaled, scale
+from .scaled import Found, Scaled, link_scales, scale
 from .single import Strongest, strongest
 
 # The solver of a pattern that came with none. No function can have this name.
@@ -52,8 +52,7 @@ def devoted(problem: Problem, scaled: Scaled) -> list[Strongest]:
 def lone_gains(problem: Problem, amplitudes: list[float], si_gain: float = 0.0) -> LinkGains:
     """The gains of two links with no interference, from their scaled amplitudes."""
     noise_ul, noise_dl = problem.channels.noise_ul_mw, problem.channels.noise_dl_mw
-    uplink = amplitudes[0] ** 2 * noise_ul * (problem.targets.sinr_ul or 1)
-    downlink = amplitudes[1] ** 2 * noise_dl * (problem.targets.sinr_dl or 1)
+    uplink, downlink = ((amplitudes / link_scales(problem)[:2]) ** 2).tolist()
     return LinkGains(uplink, downlink, 0, si_gain, noise_ul, noise_dl)
 
 

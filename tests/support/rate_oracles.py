@@ -6,6 +6,11 @@ Every figure is the true value of a setting and its powers, so none can lie abov
 import numpy as np
 from scipy.optimize import minimize
 
+from starfd.controller.model.problem import RateCurve
+
+# An invented modem: a few dB from Shannon's rate, unevenly, up to 5 bit/s/Hz.
+MODEM = RateCurve(0.01, (0.4, 0.9, 1.7, 2.6, 3.8, 5.0), (-1.0, 2.0, 7.5, 10.5, 16.0, 20.0))
+
 
 def snr_of(problem, y):
     """a, B, C and s over the noise, for amplitudes shaped (4, ...)."""
