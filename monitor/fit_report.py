@@ -11,15 +11,27 @@ from ..controller.files.notation import Notation
 from ..controller.search.extremes import strongest, weakest
 
 _NOTATIONS = {"hex": "hexadecimal", "digits": "one digit each", "list": "state indices"}
+# The search favours states whose errors flatter them, so the best pattern of a simulated log fell
+# short of its prediction by about twice its standard error.
+_WELL_LEARNED_DB = 0.2
 
 
 def fit_fields(
     log: Log, fit: LogFit, notation: Notation, asked: np.ndarray | None, asked_in: str
 ) -> dict[str, Any]:
     """The fields of `fit --json`, with levels for the patterns `asked` in the file `asked_in`."""
-    best, null = fit.pattern(strongest(fit.model)), fit.pattern(weakest(fit.model))
+    setting = strongest(fit.model)
+    best, null = fit.pattern(setting), fit.pattern(weakest(fit.model))
     best_dbm, null_dbm = fit.predict_dbm(np.array([best, null])).tolist()
-    warnings = list(fit.warnings)
+    warnings, error_db = list(fit.warnings), fit.standard_error_db(setting)
+    highest = notation.write(log.states[fit.measured_dbm.argmax()])
+    if fit.learned and (error_db is None or error_db > _WELL_LEARNED_DB):
+        size = "unknown" if error_db is None else f"{error_db:.1f} dB"
+        warnings.append(
+            f"the best pattern rests on poorly learned states (the standard error of its level is "
+            f"{size}), so it may measure well below the prediction, and below the log's own best; "
+            f"give the table with --states, add random patterns, or use the log's best: {highest}"
+        )
     guessed = [] if asked is None else np.flatnonzero(fit.unsupported(asked)).tolist()
     if guessed:
         warnings.append(
@@ -34,6 +46,7 @@ def fit_fields(
         "held_out_rms_db": fit.held_out_rms_db,
         "best_pattern": notation.write(best),
         "best_dbm": best_dbm,
+        "best_error_db": error_db,
         "null_pattern": notation.write(null),
         "null_dbm": null_dbm,
         "null_floor_dbm": _null_floor_dbm(fit),
@@ -42,6 +55,7 @@ def fit_fields(
         "rows": len(log.states),
         "patterns": fit.patterns,
         "highest_measured_dbm": float(fit.measured_dbm.max()),
+        "highest_measured_pattern": highest,
         "notation": notation.kind,
         "method": "coherent" if fit.coherent else "magnitudes",
         "group_members": fit.grouping.members(),

@@ -25,7 +25,7 @@ _STRING = re.compile(r'"[^"]*"')
 
 
 def parse_toml(data: bytes, path: str) -> dict[str, Any]:
-    """Parse a file, mending curly quotes and the backslashes of Windows paths."""
+    """Parse a file, correcting curly quotes and the backslashes of Windows paths."""
     text = _decode(data, path)
     too_deep = InputError(f"{path}: a key or value is nested too deeply or is too long")
     if _DEEP_KEY.search(text):

@@ -44,7 +44,8 @@ class LogFit:
     """A fitted link. The model's state i is the board's state `known_states[i]`.
 
     `held_out_dbm` gives each row's level by a fit that never saw its pattern. It is None, as is
-    `held_out_rms_db`, when no pattern can be spared.
+    `held_out_rms_db`, when none can be held out. `fold_models` are the fits to each fold's
+    training patterns, and `learned` says that the states' coefficients came from the log.
     """
 
     grouping: Grouping
@@ -56,6 +57,16 @@ class LogFit:
     patterns: int
     coherent: bool
     warnings: tuple[str, ...]
+    fold_models: tuple[LinkModel, ...] = ()
+    learned: bool = False
+
+    def standard_error_db(self, setting: Ints) -> float | None:
+        """Of the level predicted for a setting of the groups, by the jackknife over the folds."""
+        if not self.fold_models:
+            return None
+        amplitudes = np.array([model.amplitudes(setting) for model in self.fold_models])
+        levels_db = _dbm(amplitudes, self.measured_dbm.max())
+        return float(np.sqrt((len(levels_db) - 1) * levels_db.var()))
 
     def pattern(self, setting: Ints) -> Ints:
         """The board's states for a setting of the groups."""
@@ -121,7 +132,7 @@ def fit_log(
     def attempt(coherent: bool) -> LogFit:
         rng = np.random.default_rng(seed)
         model = fit_link(settings, log.readings, coherent, candidates, rng)
-        held_out_dbm, rms_db = None, None
+        held_out_dbm, rms_db, fold_models = None, None, []
         if folds := hold_out and _folds(patterns, unknowns, candidates):
             predicted = np.zeros(len(settings), complex)
             # Every reading of a pattern is held out together, or a repeat would give it away.
@@ -130,6 +141,7 @@ def fit_log(
                 held = fold_of == fold
                 trained = fit_link(settings[~held], log.readings[~held], coherent, candidates, rng)
                 predicted[held] = trained.amplitudes(settings[held])
+                fold_models.append(trained)
             held_out_dbm = _dbm(predicted, measured_dbm.max())
             weights = 1 / np.bincount(pattern_of)[pattern_of]
             rms_db = float(np.average((held_out_dbm - measured_dbm) ** 2, weights=weights) ** 0.5)
@@ -150,6 +162,8 @@ def fit_log(
             patterns,
             coherent,
             warnings,
+            tuple(fold_models),
+            candidates.learn,
         )
 
     fit = attempt(log.coherent)
@@ -249,7 +263,7 @@ def _shortcomings(patterns: int, ample: int, hidden: int) -> Iterator[str]:
 
 def _accuracy(rms_db: float | None, spread_db: float, learned: bool) -> Iterator[str]:
     if rms_db is None:
-        yield "no pattern could be spared to check the fit"
+        yield "no pattern could be spared to validate the fit"
     elif rms_db > min(_POOR_DB, 0.7 * spread_db):
         yield (
             f"the fit is poor: {rms_db:.1f} dB RMS error on held-out patterns, where the readings "

@@ -41,7 +41,7 @@ class Mixture:
         return _scatter(*self._means(column), _LEAST_PATTERNS)
 
     def explains(self, column: Ints, gap_db: float, suspect: bool) -> bool:
-        """Whether that gap is more than noise. A `suspect` column's name says that it may be."""
+        """Whether that gap is more than noise. A `suspect` column is named as a condition."""
         if gap_db < max(_NEGLIGIBLE_DB, _CLEAR * self._step_db):
             return False
         # A median over few patterns may be large by chance.
@@ -117,7 +117,7 @@ def _combine(*labels: Ints) -> Ints:
 
 
 def _typical(errors: Real) -> float:
-    """A standard deviation that a few wild values do not move."""
+    """A standard deviation that is robust to outliers."""
     return _SIGMAS_PER_MEDIAN * float(np.median(abs(errors)))
 
 

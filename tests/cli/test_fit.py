@@ -71,3 +71,16 @@ def test_too_few_patterns_says_how_many_are_needed():
 def test_wrong_options(options, words):
     save("short.csv", "pattern\n0xff\n")
     assert_refused(["fit", "log.csv", *options], *words)
+
+
+@pytest.mark.parametrize("rare", [False, True])
+def test_a_best_pattern_on_rarely_measured_states_draws_a_warning(folder, rare):
+    rng = np.random.default_rng(1)
+    link = Link.draw(rng, 8, 0.8 * np.exp(2j * np.pi * np.array([0, 0.5, 0.25, 0.75])))
+    patterns = rng.choice(4, (120, 8), p=[0.49, 0.49, 0.01, 0.01] if rare else None)
+    found = run_cli("fit", link.save_log("log.csv", patterns, rng, 0.5), "--json").json
+    told = [warning for warning in found["warnings"] if "poorly learned states" in warning]
+    assert len(told) == rare
+    best = np.array(found["best_pattern"].split(), int)
+    assert rare or found["best_dbm"] == pytest.approx(link.dbm(best), abs=0.4)
+    assert all(found["highest_measured_pattern"] in warning for warning in told)
