@@ -113,9 +113,17 @@ def set_up_for_focus(bench: Bench, sim_channels: Calibration | None = None) -> t
 
 
 def claim_meter(
-    bench: Bench, table: Table, claims: Claims, frequencies_hz: Sequence[float] = ()
+    bench: Bench,
+    table: Table,
+    claims: Claims,
+    frequencies_hz: Sequence[float] = (),
+    *,
+    start: bool = True,
 ) -> Opener[Metered]:
-    """Refuses `frequencies_hz` that the meter cannot read. It starts at the first of them."""
+    """Refuses `frequencies_hz` that the meter cannot read. It starts at the first of them.
+
+    Without `start`, it is sent nothing until `Metered.start`.
+    """
     check_addresses(bench)
     meter, surface = make_meter(bench, frequencies_hz), make_surface(bench.surface)
     claims.addresses(bench)
@@ -124,9 +132,11 @@ def claim_meter(
 
     def open_meter(events: EventStream, guard: Guard) -> AbstractContextManager[Metered]:
         def build(board: SurfaceInfo, wiring: Wiring) -> Metered:
-            meter.start()
             settle_s = bench.surface.settle_s
-            return Metered(meter, surface, wiring, settle_s, WALL_CLOCK, events, guard)
+            metered = Metered(meter, surface, wiring, settle_s, WALL_CLOCK, events, guard)
+            if start:
+                metered.start()
+            return metered
 
         return guarded(bench, table, {"meter": meter}, surface, build, events, guard, closed)
 

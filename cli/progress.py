@@ -20,7 +20,7 @@ from ..controller.run.events import (
     Stamped,
 )
 from ..controller.run.lifecycle import Silenced
-from ..monitor.steps import step_name
+from ..monitor.steps import step_name, time_left
 from .output import PlainConsole, show, tell
 from .spool import unblock_output
 
@@ -95,6 +95,8 @@ class Terminal:
             self._bars.start()
             self._tasks[event.step] = self._bars.add_task(step_name(event.step), note="")
         self._bars.update(self._tasks[event.step], completed=event.done, total=event.total)
+        if event.remaining_s is not None:
+            self._bars.update(self._tasks[event.step], note=time_left(event.remaining_s))
 
     def _end_bars(self) -> None:
         if self._tasks and not self._bars.disable:

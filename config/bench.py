@@ -22,7 +22,7 @@ Rate = Annotated[float, Field(ge=0, le=MAX_RATE)]
 
 
 class LinkSettings(Section):
-    frequency_hz: Annotated[Hertz, Field(ge=70e6, le=6e9)] = 2.4e9
+    frequency_hz: Annotated[Hertz, Field(ge=70e6, le=1e12)] = 2.4e9
     band_hz: tuple[Hertz, Hertz] | None = None
     sample_rate_hz: Annotated[Hertz, Field(ge=1e6, le=20e6)] = 2e6
     rate_ul: Rate = 1.0
@@ -93,7 +93,7 @@ class _NoRadios(Radios):
         if name not in Radios.model_fields:
             raise AttributeError(name)
         raise InputError(
-            "This bench has a meter and no radios, so it serves `starfd-ctl focus` alone. For "
+            "This bench has a meter and no radios, so it serves only `focus` and `scan`. For "
             "full duplex, add [radios] to its file (`starfd-ctl init` writes them)."
         )
 
@@ -175,6 +175,11 @@ class Bench(Section):
             raise ValueError(
                 f'built-in devices ("{BUILT_IN}") and real ones cannot share a bench; '
                 "give the surface and all three radios addresses of one kind"
+            )
+        if self.link.frequency_hz > 6e9:
+            raise ValueError(
+                "link.frequency_hz is above 6 GHz, where only a bench with a meter and no radios "
+                'can work; a unit may be typed, as in "2.4 GHz"'
             )
         if radios.bs.uri in (radios.ul.uri, radios.dl.uri):
             raise ValueError(

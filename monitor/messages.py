@@ -63,6 +63,7 @@ class Progress(Body):
     step: str = ""
     done: Count = 0
     total: Count = 0
+    remaining_s: Number | None = None
 
 
 class Calibration(Body):

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from . import messages as m
 from .state import RunState
-from .steps import step_name
+from .steps import step_name, time_left
 from .watcher import Watcher
 
 Tone = Literal["good", "bad", "warn", "idle"]
@@ -55,7 +55,8 @@ def printable(text: str) -> str:
 
 def progress_text(progress: m.Progress) -> str:
     done = "done" if progress.done >= progress.total else f"{progress.done} of {progress.total}"
-    return f"{step_name(progress.step)}: {done}"
+    left = time_left(progress.remaining_s)
+    return f"{step_name(progress.step)}: {done}{left and ', '}{left}"
 
 
 def ending(run: RunState, stop: m.Stop) -> Verdict:

@@ -2,7 +2,7 @@
 
 import contextlib
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -13,14 +13,20 @@ from ..drivers.radios.converters import power_range
 from .bench import SimulatedBench
 from .meters.receiver import Receiver
 from .meters.server import serve_meter, virtual_meter
+from .positioner import serve_positioner
 from .radios.iiod import serve_radio
 
 
 @contextlib.contextmanager
-def serve(simulated: SimulatedBench, meter: str | None = None) -> Iterator[Bench]:
+def serve(
+    simulated: SimulatedBench,
+    meter: str | None = None,
+    save_mover: Callable[[str], object] | None = None,
+) -> Iterator[Bench]:
     """Yields the bench file that reaches the devices. It holds nothing of the simulator's truth.
 
-    With the name of a preset in `meter`, an analyser is served too.
+    With the name of a preset in `meter`, an analyser is served too. With `save_mover`, so is a
+    positioner, and that function is given the text of a `--move` file for it.
     """
     try:
         from .boards.terminal import serve_on_terminal
@@ -48,4 +54,6 @@ def serve(simulated: SimulatedBench, meter: str | None = None) -> Iterator[Bench
             receiver = Receiver(bench.sim.meter, simulated.air, bench.link.frequency_hz, rng)
             resource = stack.enter_context(serve_meter(virtual_meter(meter, receiver), lock))
             values["meter"] = {"resource": resource, "preset": meter}
+        if save_mover is not None:
+            save_mover(stack.enter_context(serve_positioner(simulated, lock)))
         yield Bench.model_validate(values | {"simulated": True})

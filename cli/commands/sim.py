@@ -9,7 +9,7 @@ import typer
 
 from ...config.errors import InputError
 from .. import options
-from ..output import show
+from ..output import show, tell
 
 if TYPE_CHECKING:
     from ...config.bench import Bench
@@ -35,6 +35,10 @@ def serve(
             help="Write a file of the board and an analyser alone: rs-fsw, keysight-pna, "
             "librevna, nanovna or tinysa.",
         ),
+    ] = None,
+    write_mover: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.py", help="Write a --move file that moves the antennas."),
     ] = None,
     config: options.Config = None,
     states: options.States = None,
@@ -84,7 +88,18 @@ def serve(
         )
     replace = force or _is_ours(write_config)
     check_writable(write_config, replace)
-    with one_blas_thread(), served.serve(set_up(bench, truth).simulate(seed), preset) as reachable:
+    if write_mover is not None:
+        check_writable(write_mover, force or _is_ours(write_mover))
+
+    def save_mover(text: str) -> None:
+        assert write_mover is not None
+        write_atomically(write_mover, _stamped(text).encode(), force=True)
+
+    setup = set_up(bench, truth)
+    for notice in setup.notices:
+        tell(f"note: {notice}")
+    serving = served.serve(setup.simulate(seed), preset, save_mover if write_mover else None)
+    with one_blas_thread(), serving as reachable:
         text = dump_bench(reachable if meter is None else _for_meter(reachable), complete=False)
         write_config = write_atomically(write_config, _stamped(text).encode(), replace)
         show(f"ready: virtual hardware is up; use --config {write_config}. Ctrl-C stops it.")

@@ -29,6 +29,20 @@ class Metered:
         self.name, self.wiring, self.clock = meter.name, wiring, clock
         self._meter, self._surface, self._settle_s = meter, surface, settle_s
         self._events, self._guard = events, guard
+        self._started = False
+
+    def start(self) -> None:
+        """Set the meter up, unless it is. This may switch a source on."""
+        with self._guard.uninterrupted():
+            if not self._started:
+                self._started = True
+                self._meter.start()
+
+    def silence(self) -> None:
+        """Send the meter's finish commands. It stays off until `start`."""
+        with self._guard.uninterrupted():
+            self._started = False
+            self._meter.stop()
 
     def emit(self, event: Event) -> None:
         with self._guard.uninterrupted():
@@ -84,6 +98,8 @@ class Metered:
         self._meter.stop()
 
     def resume(self, paused_s: float) -> None:
+        if not self._started:
+            return
         self.emit(
             Notice(f"The run was suspended for {paused_s:.1f} s; setting the meter up again.")
         )

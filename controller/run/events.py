@@ -72,12 +72,13 @@ class Opened(Event):
 
 @dataclass(frozen=True, eq=False)
 class Progress(Event):
-    """`total` grows if sounding decides to go on."""
+    """`total` grows if sounding decides to go on. `remaining_s` is a forecast, if there is one."""
 
     topic = "progress"
     step: str
     done: int
     total: int
+    remaining_s: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,290 @@
+"""What one scan reads: its patterns, on which links, at which frequencies and positions."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ....config.arrays import Ints, Real
+from ....config.bench import Bench
+from ....config.errors import InputError
+from ....config.limits import MAX_CODEBOOK_ROWS, MAX_LOG_STATES
+from ....config.states import StateTable
+from ...model.channels import REFLECTED
+from ...model.constraints import Constraints
+from ...model.geometry import Side, pitch_m
+from ...model.patterns import Patterns
+from ...study.positions import Position
+from . import options
+from .listed import read_listed
+from .options import LINKS, METER
+from .steering import Aperture, check_side, far
+
+MAX_READINGS = 1_000_000
+# Readings times elements, which sets the size of scan.csv.
+MAX_WRITTEN_STATES = 256_000_000
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options as typed."""
+
+    steer: str | None = None
+    patterns: Path | None = None
+    random: int | None = None
+    side: str | None = None
+    sources: Sequence[str] = ()
+    receivers: Sequence[str] = ()
+    link: str | None = None
+    frequencies: str | None = None
+    positions: str | None = None
+    seed: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Patterns that are read on the same links. The first of `links` is the one that they are for.
+
+    `rows` are their numbers in the scan. `steer_deg` is empty unless they are steered. `source`
+    and `receiver` are places, where they are known.
+    """
+
+    rows: range
+    links: tuple[str, ...]
+    side: Side
+    steer_deg: tuple[float, ...] = ()
+    source: Real | None = None
+    receiver: Real | None = None
+
+
+class Plan:
+    """Everything that can be checked without a device is checked here, and the rest by `fit_to`.
+
+    `table_at` gives the state table at a frequency. `frequencies_hz` is NaN for a meter that stays
+    at the frequency on its panel.
+    """
+
+    def __init__(
+        self,
+        request: Request,
+        bench: Bench,
+        table: StateTable,
+        table_at: Callable[[float], StateTable],
+    ) -> None:
+        if [request.steer, request.patterns, request.random].count(None) != 2:
+            raise InputError("Give one of --steer ANGLES, --patterns FILE and --random N.")
+        self.request, self.bench, self.table, self._table_at = request, bench, table, table_at
+        self.steered = request.steer is not None
+        self._links = None if request.link is None else options.parse_links(request.link)
+        self.by_meter = bench.has_meter if self._links is None else METER in self._links
+        if not (bench.has_meter if self.by_meter else bench.has_radios):
+            lacks = "meter" if self.by_meter else "radios"
+            raise InputError(f"--link {request.link}: this bench has no {lacks}. Leave it out.")
+        self.frequencies_hz = self._frequencies()
+        self.positions: tuple[Position | None, ...] = (None,)
+        if request.positions is not None:
+            self.positions = options.parse_scan_positions(request.positions)
+        self._angles = () if request.steer is None else options.parse_angles(request.steer)
+        self._listed = None if request.patterns is None else read_listed(request.patterns, table)
+        self._designs: dict[float, Ints] = {}
+        self._constraints: Constraints | None = None
+        # A file's patterns are counted once the surface says how to read it.
+        self.series = self._series(1 if request.random is None else request.random)
+        self._check_size(1)
+        if self.steered:
+            for hertz, series in itertools.product(self._samples_hz, self.series):
+                check_side(table_at(hertz), series.side)
+
+    @property
+    def count(self) -> int:
+        return self.series[-1].rows.stop
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The surface's rows and columns."""
+        assert self._constraints is not None
+        return self._constraints.elements // self._constraints.columns, self._constraints.columns
+
+    @property
+    def links(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(link for series in self.series for link in series.links))
+
+    @property
+    def readings(self) -> int:
+        """The rows of scan.csv."""
+        each = sum(len(series.rows) * len(series.links) for series in self.series)
+        return each * len(self.frequencies_hz) * len(self.positions)
+
+    @cached_property
+    def central(self) -> int:
+        """The number of the frequency that is nearest to the bench's carrier."""
+        return int(np.abs(np.array(self.frequencies_hz) - self.bench.link.frequency_hz).argmin())
+
+    @cached_property
+    def per_frequency(self) -> bool:
+        """Whether each frequency has patterns of its own, as it has a state table of its own."""
+        if not self.steered:
+            return False
+        first, *others = (self._table_at(hertz).rows() for hertz in self._samples_hz)
+        return any(rows != first for rows in others)
+
+    def fit_to(self, constraints: Constraints) -> None:
+        """Check the patterns against the surface, and make them."""
+        self._constraints, self._designs = constraints, {}
+        if self._listed is not None:
+            self._designs[math.inf] = self._listed.patterns(constraints)
+            self.series = self._series(len(self._designs[math.inf]))
+        self._check_size(constraints.elements)
+        self.patterns(0)
+
+    def patterns(self, frequency: int) -> Ints:
+        """(K, M), at the frequency of this number."""
+        assert self._constraints is not None
+        key = self.design_hz(frequency) if self.steered else math.inf
+        if key not in self._designs and self.steered:
+            aperture = self.aperture(key)
+            aims = ((series, angle) for series in self.series for angle in series.steer_deg)
+            steered = [aperture.steer(_known(s.source), angle, s.side) for s, angle in aims]
+            self._designs[key] = np.array(steered)
+        elif key not in self._designs:
+            order, rng = (
+                np.arange(self._constraints.elements),
+                np.random.default_rng([self.request.seed, 2]),
+            )
+            self._designs[key] = Patterns(self._constraints, order, rng).random(self.count)
+        return self._designs[key]
+
+    def design_hz(self, frequency: int) -> float:
+        """The frequency for which the patterns that are read at this one are steered."""
+        hertz, carrier_hz = self.frequencies_hz, self.bench.link.frequency_hz
+        if self.per_frequency:
+            return hertz[frequency]
+        return (
+            (min(hertz) + max(hertz)) / 2
+            if max(hertz) < carrier_hz or min(hertz) > carrier_hz
+            else carrier_hz
+        )
+
+    def aperture(self, frequency_hz: float) -> Aperture:
+        assert self._constraints is not None
+        hertz = self.bench.link.frequency_hz if math.isnan(frequency_hz) else frequency_hz
+        constraints = replace(self._constraints, table=self._table_at(hertz))
+        return Aperture(constraints, pitch_m(self.bench), hertz)
+
+    def side_of(self, link: str) -> Side:
+        """Where this link's receiver stands."""
+        behind = link != METER and not (REFLECTED[LINKS.index(link)] or self._reflects_only)
+        return "transmit" if behind else "reflect"
+
+    def identity(self) -> dict[str, Any]:
+        """What two runs must share to be one scan."""
+        listed = self._listed
+        held = (
+            [*listed.readings, *([listed.single.values] if listed.single else [])] if listed else []
+        )
+        digest = hashlib.sha256(b"".join(each.astype("<i2").tobytes() for each in held)).hexdigest()
+        return {
+            "patterns": digest[:16] if listed else None,
+            "random patterns": self.request.random,
+            "steering angles": self._angles,
+            "sides": [series.side for series in self.series],
+            "sources": [series.source for series in self.series] if self.steered else None,
+            "links": self.links,
+            "frequencies": self.frequencies_hz,
+            "positions": [position and position.label for position in self.positions],
+            "seed": self.request.seed,
+        }
+
+    @property
+    def _reflects_only(self) -> bool:
+        return self.table.reflect_only and bool(self.table.r.any())
+
+    @property
+    def _samples_hz(self) -> list[float]:
+        hertz = sorted(self.frequencies_hz)
+        some = (hertz[0], hertz[len(hertz) // 2], hertz[-1])
+        return [self.bench.link.frequency_hz] if math.isnan(hertz[0]) else sorted(set(some))
+
+    def _frequencies(self) -> tuple[float, ...]:
+        link, meter = self.bench.link, self.bench.meter
+        if self.request.frequencies is not None:
+            return options.parse_frequencies(self.request.frequencies)
+        if self.by_meter and meter.query is None and meter.trace_hz:
+            return tuple(np.linspace(*meter.trace_hz, meter.trace_points).tolist())
+        stated = not self.by_meter or "frequency_hz" in link.model_fields_set
+        return (link.frequency_hz if stated else math.nan,)
+
+    def _series(self, count: int) -> list[Series]:
+        request, listed = self.request, self._listed
+        given = None if request.side is None else options.parse_sides(request.side)
+        sides = given or (self.side_of((self._links or LINKS)[0]),)
+        runs = [(side, self._angles) for side in sides]
+        if listed is not None and len(listed.steer_deg) == count:
+            pairs = zip(listed.sides or sides[:1] * count, listed.steer_deg, strict=True)
+            grouped = itertools.groupby(pairs, key=lambda pair: pair[0])
+            runs = [
+                (options.parse_sides(side)[0], tuple(a for _, a in run)) for side, run in grouped
+            ]
+            if len(runs) > 2 or any(len(set(angles)) < len(angles) for _, angles in runs):
+                runs = [(sides[0], ())]
+        if not runs[0][1] and len(runs) > 1:
+            raise InputError("--side both is for steered patterns; for these, use --link all.")
+        series: list[Series] = []
+        for number, (side, angles) in enumerate(runs):
+            first = series[-1].rows.stop if series else 0
+            rows = range(first, first + (len(angles) or count))
+            source = self._place("--source", request.sources, number, "reflect")
+            if source is None and self.steered:
+                source = far(0, "reflect")
+            receiver = self._place("--receiver", request.receivers, number, side)
+            links = self._links_for(side, alone=len(runs) > 1)
+            series.append(Series(rows, links, side, angles, source, receiver))
+        return series
+
+    def _place(self, option: str, texts: Sequence[str], number: int, side: Side) -> Real | None:
+        if len(texts) > 2 or (
+            len(texts) > 1 and self._listed is None and self.request.side is None
+        ):
+            raise InputError(f"Give {option} once, or with --side both once for each side.")
+        if not texts:
+            return None
+        return options.parse_place(option, texts[min(number, len(texts) - 1)], side)
+
+    def _links_for(self, side: Side, *, alone: bool) -> tuple[str, ...]:
+        """Those whose receiver is on `side` come first, and `alone` leaves out the others."""
+        if self.by_meter:
+            return (METER,)
+        if self._links is None:
+            return (LINKS[side == "transmit"],)
+        here = tuple(link for link in self._links if self.side_of(link) == side)
+        if not here and (alone or self.steered) and not (self._reflects_only and self.steered):
+            raise InputError(
+                f"--link {self.request.link} has no receiver on the {side} side. Choose "
+                f"--link {LINKS[side == 'transmit']}, or another --side."
+            )
+        return here if alone and here else tuple(dict.fromkeys((*here, *self._links)))
+
+    def _check_size(self, elements: int) -> None:
+        designs = self.count * (len(self.frequencies_hz) if self.per_frequency else 1)
+        for size, limit, what in (
+            (self.readings, MAX_READINGS, "readings (patterns × frequencies × positions × links)"),
+            (self.count, MAX_CODEBOOK_ROWS, "patterns"),
+            (designs * elements, MAX_LOG_STATES, "patterns × elements"),
+            (self.readings * elements, MAX_WRITTEN_STATES, "readings × elements"),
+        ):
+            if size > limit:
+                raise InputError(
+                    f"This scan has {size:,} {what}, and the limit is {limit:,}. Split it into "
+                    "smaller scans."
+                )
+
+
+def _known(place: Real | None) -> Real:
+    assert place is not None
+    return place
