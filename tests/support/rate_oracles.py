@@ -1,4 +1,4 @@
-"""The rate objectives by general methods that share no code with the solvers.
+"""The rate objectives by general methods that share no search with the solvers.
 
 Every figure is the true value of a setting and its powers, so none can lie above the optimum.
 """
@@ -6,6 +6,7 @@ Every figure is the true value of a setting and its powers, so none can lie abov
 import numpy as np
 from scipy.optimize import minimize
 
+from starfd.controller.model.objectives import objective_of
 from starfd.controller.model.problem import RateCurve
 
 # An invented modem: a few dB from Shannon's rate, unevenly, up to 5 bit/s/Hz.
@@ -61,6 +62,30 @@ def every_pattern(problem):
     for paths in air.cascade.T:
         y = (y[:, :, None] + (paths[:, None] * [r, t, t, r])[:, None, :]).reshape(4, -1)
     return y
+
+
+def anneal(problem, start, seed, sweeps=100, chains=16):
+    """The best value that heat-bath annealing finds, from random patterns and from `start`.
+
+    It is steered by the objective's own cost, and its best patterns are then valued here.
+    """
+    rng, air, table = np.random.default_rng(seed), problem.channels, problem.table
+    parts = air.cascade[:, :, None] * np.array([table.r, table.t, table.t, table.r])[:, None]
+    elements, each, objective = air.elements, np.arange(chains), objective_of(problem)
+    states = rng.integers(len(table), size=(chains, elements))
+    states[: chains // 4] = start
+    y = air.direct[:, None] + parts[:, np.arange(elements), states].sum(axis=2)
+    # Chains that begin at `start` stay cool, so that they explore its neighbourhood.
+    cool, best, best_db = np.where(each < chains // 4, 0.15, 1.0)[:, None], y, np.inf
+    for heat_db in np.geomspace(10, 0.1, sweeps) / elements:
+        for m in rng.permutation(elements):
+            trial = (y - parts[:, m, states[:, m]])[:, :, None] + parts[:, m, None, :]
+            cost_db = objective.cost_db(np.array(snr_of(problem, trial)))
+            noise = heat_db * cool * rng.gumbel(size=cost_db.shape)
+            states[:, m] = (cost_db - noise).argmin(axis=1)
+            y, cost_db = trial[:, each, states[:, m]], cost_db[each, states[:, m]]
+            best, best_db = np.where(cost_db < best_db, y, best), np.minimum(cost_db, best_db)
+    return float(over_powers(problem, best, 20_000).max())
 
 
 class LocalAscent:
