@@ -68,8 +68,6 @@ for name in ("independent-2bit", "two-state", "opensourceris"):
         value, best = value_of(problem, solution), anneal(problem, solution.states, seed)
         short.append(0 if best == value else in_bits(problem, best - value))
         times.append(seconds)
-    print(
-        f"{name}, 64 elements, {len(short)} cases: {np.median(times):.2f} s, {max(times):.2f} at most"
-    )
+    print(f"{name}, 64 elements: median {np.median(times):.2f} s, at most {max(times):.2f} s")
     report("  worst below annealing, bit/s/Hz", max(short), at_most=0.05)
 finish()

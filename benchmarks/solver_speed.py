@@ -1,4 +1,4 @@
-"""`exact`, certificate included, against the cone scan and `ao-sca`, and as the surface grows."""
+"""`exact`, certificate included, against the cone scan and both `ao-sca`s, and by size."""
 
 import time
 import tracemalloc
@@ -52,7 +52,9 @@ ours, scan = exact_s(40), scan_s(40)
 papers = np.mean([cpu_s(partial(solve, paper_case(seed), "ao-sca"), 1) for seed in SEEDS[:3]])
 print(f"ideal, 40 elements: exact {ours * 1e3:.2f} ms, scan {scan:.3f} s, ao-sca {papers:.1f} s")
 report("  times faster than the cone scan", scan / ours, at_least=50)
-report("  times faster than ao-sca", papers / ours, at_least=1000)
+report("  times faster than ao-sca in CVXPY and SCS", papers / ours, at_least=1000)
+thin = np.mean([cpu_s(partial(solve, paper_case(seed), "ao-sca-factored")) for seed in SEEDS])
+report(f"  times faster than ao-sca on thin factors, which takes {thin * 1e3:.0f} ms", thin / ours)
 
 ours, scan = exact_s(256, EIGHT_STATES), scan_s(256)
 print(f"8 states, 256 elements: exact {ours * 1e3:.1f} ms, scan {scan:.3f} s")

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...config.arrays import Complex, Real
-from .scaled import MISS, Found, Scaled
+from .scaled import INFEASIBLE, Found, Scaled
 from .sdp import Lifted, Programs
 
 EPSILON_1 = 1e-3  # the rank-one penalty at which SCA stops
@@ -67,7 +67,7 @@ def read_out(scaled: Scaled, lifted: Lifted) -> Found:
 def _operating_point(scaled: Scaled, found: Found) -> tuple[Real, Real]:
     """The powers of `found`, and the matrix that turns (1/uU, 1/uD, 1) into new powers.
 
-    Where no power serves, the targets are eased until some does.
+    If `found` is infeasible, the targets are lowered until it is feasible.
     """
     y = scaled.amplitudes(found.t, found.r)
     a, b, c, s = scaled.gains(y)
@@ -88,7 +88,7 @@ def alternate(
 ) -> tuple[Found, tuple[float, ...]]:
     """The setting reached, and the total power in mW at the start and after each round.
 
-    A round is kept only if it lowers the power. Rounds before the first that serves are left out.
+    A round is kept only if it lowers the power. Rounds before the first feasible one are left out.
     """
     if not scaled.units:
         return _found(scaled, scaled.h[0], scaled.h[0]), ()
@@ -100,8 +100,8 @@ def alternate(
             break
         if progress:
             progress(number, MAX_ROUNDS)
-        powers, worth = _operating_point(scaled, best)
-        if (start := programs.relaxed(powers, worth, caps)) is None:
+        powers, sensitivity = _operating_point(scaled, best)
+        if (start := programs.relaxed(powers, sensitivity, caps)) is None:
             break
         found = read_out(scaled, rank_one(programs, start[0], powers, start[1]))
         if found.cost >= best.cost:
@@ -110,4 +110,4 @@ def alternate(
         history.append(best.cost)
         if history[-1] > history[-2] * (1 - EPSILON_2):
             break
-    return best, tuple(cost for cost in history if cost < MISS)
+    return best, tuple(cost for cost in history if cost < INFEASIBLE)

@@ -14,12 +14,12 @@ from .scaled import Found, scale
 from .verdict import (
     Setting,
     acceptance,
-    devoted,
-    lone_bound,
-    lone_gains,
     powers_for,
     rates_at,
     refusal,
+    single_link_bound,
+    single_link_gains,
+    single_link_optima,
     spread,
 )
 
@@ -45,16 +45,18 @@ def half_duplex(problem: Problem) -> Solution:
     """
     slots = in_slots(problem)
     scaled, unit_of = scale(slots)
-    alone = devoted(slots, scaled)
+    alone = single_link_optima(slots, scaled)
     up, down = (spread(slots, unit_of, Found(best.q, best.q, 0, best.states)) for best in alone)
     q_t = np.where(unit_of < 0, 1, down.q_t) if problem.table is None else down.q_t
-    setting = Setting(q_t, up.q_r, down.states, lone_bound(slots, alone, 0) / 2)
-    gains = lone_gains(slots, [best.amplitude for best in alone])
+    setting = Setting(q_t, up.q_r, down.states, single_link_bound(slots, alone, 0) / 2)
+    gains = single_link_gains(slots, [best.amplitude for best in alone])
     if powers := powers_for(slots, gains):
         objective = objective_of(problem)
         if isinstance(objective, RateObjective):
             caps = problem.ul.cap_mw, problem.dl.cap_mw
-            most = rates_at(objective, lone_gains(slots, [best.bound for best in alone]), caps)
+            most = rates_at(
+                objective, single_link_gains(slots, [best.bound for best in alone]), caps
+            )
             setting = replace(setting, upper_bound=objective.value(caps, _halved(most)))
         rates = _halved(rates_at(objective, gains, powers))
         solution = acceptance(objective, setting, _halved(powers), rates)

@@ -1,7 +1,8 @@
 """Branch and bound over (log θ, φt, φr): the search and its proof in one.
 
-Each probe gives a setting and a cut. The next probe goes where the cuts promise most, cells that
-cannot beat the best setting are dropped, and the rest are split once no centre is worth a probe.
+Each solve of the dual gives a setting and a cut. The next is at the box whose centre has the least
+lower bound. Boxes that cannot beat the best setting are pruned, and the rest are split once no
+centre can beat it.
 A side with no direct path has no phase to search.
 """
 
@@ -12,11 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...config.arrays import Complex, Real
-from .cuts import Cut, cell_bounds
-from .dual import Dual, Probe
-from .scaled import MISS, Scaled
+from .cuts import Cut, box_bounds
+from .dual import Dual, DualSolution
+from .scaled import INFEASIBLE, Scaled
 
-_MAX_CELLS = 4096
+_MAX_BOXES = 4096
 _MAX_SPLITS = 40
 _CUTS_AT_ONCE = 16
 
@@ -27,7 +28,7 @@ class Relaxed:
 
     t: Complex
     r: Complex
-    prices: Complex
+    multipliers: Complex
     cost: float
     bound_mw: float
 
@@ -40,12 +41,12 @@ def _fixed_ratio(scaled: Scaled, wanted: int, unwanted: int) -> float:
 
 
 def _ratio_range(scaled: Scaled, peaks: tuple[float, float], best: float) -> tuple[float, float]:
-    """The range of θ outside which nothing serves for less than `best`."""
+    """The range of θ outside which no feasible setting needs less than `best`."""
     least_dl = max(scaled.dl.floor_mw, peaks[1] ** -2)
     least_ul = max(scaled.ul.floor_mw, (1 + scaled.si * least_dl) / peaks[0] ** 2)
     low = max(least_ul / min(scaled.dl.cap_mw, best), scaled.si / peaks[0] ** 2)
     high = min(scaled.ul.cap_mw, best) / least_dl
-    if best < MISS:
+    if best < INFEASIBLE:
         return low, high
     # No cut can rule out the far ratios of parallel channels, which this does at once.
     low = max(low, scaled.si / peaks[0] ** 2 + _fixed_ratio(scaled, 0, 3))
@@ -66,8 +67,8 @@ def _first_guess(scaled: Scaled, peaks: tuple[float, float]) -> tuple[Real, Real
     return np.array(point), np.array([math.sqrt(to_r), math.sqrt(to_t), 0, 0, 0, 0, 0])
 
 
-class _Cells:
-    """The cells still in question, all of one size, and the cuts that bound them."""
+class _Boxes:
+    """The boxes not yet pruned, all of one size, and the cuts that bound them."""
 
     def __init__(self, dual: Dual, low: float, high: float, cut: Cut) -> None:
         self._dual, self._cuts = dual, [cut]
@@ -78,13 +79,13 @@ class _Cells:
         for axis in np.flatnonzero(turning):
             self._divide(int(axis) + 1, 6)
         self._divide(0, 24 if any(turning) else 128)
-        self.lower, self.promise = self._bounds(self.centres, self._half)
+        self.lower, self.at_centre = self._bounds(self.centres, self._half)
 
     def _divide(self, axis: int, parts: int) -> None:
-        cells = self.centres.shape[1]
+        boxes = self.centres.shape[1]
         self._half[axis] /= parts
         self.centres = self.centres.repeat(parts, axis=1)
-        self.centres[axis].reshape(cells, parts)[:] += (
+        self.centres[axis].reshape(boxes, parts)[:] += (
             np.arange(1 - parts, parts, 2) * (self._half[axis])
         )
 
@@ -92,7 +93,7 @@ class _Cells:
         scaled, peaks = self._dual.scaled, self._dual.peaks
         batches = range(since, len(self._cuts), _CUTS_AT_ONCE)
         each = [
-            cell_bounds(scaled, peaks, self._cuts[k : k + _CUTS_AT_ONCE], centres, half)
+            box_bounds(scaled, peaks, self._cuts[k : k + _CUTS_AT_ONCE], centres, half)
             for k in batches
         ]
         bounds: Real = np.max(each, axis=0)
@@ -100,17 +101,20 @@ class _Cells:
 
     def add(self, cut: Cut) -> None:
         self._cuts.append(cut)
-        lower, promise = self._bounds(self.centres, self._half, len(self._cuts) - 1)
-        self.lower, self.promise = np.maximum(self.lower, lower), np.maximum(self.promise, promise)
+        lower, at_centre = self._bounds(self.centres, self._half, len(self._cuts) - 1)
+        self.lower, self.at_centre = (
+            np.maximum(self.lower, lower),
+            np.maximum(self.at_centre, at_centre),
+        )
 
     def keep_below(self, level_mw: float) -> bool:
-        """Drop the cells that cannot go below `level_mw`, and say whether any is left."""
+        """Drop the boxes that cannot go below `level_mw`, and say whether any is left."""
         live = self.lower < level_mw
-        if live.sum() > _MAX_CELLS:
-            live[np.argsort(self.lower)[_MAX_CELLS:]] = False
+        if live.sum() > _MAX_BOXES:
+            live[np.argsort(self.lower)[_MAX_BOXES:]] = False
         self.dropped_mw = float(self.lower[~live].min(initial=self.dropped_mw))
         self.centres, self.lower = self.centres[:, live], self.lower[live]
-        self.promise = self.promise[live]
+        self.at_centre = self.at_centre[live]
         return bool(len(self.lower))
 
     def split(self, level_mw: float) -> None:
@@ -125,10 +129,10 @@ class _Cells:
             axis = int(axes[np.argmax(gains)]) if len(set(gains)) > 1 else widest
             parts = 3
         self._divide(axis, parts)
-        self.lower, self.promise = self._bounds(self.centres, self._half)
+        self.lower, self.at_centre = self._bounds(self.centres, self._half)
 
 
-def relax(scaled: Scaled, gap_db: float, max_probes: int, enough_mw: float = 0.0) -> Relaxed:
+def relax(scaled: Scaled, gap_db: float, max_solves: int, enough_mw: float = 0.0) -> Relaxed:
     """Search until the proof is within `gap_db`, or a setting costs less than `enough_mw`.
 
     Both links must have a channel.
@@ -137,31 +141,35 @@ def relax(scaled: Scaled, gap_db: float, max_probes: int, enough_mw: float = 0.0
     dual = Dual(scaled)
     point, cold = _first_guess(scaled, dual.peaks)
 
-    def probe(point: Real, start: Real | None, tolerance: float) -> tuple[float, Probe]:
-        found = dual.probe(point, cold if start is None else start, tolerance)
+    def solve_at(point: Real, start: Real | None, tolerance: float) -> tuple[float, DualSolution]:
+        found = dual.solve_at(point, cold if start is None else start, tolerance)
         return float(scaled.cost(scaled.amplitudes(found.t, found.r))), found
 
-    cost, best = probe(point, None, gap / 3)
+    cost, best = solve_at(point, None, gap / 3)
     low, high = _ratio_range(scaled, dual.peaks, cost)
     if low > high:
-        return Relaxed(best.t, best.r, best.prices, cost, cost if cost < MISS else math.inf)
-    cells, probes, splits = _Cells(dual, low, high, best.cut), 1, 0
-    while cells.keep_below(min(cost, MISS) * (1 - gap)) and cost >= enough_mw and scaled.left_s:
-        k = int(cells.promise.argmin())
-        if cells.promise[k] < min(cost, MISS) * (1 - gap / 2) and probes < max_probes:
-            # The settings within the caps may be a mere sliver, which a rough probe would miss.
-            tolerance = gap / 3 if cost < MISS else gap / 1000
-            found_cost, found = probe(cells.centres[:, k], best.x, tolerance)
+        return Relaxed(
+            best.t, best.r, best.multipliers, cost, cost if cost < INFEASIBLE else math.inf
+        )
+    boxes, solves, splits = _Boxes(dual, low, high, best.cut), 1, 0
+    while (
+        boxes.keep_below(min(cost, INFEASIBLE) * (1 - gap)) and cost >= enough_mw and scaled.left_s
+    ):
+        k = int(boxes.at_centre.argmin())
+        if boxes.at_centre[k] < min(cost, INFEASIBLE) * (1 - gap / 2) and solves < max_solves:
+            # The settings within the caps may be very few, and an inaccurate solve would miss them.
+            tolerance = gap / 3 if cost < INFEASIBLE else gap / 1000
+            found_cost, found = solve_at(boxes.centres[:, k], best.x, tolerance)
             if found_cost < cost:
                 cost, best = found_cost, found
-            cells.promise[k] = math.inf
-            cells.add(found.cut)
-            probes += 1
-        elif splits < _MAX_SPLITS and probes < max_probes:
-            cells.split(min(cost, MISS))
+            boxes.at_centre[k] = math.inf
+            boxes.add(found.cut)
+            solves += 1
+        elif splits < _MAX_SPLITS and solves < max_solves:
+            boxes.split(min(cost, INFEASIBLE))
             splits += 1
         else:
             break
-    bound = float(cells.lower.min(initial=cells.dropped_mw))
-    bound = min(bound, cost) if min(bound, cost) < MISS * (1 - gap) else math.inf
-    return Relaxed(best.t, best.r, best.prices, cost, bound)
+    bound = float(boxes.lower.min(initial=boxes.dropped_mw))
+    bound = min(bound, cost) if min(bound, cost) < INFEASIBLE * (1 - gap) else math.inf
+    return Relaxed(best.t, best.r, best.multipliers, cost, bound)

@@ -1,10 +1,10 @@
 """The ideal surface at one point (θ, φt, φr): a cone program, solved through its dual.
 
-At prices (λ, μ, ν, ξ) each unit does best with `t = conj(w)/n` and `r = conj(v)/n`, where
-`w = μ h2 + ν h3`, `v = λ h1 + ξ h4` and `n = ‖(w, v)‖`. Newton's method finds the prices, in the
-unknowns x = (A, B, Re ν, Im ν, Re ξ, Im ξ, ε) with `λ = ‖(A, ξ, ε)‖` and `μ = ‖(B, ν, ε)‖`, so
-that none is constrained. ε also rounds off each n where it would have a kink, and is led to zero
-along the way. A step costs O(units).
+At Lagrange multipliers (λ, μ, ν, ξ) each unit's best setting is `t = conj(w)/n`, `r = conj(v)/n`,
+where `w = μ h2 + ν h3`, `v = λ h1 + ξ h4` and `n = ‖(w, v)‖`. Newton's method finds the
+multipliers, in the unknowns x = (A, B, Re ν, Im ν, Re ξ, Im ξ, ε) with `λ = ‖(A, ξ, ε)‖` and
+`μ = ‖(B, ν, ε)‖`, so that none is constrained. ε also smooths each n where it would have a kink,
+and is driven to zero along the way. A step costs O(units).
 """
 
 import cmath
@@ -21,34 +21,34 @@ _MAX_STEPS = 60
 _FIRST_EPSILON = 0.01
 _IN_LAMBDA = np.array([1.0, 0, 0, 0, 1, 1, 1])
 _IN_MU = np.array([0.0, 1, 1, 1, 0, 0, 1])
-_PRICE_OF_PATH = np.array([0, 4, 5, 1, 2, 3])
+_MULTIPLIER_OF_PATH = np.array([0, 4, 5, 1, 2, 3])
 _SIDE_OF_PATH = np.array([2, 2, 2, 0, 0, 0])
 _IN_NORMS = np.array([_IN_LAMBDA, _IN_MU])
 
 
-class Probe(NamedTuple):
-    """The best setting at one point, with `|t|² + |r|² ≤ 1`, its prices and their cut."""
+class DualSolution(NamedTuple):
+    """The best setting at one point, with `|t|² + |r|² ≤ 1`, its multipliers and their cut."""
 
     t: Complex
     r: Complex
-    prices: Complex
+    multipliers: Complex
     cut: Cut
     x: Real | None
 
 
-class _Earnings(NamedTuple):
+class _DualValue(NamedTuple):
     """N at x, with what its derivatives need."""
 
     x: Real
     norms: Real
-    prices: Real
+    multipliers: Real
     weights: Real
     n: Real
     total: float
 
 
 class Dual:
-    """The dual of one problem, prepared once for probes at many points."""
+    """The dual of one problem, prepared once to be solved at many points."""
 
     def __init__(self, scaled: Scaled) -> None:
         self.scaled = scaled
@@ -59,20 +59,20 @@ class Dual:
         # Re w, Im w, Re v, Im v and the rounding are linear in (λ, μ, Re ν, Im ν, Re ξ, Im ξ, ε).
         rows = np.zeros((7, 5, scaled.units))
         paths = np.array([h[0], h[3], 1j * h[3], h[1], h[2], 1j * h[2]])
-        rows[_PRICE_OF_PATH, _SIDE_OF_PATH] = paths.real
-        rows[_PRICE_OF_PATH, _SIDE_OF_PATH + 1] = paths.imag
+        rows[_MULTIPLIER_OF_PATH, _SIDE_OF_PATH] = paths.real
+        rows[_MULTIPLIER_OF_PATH, _SIDE_OF_PATH + 1] = paths.imag
         rows[6, 4] = self._share
         self._rows = rows
 
-    def _earnings(self, x: Real, scale: Real, direct: Real) -> _Earnings:
+    def _evaluate(self, x: Real, scale: Real, direct: Real) -> _DualValue:
         norms = np.sqrt(_IN_NORMS @ (x * x))
-        prices = x * scale
-        prices[:2] = norms * scale[:2]
-        weights = (prices @ self._rows.reshape(7, -1)).reshape(5, -1)
+        multipliers = x * scale
+        multipliers[:2] = norms * scale[:2]
+        weights = (multipliers @ self._rows.reshape(7, -1)).reshape(5, -1)
         n = np.sqrt(np.einsum("im,im->m", weights, weights))
-        return _Earnings(x, norms, prices, weights, n, float(n.sum() + direct @ prices))
+        return _DualValue(x, norms, multipliers, weights, n, float(n.sum() + direct @ multipliers))
 
-    def _hessian(self, at: _Earnings, pulls: Real, scale: Real, y: Real) -> tuple[Real, Real]:
+    def _hessian(self, at: _DualValue, pulls: Real, scale: Real, y: Real) -> tuple[Real, Real]:
         """The gradient and Hessian of N in x, from each unit's and all units' `pulls` and `y`."""
         flat = (self._rows / at.n).reshape(7, -1) @ self._rows.reshape(7, -1).T
         curved = (flat - (pulls * ((1 - 1e-14) / at.n)) @ pulls.T) * scale
@@ -85,7 +85,7 @@ class Dual:
         hessian.flat[::8] += bend @ _IN_NORMS * (1 + 1e-13)
         return y @ chain, hessian
 
-    def probe(self, point: Real, start: Real, tolerance: float) -> Probe:
+    def solve_at(self, point: Real, start: Real, tolerance: float) -> DualSolution:
         """Solve at `point` from the unknowns `start`, to a relative gap of `tolerance` in pD."""
         scaled, (peak_ul, peak_dl) = self.scaled, self.peaks
         root = math.exp(point[0] / 2)
@@ -97,7 +97,7 @@ class Dual:
         scale = np.array([root * per_ul, per_dl, root * per_dl, root * per_dl, per_ul, per_ul, 1])
         x = start / np.linalg.norm(start[:6])
         x[6] = _FIRST_EPSILON
-        at, to_gain = self._earnings(x, scale, direct), math.inf
+        at, to_gain = self._evaluate(x, scale, direct), math.inf
         for _ in range(_MAX_STEPS):
             u = _root(at.total, abs(at.x[0]) * per_ul, abs(at.x[1]) * per_dl, scaled.si)
             needs = math.sqrt(scaled.si + u * u) * per_ul, u * per_dl
@@ -110,15 +110,15 @@ class Dual:
                 break
             gradient, hessian = self._hessian(at, pulls, scale, y)
             step, sharpen = _newton_steps(gradient, hessian, needs)
-            before, to_gain, blur = to_gain, -gradient @ step, at.x[6] * gradient[6]
-            # Where nothing serves, the probe is only after a deep cut.
-            if to_gain + blur < (1e-20 if u else 1e-4) * at.total:
+            before, to_gain, smoothing = to_gain, -gradient @ step, at.x[6] * gradient[6]
+            # At an infeasible point only a deep cut is wanted, and not an accurate setting.
+            if to_gain + smoothing < (1e-20 if u else 1e-4) * at.total:
                 break
             # ε shrinks only near the path that it traces, since Newton's steps overshoot away from
             # it, and only as far as it must, since a sharp kink costs the setting its precision.
-            bearable = tolerance * u * (at.x[0] * per_ul**2 * u / needs[0] + at.x[1] * per_dl)
-            stalled = before / 4 <= to_gain < 1e-6 * blur or to_gain <= 0
-            if stalled or blur > max(bearable / 50, to_gain / 10):
+            allowed = tolerance * u * (at.x[0] * per_ul**2 * u / needs[0] + at.x[1] * per_dl)
+            stalled = before / 4 <= to_gain < 1e-6 * smoothing or to_gain <= 0
+            if stalled or smoothing > max(allowed / 50, to_gain / 10):
                 step = step + sharpen * (0.93 * at.x[6])
             if (moved := self._descend(at, step, needs, scale, direct)) is None:
                 break
@@ -126,41 +126,43 @@ class Dual:
         return self._read_out(at, turns, solved=u > 0)
 
     def _descend(
-        self, at: _Earnings, step: Real, needs: tuple[float, float], scale: Real, direct: Real
-    ) -> _Earnings | None:
-        """The first point along `step` that earns less for what it asks."""
+        self, at: _DualValue, step: Real, needs: tuple[float, float], scale: Real, direct: Real
+    ) -> _DualValue | None:
+        """The first point along `step` that lowers N, at the same `needs · (A, B)`."""
         asked = needs[0] * at.x[0] + needs[1] * at.x[1]
         stride = min(1.0, 3 * float(abs(at.x).max() / (abs(step).max() + 1e-300)))
         while stride > 1e-12:
             x = at.x + stride * step
             x[:2] = abs(x[:2])
             x *= asked / (needs[0] * x[0] + needs[1] * x[1])
-            moved = self._earnings(x, scale, direct)
+            moved = self._evaluate(x, scale, direct)
             if moved.total <= at.total * (1 + 1e-14):
                 return moved
             stride *= 0.3
         return None
 
-    def _read_out(self, at: _Earnings, turns: Complex, solved: bool) -> Probe:
-        lam, mu, nu_re, nu_im, xi_re, xi_im, epsilon = at.prices.tolist()
+    def _read_out(self, at: _DualValue, turns: Complex, solved: bool) -> DualSolution:
+        lam, mu, nu_re, nu_im, xi_re, xi_im, epsilon = at.multipliers.tolist()
         nu, xi = complex(nu_re, nu_im), complex(xi_re, xi_im)
-        prices = np.array([lam, mu, nu, xi]) * turns
-        w, v = self.scaled.weights(prices)
+        multipliers = np.array([lam, mu, nu, xi]) * turns
+        w, v = self.scaled.weights(multipliers)
         n = np.hypot(abs(w), abs(v))
         rounded = np.hypot(n, epsilon * self._share)
         d1, d2, d3, d4 = self.scaled.d.tolist()
         size_t, angle_t = cmath.polar(mu * d2 + nu * d3)
         size_r, angle_r = cmath.polar(lam * d1 + xi * d4)
         # The allowance for rounding error keeps the cut true where its terms nearly cancel.
-        earned = float(n.sum()) + 1e-13 * (lam * self.peaks[0] + mu * self.peaks[1])
-        cut = Cut(lam, mu, abs(nu), abs(xi), earned, size_t, -angle_t, size_r, -angle_r)
-        return Probe(w.conj() / rounded, v.conj() / rounded, prices, cut, at.x if solved else None)
+        support = float(n.sum()) + 1e-13 * (lam * self.peaks[0] + mu * self.peaks[1])
+        cut = Cut(lam, mu, abs(nu), abs(xi), support, size_t, -angle_t, size_r, -angle_r)
+        return DualSolution(
+            w.conj() / rounded, v.conj() / rounded, multipliers, cut, at.x if solved else None
+        )
 
 
-def _root(earned: float, a: float, b: float, si: float) -> float:
-    """The u ≥ 0 at which `a √(si + u²) + b u` reaches `earned`."""
-    spare = earned * abs(earned) - a * a * si
-    return spare / (earned * b + a * math.sqrt(spare + si * b * b)) if spare > 0 else 0.0
+def _root(support: float, a: float, b: float, si: float) -> float:
+    """The u ≥ 0 at which `a √(si + u²) + b u` reaches `support`."""
+    spare = support * abs(support) - a * a * si
+    return spare / (support * b + a * math.sqrt(spare + si * b * b)) if spare > 0 else 0.0
 
 
 def _newton_steps(gradient: Real, hessian: Real, needs: tuple[float, float]) -> Real:

@@ -1,7 +1,7 @@
 """The two programs of `ao-sca`, solved by L-BFGS on thin factors `Q = V Vᴴ` in place of SCS.
 
 Their optima have rank one, or two with a direct path, so three columns lose nothing. At 64
-elements this is some hundred times quicker, which `compare` needs.
+elements this is some hundred times faster, which `compare` needs.
 """
 
 from collections.abc import Callable
@@ -38,20 +38,20 @@ class Factored(Programs):
         super().__init__(scaled)
         self._start: Real = np.random.default_rng(0).normal(size=(scaled.units, 4 * _COLUMNS))
 
-    def relaxed(self, powers: Real, worth: Real, room: Real) -> tuple[Lifted, Real] | None:
+    def relaxed(self, powers: Real, sensitivity: Real, caps: Real) -> tuple[Lifted, Real] | None:
         total = powers.sum()
         floors = np.array([self._scaled.ul.floor_mw, self._scaled.dl.floor_mw])
-        limits = [(floors, -1, floors / total), (room, 1, _CAP_WEIGHT * (room < 1e3 * total))]
+        limits = [(floors, -1, floors / total), (caps, 1, _CAP_WEIGHT * (caps < 1e3 * total))]
 
         def objective(slacks: Real, sides: list[Complex]) -> tuple[float, Real, list[Complex]]:
             held = np.maximum(slacks, _LEAST_SLACK)
-            new = worth[:, :2] @ ((2 * held - slacks) / held**2) + worth[:, 2]
+            new = sensitivity[:, :2] @ ((2 * held - slacks) / held**2) + sensitivity[:, 2]
             value, slope = new.sum() / total, np.full(2, 1 / total)
             for limit, sign, weight in limits:
                 unit = np.where(limit > 0, limit, 1)
                 excess, rise = _soft_plus(sign * (new / unit - 1))
                 value, slope = value + weight @ excess, slope + weight * rise * sign / unit
-            return float(value), -(slope @ worth[:, :2]) / held**2, [0 * v for v in sides]
+            return float(value), -(slope @ sensitivity[:, :2]) / held**2, [0 * v for v in sides]
 
         return self._least(objective, powers)
 
@@ -87,8 +87,8 @@ class Factored(Programs):
         def evaluate(flat: Real) -> tuple[float, Real]:
             rows, lengths, sides, fields = self._unpacked(flat)
             value, by_slack, pulls = objective(mix @ (abs(fields) ** 2).sum(axis=1), sides)
-            prices = 2 * (by_slack @ mix)[:, None] * fields
-            both = np.hstack([h[1:3].T @ prices[1:3], h[::3].T @ prices[::3]])
+            multipliers = 2 * (by_slack @ mix)[:, None] * fields
+            both = np.hstack([h[1:3].T @ multipliers[1:3], h[::3].T @ multipliers[::3]])
             pull = (both + np.hstack([p[: scaled.units] for p in pulls])).view(float)
             pull -= rows * (pull * rows).sum(axis=1, keepdims=True)
             # A first round may start many orders of magnitude above its optimum.

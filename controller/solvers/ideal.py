@@ -1,4 +1,4 @@
-"""The ideal surface: the relaxed optimum made lossless, or the nearest miss."""
+"""The ideal surface: the relaxed optimum made lossless, or the least infeasible setting."""
 
 import math
 
@@ -6,12 +6,12 @@ import numpy as np
 
 from ...config.arrays import Complex, from_db
 from .branch import Relaxed, relax
-from .scaled import MISS, Found, Scaled
+from .scaled import INFEASIBLE, Found, Scaled
 
 _GAP_DB = 0.004
-_MAX_PROBES = 300
+_MAX_DUAL_SOLVES = 300
 _MAX_PINS = 4
-_MISS_GAP_DB = 0.01
+_DEFICIT_GAP_DB = 0.01
 
 
 def _lossless(scaled: Scaled, t: Complex, r: Complex) -> Found:
@@ -29,7 +29,7 @@ def _lossless(scaled: Scaled, t: Complex, r: Complex) -> Found:
 def made_lossless(scaled: Scaled, relaxed: Relaxed, pins: int = _MAX_PINS) -> Found:
     """A lossless setting near `relaxed`.
 
-    A unit that would rather absorb is pinned at full strength, and the others make up for it.
+    A unit that absorbs power in `relaxed` is fixed lossless, and the others are solved again.
     """
     best = _lossless(scaled, relaxed.t, relaxed.r)
     if not pins or not scaled.units or best.cost <= relaxed.cost * from_db(_GAP_DB):
@@ -39,22 +39,24 @@ def made_lossless(scaled: Scaled, relaxed: Relaxed, pins: int = _MAX_PINS) -> Fo
     rest = scaled.pinned(m, best.t[m], best.r[m])
     if not rest.has_channels:
         return best
-    found = made_lossless(rest, relax(rest, _GAP_DB, _MAX_PROBES // 4), pins - 1)
+    found = made_lossless(rest, relax(rest, _GAP_DB, _MAX_DUAL_SOLVES // 4), pins - 1)
     if found.cost >= best.cost:
         return best
     return Found(np.insert(found.t, m, best.t[m]), np.insert(found.r, m, best.r[m]), found.cost)
 
 
-def _nearest_miss(scaled: Scaled, best: Found) -> Found:
+def _least_infeasible(scaled: Scaled, best: Found) -> Found:
     """The setting that reaches the largest common share of both targets, by bisection."""
-    low, high = MISS / best.cost, 1.0
-    while high > low * from_db(_MISS_GAP_DB) and scaled.left_s:
+    low, high = INFEASIBLE / best.cost, 1.0
+    while high > low * from_db(_DEFICIT_GAP_DB) and scaled.left_s:
         # Failed searches already end near the answer, so the steps lean towards it.
-        share = low * max((high / low) ** 0.25, from_db(_MISS_GAP_DB))
+        share = low * max((high / low) ** 0.25, from_db(_DEFICIT_GAP_DB))
         eased = scaled.eased(share)
-        found = made_lossless(eased, relax(eased, _GAP_DB, _MAX_PROBES // 8, enough_mw=MISS))
+        found = made_lossless(
+            eased, relax(eased, _GAP_DB, _MAX_DUAL_SOLVES // 8, enough_mw=INFEASIBLE)
+        )
         y = scaled.amplitudes(found.t, found.r)
-        reached = 1 / float(scaled.miss(y))
+        reached = 1 / float(scaled.deficit(y))
         if reached > low:
             best, low = Found(found.t, found.r, float(scaled.cost(y))), reached
         if reached < share:
@@ -63,9 +65,9 @@ def _nearest_miss(scaled: Scaled, best: Found) -> Found:
 
 
 def best_ideal(scaled: Scaled) -> tuple[Found, float]:
-    """The best lossless setting, and a proven lower bound in mW (infinite if none can serve)."""
-    relaxed = relax(scaled, _GAP_DB, _MAX_PROBES)
+    """The best lossless setting, and a proven lower bound in mW (infinite if infeasible)."""
+    relaxed = relax(scaled, _GAP_DB, _MAX_DUAL_SOLVES)
     best = made_lossless(scaled, relaxed)
-    if MISS <= best.cost < math.inf:
-        best = _nearest_miss(scaled, best)
+    if INFEASIBLE <= best.cost < math.inf:
+        best = _least_infeasible(scaled, best)
     return best, relaxed.bound_mw

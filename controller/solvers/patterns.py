@@ -1,4 +1,4 @@
-"""Patterns of states: their sums, and the best of all that two lists of halves can form."""
+"""Patterns of states: their amplitudes, and exhaustive search over two lists of half patterns."""
 
 import math
 from collections.abc import Iterator
@@ -36,7 +36,7 @@ class Choices:
 
     @cached_property
     def _weigher(self) -> Real:
-        """(4, 8, units): real prices times this give what Re t, Im t, Re r and Im r each earn."""
+        """(4, 8, units): from real multipliers to the weights of Re t, Im t, Re r and Im r."""
         h = self._rough[1].reshape(-1, 2, 4).conj()
         parts = np.stack([h, -1j * h], axis=2).view(np.float32).reshape(-1, 4, 8)
         return np.ascontiguousarray(parts.transpose(1, 2, 0))
@@ -52,30 +52,30 @@ class Choices:
         cost = float(self.scaled.cost(self.amplitudes(states)))
         return Found(self.t[states], self.r[states], cost, states)
 
-    def earnings(self, prices: Complex) -> Iterator[Real]:
-        """What each state earns each unit at each of the (n, 4) prices, in single precision.
+    def scores(self, multipliers: Complex) -> Iterator[Real]:
+        """Each state's score, its term of the Lagrangian, per unit and row of (n, 4) multipliers.
 
-        The (n · units, states) result comes a few rows at a time.
+        The (n · units, states) result comes a few rows at a time, in single precision.
         """
-        weights = (prices.astype(np.complex64).view(np.float32) @ self._weigher).reshape(4, -1)
+        weights = (multipliers.astype(np.complex64).view(np.float32) @ self._weigher).reshape(4, -1)
         states = self._rough[0].view(np.float32)
         step = max(PIECE // len(states), 1)
         for top in range(0, weights.shape[1], step):
             piece = weights[:, top : top + step]
             yield (states @ piece).T if len(states) <= _FEW_STATES else piece.T @ states.T
 
-    def richest(self, prices: Complex) -> Ints:
-        """The state that earns each unit most at each of the (n, 4) prices."""
-        best = [_argmax_rows(piece) for piece in self.earnings(prices)]
-        return np.concatenate(best).reshape(len(prices), -1)
+    def top_states(self, multipliers: Complex) -> Ints:
+        """Each unit's state of highest score, for each row of (n, 4) multipliers."""
+        best = [_argmax_rows(piece) for piece in self.scores(multipliers)]
+        return np.concatenate(best).reshape(len(multipliers), -1)
 
-    def richest_amplitudes(self, prices: Complex) -> Complex:
-        """The sums (4, n) of the richest patterns, to single precision."""
+    def top_amplitudes(self, multipliers: Complex) -> Complex:
+        """y1 to y4 (4, n) of the top-scoring patterns, to single precision."""
         states, adder = self._rough
         pairs, step = states.view(np.complex128).ravel(), max(PIECE // 8 // self.scaled.units, 1)
         sums = [
-            pairs.take(self.richest(prices[top : top + step])).view(np.complex64) @ adder
-            for top in range(0, len(prices), step)
+            pairs.take(self.top_states(multipliers[top : top + step])).view(np.complex64) @ adder
+            for top in range(0, len(multipliers), step)
         ]
         return np.concatenate(sums).T + self.scaled.d[:, None]
 

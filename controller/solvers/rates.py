@@ -13,11 +13,11 @@ from .ideal import made_lossless
 from .region import Effort, explore
 from .scaled import Found, RateScaled, scale
 from .tables import TableSearch
-from .verdict import Setting, devoted, lone_upper_bound, merit_of, spread
+from .verdict import Setting, merit_of, single_link_optima, single_link_upper_bound, spread
 
-_IN_FULL = Effort(((0, 0.002), (48, 0.045), (400, math.inf)), probes=100)
+_IN_FULL = Effort(((0, 0.002), (48, 0.045), (400, math.inf)), solves=100)
 # A table's bound is loose in any case, and its search needs only a place to start.
-_AS_GUIDE = Effort(((1, 0.1), (16, math.inf)), probes=12)
+_AS_GUIDE = Effort(((1, 0.1), (16, math.inf)), solves=12)
 _MOST_MADE_LOSSLESS = 8
 
 
@@ -44,8 +44,8 @@ def _on_table(scaled: RateScaled, table: StateTable, seed: int) -> tuple[list[Fo
     if not trials or bound == -math.inf:
         return [], bound
     sinrs, guide, _ = trials[0]
-    prices = guide.prices / np.sqrt([*sinrs, 1, 1])
-    return [search.from_enclosing(replace(guide, prices=prices))], bound
+    multipliers = guide.multipliers / np.sqrt([*sinrs, 1, 1])
+    return [search.from_enclosing(replace(guide, multipliers=multipliers))], bound
 
 
 def best_for_rates(problem: Problem, objective: RateObjective, seed: int) -> Setting:
@@ -54,10 +54,12 @@ def best_for_rates(problem: Problem, objective: RateObjective, seed: int) -> Set
     plain, unit_of = scale(unscaled)
     scaled, table = RateScaled.of(plain, objective), problem.table
     found, bound = _on_ideal(scaled) if table is None else _on_table(scaled, table, seed)
-    up, down = alone = devoted(problem, plain)
+    up, down = alone = single_link_optima(problem, plain)
     found += [Found(0 * up.q, up.q, 0, up.states), Found(down.q, 0 * down.q, 0, down.states)]
     best = max(
         (spread(problem, unit_of, each) for each in found),
         key=lambda s: merit_of(objective, link_gains(problem.channels, s.q_t, s.q_r)),
     )
-    return replace(best, upper_bound=min(bound, lone_upper_bound(objective, alone, plain.si)))
+    return replace(
+        best, upper_bound=min(bound, single_link_upper_bound(objective, alone, plain.si))
+    )

@@ -20,7 +20,7 @@ from ...config.arrays import Real
 from ..model.powers import sinr_deficit
 from ..model.problem import CEILING_MW
 from .branch import Relaxed, relax
-from .scaled import MISS, RateScaled, Scaled
+from .scaled import INFEASIBLE, RateScaled, Scaled
 
 # The level aimed at, as a share of the way from the best merit found up to the bound.
 _AIM = 0.4
@@ -31,7 +31,7 @@ _NEARLY_OFF = 1e-6
 _RELAX_GAP_DB = 0.004
 # Most searches end within so many tests, and need no `_infeasible_along_product`.
 _PLAIN_TESTS = 16
-_TRADE_BITS, _TRADE_PROBES = 0.008, 30
+_TRADE_BITS, _TRADE_SOLVES = 0.008, 30
 _GRID = np.linspace(0, 1, 65)[:-1]
 
 
@@ -39,7 +39,7 @@ class Effort(NamedTuple):
     """`stops` holds pairs (tests made, gap to the bound in bit/s/Hz); any one ends the search."""
 
     stops: tuple[tuple[int, float], ...]
-    probes: int
+    solves: int
 
 
 class Trial(NamedTuple):
@@ -155,7 +155,9 @@ def _infeasible_along_product(problem: Scaled, sinrs: Real, nearest: Relaxed) ->
     if len(trades) > 1 and used.min() < 0.9:
         cap_ul, cap_dl = caps * trades[-1] ** slack
         ul, dl = replace(problem.ul, cap_mw=cap_ul), replace(problem.dl, cap_mw=cap_dl)
-        found = relax(replace(problem, ul=ul, dl=dl), _RELAX_GAP_DB, _TRADE_PROBES, enough_mw=MISS)
+        found = relax(
+            replace(problem, ul=ul, dl=dl), _RELAX_GAP_DB, _TRADE_SOLVES, enough_mw=INFEASIBLE
+        )
         if found.bound_mw == math.inf:
             return np.asarray(np.log1p(sinrs[:, None] * trades ** np.where(slack, -1, 1)[:, None]))
     return np.empty((2, 0))
@@ -164,7 +166,7 @@ def _infeasible_along_product(problem: Scaled, sinrs: Real, nearest: Relaxed) ->
 def explore(scaled: RateScaled, effort: Effort) -> tuple[list[Trial], float]:
     """The settings met, the best first, and a proven upper bound on the objective's merit.
 
-    The settings have `|t|² + |r|² ≤ 1`. Those that serve one link alone are left to the caller.
+    The settings have `|t|² + |r|² ≤ 1`. Those for one link alone are left to the caller.
     """
     region, bits = _Region(scaled), scaled.objective.bits_per_unit
     trials: list[Trial] = []
@@ -176,14 +178,14 @@ def explore(scaled: RateScaled, effort: Effort) -> tuple[list[Trial], float]:
         z = region.next_pair()
         sinrs = np.expm1(z[:, 0])
         problem = scaled.for_targets(*sinrs)
-        found = relax(problem, _RELAX_GAP_DB, effort.probes, enough_mw=MISS)
+        found = relax(problem, _RELAX_GAP_DB, effort.solves, enough_mw=INFEASIBLE)
         merit = region.include(scaled.snr(scaled.amplitudes(found.t, found.r)))
         trials.append(Trial(sinrs, found, merit))
         if found.bound_mw == math.inf:
             region.exclude(z)
             if len(trials) > _PLAIN_TESTS:
                 region.exclude(_infeasible_along_product(problem, sinrs, found))
-        elif found.cost >= MISS:
+        elif found.cost >= INFEASIBLE:
             region.concede(sinrs)
         if not scaled.left_s:
             break

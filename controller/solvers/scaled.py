@@ -19,8 +19,8 @@ from ..model.objectives import RateObjective
 from ..model.powers import power_needs, sinr_deficit
 from ..model.problem import CEILING_MW, POWER_TOLERANCE, PowerRange, Problem
 
-# The cost of a setting that fails is this times its miss, so any that serves ranks before it.
-MISS = 1e32
+# An infeasible setting costs this times its SINR deficit, so any feasible one ranks before it.
+INFEASIBLE = 1e32
 LEAST_AMPLITUDE = 1e-25
 _LEAST_GAIN = 1e-60
 _MAX_AMPLITUDE = 1e25
@@ -70,9 +70,9 @@ class Scaled:
         h, d = self.h, self.d
         return np.array([d[0] + r @ h[0], d[1] + t @ h[1], d[2] + t @ h[2], d[3] + r @ h[3]])
 
-    def weights(self, prices: Complex) -> tuple[Complex, Complex]:
-        """w and v such that `prices · y = prices · d + w · t + v · r`; prices are (..., 4)."""
-        return prices[..., 1:3] @ self.h[1:3], prices[..., ::3] @ self.h[::3]
+    def weights(self, multipliers: Complex) -> tuple[Complex, Complex]:
+        """w and v such that `m · y = m · d + w · t + v · r`, for multipliers m shaped (..., 4)."""
+        return multipliers[..., 1:3] @ self.h[1:3], multipliers[..., ::3] @ self.h[::3]
 
     def eased(self, share: float) -> "Scaled":
         """The same problem with both SINR targets multiplied by `share`."""
@@ -94,7 +94,7 @@ class Scaled:
         power = y.real**2 + y.imag**2
         return power[0] + _LEAST_GAIN, power[1] + _LEAST_GAIN, power[2], power[3] + self.si
 
-    def miss(self, y: Complex) -> Real:
+    def deficit(self, y: Complex) -> Real:
         return sinr_deficit(self.gains(y), self.ul, self.dl)
 
     def powers(self, y: Complex, share: Real | float = 1.0) -> tuple[Real, Real]:
@@ -103,17 +103,17 @@ class Scaled:
         return power_needs((a / share, b / share, c, s), self.ul, self.dl)
 
     def working_powers(self, y: Complex) -> Real:
-        """The least powers, stacked; where none serve, those for targets eased until some do."""
-        return np.array(self.powers(y, np.minimum(1, 0.999 / self.miss(y))))
+        """The least powers, stacked; if infeasible, those for the highest feasible targets."""
+        return np.array(self.powers(y, np.minimum(1, 0.999 / self.deficit(y))))
 
     def cost(self, y: Complex) -> Real:
-        """What every search minimises: the total power, or `MISS` times the miss."""
+        """What every search minimises: the total power, or `INFEASIBLE` times the SINR deficit."""
         p_ul, p_dl = self.powers(y)
         slack = 1 + POWER_TOLERANCE / 2
-        serves = (p_ul <= self.ul.cap_mw * slack) & (p_dl <= self.dl.cap_mw * slack)
-        if serves.all():
+        feasible = (p_ul <= self.ul.cap_mw * slack) & (p_dl <= self.dl.cap_mw * slack)
+        if feasible.all():
             return p_ul + p_dl
-        return np.where(serves, p_ul + p_dl, MISS * self.miss(y))
+        return np.where(feasible, p_ul + p_dl, INFEASIBLE * self.deficit(y))
 
 
 @dataclass(frozen=True, eq=False)

@@ -78,17 +78,17 @@ class Programs:
         t, r = (q.value for q in self._q)
         return None if t is None or r is None else Lifted(t, r)
 
-    def relaxed(self, powers: Real, worth: Real, room: Real) -> tuple[Lifted, Real] | None:
+    def relaxed(self, powers: Real, sensitivity: Real, caps: Real) -> tuple[Lifted, Real] | None:
         """The Q that minimise the total power to first order, and the slacks that they reach.
 
-        The new powers are about `worth @ (1/uU, 1/uD, 1)`, and `room` holds the caps.
+        The new powers are about `sensitivity @ (1/uU, 1/uD, 1)`.
         """
         slacks = self._slacks(*powers)
-        estimate = (worth[:, :2] @ cp.inv_pos(slacks) + worth[:, 2]) / powers.sum()
+        estimate = (sensitivity[:, :2] @ cp.inv_pos(slacks) + sensitivity[:, 2]) / powers.sum()
         floors = np.array([self._scaled.ul.floor_mw, self._scaled.dl.floor_mw]) / powers.sum()
         objective = cp.sum(cp.maximum(estimate, floors) if floors.any() else estimate)
-        for k in np.flatnonzero(room < 1e3 * powers.sum()):
-            objective += 30 * cp.pos(estimate[k] * (powers.sum() / room[k]) - 1)
+        for k in np.flatnonzero(caps < 1e3 * powers.sum()):
+            objective += 30 * cp.pos(estimate[k] * (powers.sum() / caps[k]) - 1)
         lifted = self._solve(objective, [])
         return None if lifted is None else (lifted, slacks.value)
 

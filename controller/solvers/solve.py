@@ -18,10 +18,18 @@ from .checks import checked
 from .conventional import conventional
 from .ideal import best_ideal
 from .rates import best_for_rates
-from .scaled import LEAST_AMPLITUDE, MISS, Found, Scaled, scale
+from .scaled import INFEASIBLE, LEAST_AMPLITUDE, Found, Scaled, scale
 from .tables import best_pattern
 from .user import Function, NamedSolver, ask, name_of
-from .verdict import Setting, devoted, judge, judge_given, lone_bound, powers_for, spread
+from .verdict import (
+    Setting,
+    judge,
+    judge_given,
+    powers_for,
+    single_link_bound,
+    single_link_optima,
+    spread,
+)
 
 Solver = str | Function
 Progress = Callable[[int, int], None]
@@ -90,10 +98,10 @@ def _search(
     uplink = problem.targets.rate_ul > 0 and peak_ul > LEAST_AMPLITUDE
     downlink = problem.targets.rate_dl > 0 and peak_dl > LEAST_AMPLITUDE
     if not (uplink and downlink):
-        alone = devoted(problem, scaled)
+        alone = single_link_optima(problem, scaled)
         q, states, *_ = alone[downlink]
         found = Found(q * downlink, q * (not downlink), math.inf, states)
-        return found, lone_bound(problem, alone, si_gain), ()
+        return found, single_link_bound(problem, alone, si_gain), ()
     if solver != "exact":
         if scaled.units > MAX_AO_SCA_UNITS:
             raise InputError(
@@ -112,7 +120,11 @@ def _search(
     if table is None:
         return *best_ideal(scaled), ()
     found, bound = best_pattern(scaled, table, seed)
-    return found, max(bound, lone_bound(problem, devoted(problem, scaled), si_gain)), ()
+    return (
+        found,
+        max(bound, single_link_bound(problem, single_link_optima(problem, scaled), si_gain)),
+        (),
+    )
 
 
 def _least_power(
@@ -123,7 +135,7 @@ def _least_power(
     seed: int,
     progress: Progress | None,
 ) -> Setting:
-    def serves(setting: Setting) -> bool:
+    def feasible(setting: Setting) -> bool:
         return bool(powers_for(problem, link_gains(problem.channels, setting.q_t, setting.q_r)))
 
     found, bound, history = _search(problem, scaled, solver, seed, progress)
@@ -131,10 +143,10 @@ def _least_power(
     # At a cap, rounding one power up to its step can push the other over. A setting made for
     # targets one step higher cannot fail that way.
     step_db = max(problem.ul.step_db, problem.dl.step_db)
-    if step_db and found.cost < MISS and not serves(setting):
-        for room_db in (step_db / 4, step_db):
-            safer = _search(problem, scaled.eased(from_db(room_db)), solver, seed, progress)[0]
-            if serves(retry := spread(problem, unit_of, safer)):
+    if step_db and found.cost < INFEASIBLE and not feasible(setting):
+        for headroom_db in (step_db / 4, step_db):
+            safer = _search(problem, scaled.eased(from_db(headroom_db)), solver, seed, progress)[0]
+            if feasible(retry := spread(problem, unit_of, safer)):
                 setting = retry
                 break
     return replace(setting, bound_mw=bound, history_mw=history)

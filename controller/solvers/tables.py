@@ -1,4 +1,4 @@
-"""A surface with a state table: every pattern when they are few, else a search led by prices."""
+"""A surface with a state table: exhaustive search if it is small, else a Lagrangian search."""
 
 import math
 from dataclasses import replace
@@ -9,23 +9,23 @@ import numpy as np
 from ...config.arrays import Complex, Ints, from_db, to_db
 from ...config.states import StateTable
 from .branch import Relaxed, relax
+from .multipliers import evolve
 from .patterns import Choices, exhaust
 from .polish import Neighbourhood
-from .pricing import evolve
-from .scaled import LEAST_AMPLITUDE, MISS, Found, Scaled
+from .scaled import INFEASIBLE, LEAST_AMPLITUDE, Found, Scaled
 
 MAX_EXHAUSTIVE = 2**22
 _GUIDE_GAP_DB = 0.05
-_GUIDE_PROBES = 12
+_GUIDE_SOLVES = 12
 _CLOSE_DB = 0.02
 _FAR_DB = 0.1
 
 
 class _Stage(NamedTuple):
-    """One effort: `work` counts the states scored in a generation, `keep` the lists crossed."""
+    """`work` counts the states scored in a generation, and `keep` the changes in each half list."""
 
     work: int
-    most_prices: int
+    most_candidates: int
     generations: int
     polished: int
     keep: int
@@ -52,31 +52,33 @@ def _enclosing(choices: Choices) -> tuple[Complex, float]:
     real, imag = ((part.max(axis=1) + part.min(axis=1)) / 2 for part in (states.real, states.imag))
     centres = np.array([np.zeros(2), real + 1j * imag])
     radii = np.linalg.norm(states - centres[:, :, None], axis=1).max(axis=1)
-    # A centre away from zero acts as a direct path, which is slower to search: it must pay.
+    # A centre away from zero acts as a direct path, which is slower to search.
     k = int(radii[1] < 0.95 * radii[0])
     return centres[k], float(radii[k])
 
 
-def _search(choices: Choices, start: Found, prices: Complex, stages: int, seed: int) -> Found:
-    """The best pattern found from the continuous setting `start` and its `prices`.
+def _search(choices: Choices, start: Found, multipliers: Complex, stages: int, seed: int) -> Found:
+    """The best pattern found from the continuous setting `start` and its `multipliers`.
 
-    Each stage tries harder than the last, and is reached only while the result is in doubt.
+    Each stage costs more than the last, and runs only while the results so far disagree.
     """
     rng, radius = np.random.default_rng(seed), _enclosing(choices)[1]
     best = choices.found(nearest_states(choices.t, choices.r, start.t, start.r))
-    guide = prices, choices.scaled.amplitudes(start.t, start.r)
+    guide = multipliers, choices.scaled.amplitudes(start.t, start.r)
     scores = choices.scaled.units * len(choices.t)
     for number, stage in enumerate(_STAGES[:stages]):
-        size = min(max(stage.work // scores, 32), stage.most_prices)
-        offers = evolve(choices, radius, guide, size, stage.generations, rng)
+        size = min(max(stage.work // scores, 32), stage.most_candidates)
+        population = evolve(choices, radius, guide, size, stage.generations, rng)
         polished = [
-            Neighbourhood(choices, offers.prices[k], offers.hoped[k]).polish(stage.keep, rng)
-            for k in range(min(stage.polished, len(offers.cost)))
+            Neighbourhood(choices, population.multipliers[k], population.predicted_y[k]).polish(
+                stage.keep, rng
+            )
+            for k in range(min(stage.polished, len(population.cost)))
             if not k or choices.scaled.left_s
         ]
         before, best = best, min(best, *polished, key=lambda found: found.cost)
-        guide = offers.prices[0], offers.hoped[0]
-        gap_db = to_db(best.cost / offers.promise[0])
+        guide = population.multipliers[0], population.predicted_y[0]
+        gap_db = to_db(best.cost / population.predicted_cost[0])
         agreeing = sum(found.cost < best.cost * from_db(_CLOSE_DB / 2) for found in polished)
         agreed = 2 * agreeing >= len(polished)
         if not choices.scaled.left_s:
@@ -113,10 +115,10 @@ class TableSearch:
     def from_enclosing(self, ideal: Relaxed, stages: int = len(_STAGES)) -> Found:
         """Search from a setting of that ideal surface."""
         t, r = self._centre[:, None] + self._radius * np.array([ideal.t, ideal.r])
-        return self.from_setting(Found(t, r, ideal.cost), ideal.prices, stages)
+        return self.from_setting(Found(t, r, ideal.cost), ideal.multipliers, stages)
 
-    def from_setting(self, start: Found, prices: Complex, stages: int = len(_STAGES)) -> Found:
-        return self._in_rows(_search(self._choices, start, prices, stages, self._seed))
+    def from_setting(self, start: Found, multipliers: Complex, stages: int = len(_STAGES)) -> Found:
+        return self._in_rows(_search(self._choices, start, multipliers, stages, self._seed))
 
     def _in_rows(self, found: Found) -> Found:
         return found._replace(states=self._rows[found.states])
@@ -132,12 +134,12 @@ def best_pattern(
     search = TableSearch(scaled, table, seed)
     if search.is_small:
         best = search.exhaustively()
-        return best, best.cost if best.cost < MISS else math.inf
+        return best, best.cost if best.cost < INFEASIBLE else math.inf
     if start is not None:
         y = scaled.amplitudes(start.t, start.r)
-        prices = np.append(scaled.working_powers(y) / (y[:2] + LEAST_AMPLITUDE), [0, 0])
-        return search.from_setting(start, prices), 0.0
+        multipliers = np.append(scaled.working_powers(y) / (y[:2] + LEAST_AMPLITUDE), [0, 0])
+        return search.from_setting(start, multipliers), 0.0
     h, d = search.enclosing_channels()
-    ideal = relax(replace(scaled, h=h, d=d), _GUIDE_GAP_DB, _GUIDE_PROBES)
+    ideal = relax(replace(scaled, h=h, d=d), _GUIDE_GAP_DB, _GUIDE_SOLVES)
     stages = 2 if ideal.bound_mw == math.inf else len(_STAGES)
     return search.from_enclosing(ideal, stages), ideal.bound_mw

@@ -42,27 +42,29 @@ def spread(problem: Problem, unit_of: Ints, found: Found) -> Setting:
     return Setting(problem.table.t[states], problem.table.r[states], states)
 
 
-def devoted(problem: Problem, scaled: Scaled) -> list[Strongest]:
+def single_link_optima(problem: Problem, scaled: Scaled) -> list[Strongest]:
     """The best that the uplink and the downlink each get with the whole surface to themselves."""
     table = problem.table
     sides = (None, None) if table is None else (table.r, table.t)
     return [strongest(scaled.h[k], complex(scaled.d[k]), side) for k, side in enumerate(sides)]
 
 
-def lone_gains(problem: Problem, amplitudes: list[float], si_gain: float = 0.0) -> LinkGains:
+def single_link_gains(problem: Problem, amplitudes: list[float], si_gain: float = 0.0) -> LinkGains:
     """The gains of two links with no interference, from their scaled amplitudes."""
     noise_ul, noise_dl = problem.channels.noise_ul_mw, problem.channels.noise_dl_mw
     uplink, downlink = ((amplitudes / link_scales(problem)[:2]) ** 2).tolist()
     return LinkGains(uplink, downlink, 0, si_gain, noise_ul, noise_dl)
 
 
-def lone_bound(problem: Problem, alone: list[Strongest], si_gain: float) -> float:
+def single_link_bound(problem: Problem, alone: list[Strongest], si_gain: float) -> float:
     """The total power if both links could have the whole surface at once: no setting needs less."""
-    powers = powers_for(problem, lone_gains(problem, [best.bound for best in alone], si_gain))
+    powers = powers_for(
+        problem, single_link_gains(problem, [best.bound for best in alone], si_gain)
+    )
     return math.inf if powers is None else sum(powers)
 
 
-def lone_upper_bound(objective: RateObjective, alone: list[Strongest], si: float) -> float:
+def single_link_upper_bound(objective: RateObjective, alone: list[Strongest], si: float) -> float:
     """The merit if both links could have the whole surface at once; `alone` is over the noise."""
     return float(objective.best_merit(np.array([alone[0].bound ** 2, alone[1].bound ** 2, 0, si])))
 
@@ -102,12 +104,15 @@ def refusal(setting: Setting, short: tuple[Shortfall, ...], proven: bool, contex
 
 def _explain(problem: Problem, scaled: Scaled, setting: Setting, gains: LinkGains) -> Solution:
     limits = problem.targets, problem.ul, problem.dl
-    alone = devoted(problem, scaled)
-    proven = math.inf in (setting.bound_mw, lone_bound(problem, alone, problem.channels.si_gain))
-    if short := shortfalls(lone_gains(problem, [best.amplitude for best in alone]), *limits):
+    alone = single_link_optima(problem, scaled)
+    proven = math.inf in (
+        setting.bound_mw,
+        single_link_bound(problem, alone, problem.channels.si_gain),
+    )
+    if short := shortfalls(single_link_gains(problem, [best.amplitude for best in alone]), *limits):
         return refusal(setting, short, proven, "Even with the whole surface to itself:")
-    served = gains.uplink > 0 and gains.downlink > 0
-    short = common_shortfalls(gains, *limits) if served else shortfalls(gains, *limits)
+    connected = gains.uplink > 0 and gains.downlink > 0
+    short = common_shortfalls(gains, *limits) if connected else shortfalls(gains, *limits)
     return refusal(setting, short, proven, "Each link could work alone, but at the nearest miss:")
 
 

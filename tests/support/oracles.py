@@ -7,7 +7,7 @@ import numpy as np
 
 
 def total_power(problem, y):
-    """The least total power in mW for amplitudes `y` shaped (4, ...); infinite if none serves."""
+    """The least total power in mW for amplitudes `y` shaped (4, ...); infinite if infeasible."""
     channels, ul, dl = problem.channels, problem.ul, problem.dl
     a, b, c, leak = abs(np.asarray(y)) ** 2
     s = channels.si_gain + channels.si_share * leak

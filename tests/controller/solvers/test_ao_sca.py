@@ -82,7 +82,7 @@ def test_it_needs_no_interference_to_null(elements):
     )
 
 
-def test_a_slow_size_is_announced_and_a_hopeless_one_refused():
+def test_a_slow_size_is_announced_and_an_impossible_one_refused():
     assert slow_warning("ao-sca", 40) is None
     assert slow_warning("exact", 4096) is None
     assert "minutes" in slow_warning("ao-sca", 128)

@@ -115,7 +115,7 @@ def test_a_hint_comes_just_when_half_duplex_costs_less(rate_dl, si_db, cheaper):
     assert f"{saving_db:.2f} dB less" in full.hint if cheaper else full.hint is None
 
 
-def test_a_hint_says_when_only_half_duplex_can_serve():
+def test_a_hint_says_when_only_half_duplex_is_feasible():
     problem = paper_case(0, si_db=-50)
     solution = solve(with_channels(problem, h3=problem.channels.cascade[1]))
     assert solution.status == "infeasible"

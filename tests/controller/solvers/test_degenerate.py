@@ -72,7 +72,7 @@ def test_what_is_impossible_is_proven_and_explained(problem, link, limit):
 def test_what_is_only_not_found_is_not_called_proven():
     problem = paper_case(0, 40, load_states("mode-switching"))
     free = solve(problem)
-    # An ideal surface would serve within these caps, so no proof that rests on one can exist.
+    # An ideal surface is feasible within these caps, so no proof that rests on one can exist.
     ul, dl = (PowerRange(cap_mw=0.97 * power) for power in (free.p_ul_mw, free.p_dl_mw))
     solution = solve(replace(problem, ul=ul, dl=dl))
     assert (solution.status, solution.proven) == ("infeasible", False)

@@ -27,7 +27,7 @@ def needed_mw(problem, q_t, q_r):
 
 
 @pytest.mark.parametrize("table", [None, load_states("independent-2bit")])
-def test_the_example_is_rounded_priced_and_set_beside_exact(table):
+def test_the_example_is_rounded_evaluated_and_compared_with_exact(table):
     problem, align = paper_case(3, 32, table), find_solver(EXAMPLE)
     q_t, q_r = align(problem)
     if table:
