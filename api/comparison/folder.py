@@ -10,7 +10,7 @@ import numpy as np
 
 from ...config.errors import InputError
 from ...controller.jobs.compare.plan import RATES, Comparison, Key, Turn
-from ...controller.jobs.compare.row import Row
+from ...controller.jobs.compare.row import PACKET_FIELDS, Row
 from ...controller.run.events import Stamped
 from ...controller.study.journal import Journal
 from ...controller.study.tables import RowFile
@@ -28,7 +28,7 @@ class Folder:
     `{"conditions": ...}`. A row whose solver failed is taken again, and the later one counts.
     """
 
-    def __init__(self, journal: Journal, comparison: Comparison) -> None:
+    def __init__(self, journal: Journal, comparison: Comparison, *, packets: bool = False) -> None:
         self.path, self.comparison = journal.folder, comparison
         self.conditions: Conditions | None = None
         self.runs = 0
@@ -43,7 +43,11 @@ class Folder:
                     self._keep(_restored(entry["row"]), entry["code"])
         self.earlier, self._unsaved = len(self._rows), True
         self.resumed = self.runs
-        unlisted = *_UNLISTED, "draw" if comparison.positions else "position"
+        unlisted = (
+            *_UNLISTED,
+            "draw" if comparison.positions else "position",
+            *PACKET_FIELDS * (not packets),
+        )
         self._columns = [name for name in _FIELDS if name not in unlisted]
         self._columns += sorted(name for name in comparison.axes if name not in RATES)
         self._columns += ["model"] * comparison.modelled

@@ -70,7 +70,7 @@ class Study:
         outputs += [stem + suffix for stem in stems for suffix in FIGURE_SUFFIXES]
         study = identity(self.setup, self.comparison, self.seed, self.presentation.per)
         with open_journal(self.out, study, outputs) as journal:
-            folder = Folder(journal, self.comparison)
+            folder = Folder(journal, self.comparison, packets=self.setup.bench.link.packets)
             turns = folder.missing()
             check(folder.rows)
             self.folder, self.out = folder, folder.path

@@ -1,5 +1,6 @@
 """`compare`: several methods side by side on one bench."""
 
+import itertools
 from pathlib import Path
 from typing import Annotated
 
@@ -89,6 +90,8 @@ def compare(
     max_ul_dbm: options.MaxUl = None,
     max_dl_dbm: options.MaxDl = None,
     margin_db: options.Margin = None,
+    packets: options.Packets = False,
+    per: options.Per = None,
     si_db: options.SiDb = None,
     noise_dbm: options.NoiseDbm = None,
     sounding: options.Sounding = None,
@@ -111,7 +114,8 @@ def compare(
     from ...api.comparison.summary import Presentation
     from ...api.setup import set_up
     from ...controller.jobs.compare.methods import choose_methods
-    from ...controller.jobs.compare.plan import Comparison
+    from ...controller.jobs.compare.plan import RATES, Comparison
+    from ...controller.jobs.link.plan import check_targets
     from ...controller.solvers.user import names_code
     from ...controller.study.axes import parse_values
     from ...controller.study.labels import MERITS
@@ -137,6 +141,10 @@ def compare(
     chosen = choose_methods(listed, list(filter(names_code, solvers or [])))
     sampling = choose_sampling(setup, repeats, draws, positions, move)
     comparison = Comparison(chosen, axes, *sampling[:3], readings)
-    study = Study(setup, comparison, Presentation(MERITS[setup.bench.link.objective]), out, seed)
+    link = setup.bench.link
+    for pair in itertools.product(axes["rate_ul"], axes["rate_dl"]):
+        check_targets(link.model_copy(update=dict(zip(RATES, pair, strict=True))))
+    presentation = Presentation(MERITS[link.objective], per=link.per if link.packets else None)
+    study = Study(setup, comparison, presentation, out, seed)
     study.mover = sampling.mover
     run_study(study, presented(reference, labels or [], plot), run_dir, wait_for_subscriber, json)

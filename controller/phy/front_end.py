@@ -133,14 +133,11 @@ class FrontEnd:
         The radio is asked for that much more power. Only one whose gain is known not to depend on
         the waveform may be asked for more than the cap.
         """
-        radio, limits = self.radios[role], self.ranges[role]
+        radio, limits, share = self.radios[role], self.ranges[role], from_db(-back_off_db)
+        cap_mw = limits.cap_mw * share
         if back_off_db and getattr(radio, "fixed_scale", False):
-            cap_dbm = self.bench.link.max_dl_dbm if role == "bs" else self.bench.link.max_ul_dbm
-            limits = capped(
-                radio.power_range, None if cap_dbm is None else cap_dbm + back_off_db, ""
-            )
-        share = from_db(-back_off_db)
-        return replace(limits, floor_mw=limits.floor_mw * share, cap_mw=limits.cap_mw * share)
+            cap_mw = min(limits.cap_mw, radio.power_range.cap_mw * share)
+        return replace(limits, floor_mw=limits.floor_mw * share, cap_mw=cap_mw)
 
     def send(self, role: str, waveform: Complex, power_mw: float, back_off_db: float = 0.0) -> None:
         """Transmit at this mean power, or fall silent if it is zero. Nothing passes the cap.

@@ -40,7 +40,7 @@ class Measurement:
         if not (floors.curve and packets and all(one.sent >= _ENOUGH_PACKETS for one in packets)):
             return self.satisfies(objective)
         up, down = self._goodputs
-        intact = all(one.sent - one.received <= floors.curve.per * one.sent for one in packets)
+        intact = all(one.per <= floors.curve.per for one in packets)
         return intact and up >= floors.rate_ul and down >= floors.rate_dl
 
     def satisfies(self, objective: Objective, margin_db: float = 0.0) -> bool:

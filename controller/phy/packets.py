@@ -50,6 +50,10 @@ class PacketReception(Reception):
     packets: tuple[Packet, ...]
 
     @property
+    def per(self) -> float:
+        return (self.sent - self.received) / self.sent
+
+    @property
     def goodput(self) -> float:
         """In bit/s/Hz."""
         return self.form.goodput * self.received / self.sent
@@ -135,7 +139,9 @@ class PacketWaveform:
         front_end, offset = self._front_end, self._front_end.offsets[receiver]
         samples = front_end.capture(receiver, (count + 1) * FRAME + _SPARE)
         if receiver == "bs" and self._powers_mw[1]:
-            samples = cancel(samples, self._buffers["downlink"].period)
+            cancelled = cancel(samples, self._buffers["downlink"].period)
+            left = front_end.own_left
+            samples = cancelled + left * (samples - cancelled) if left else cancelled
         decoded = receive(samples, form, offset.residual_hz / front_end.rate_hz, count)
         if decoded.packets and decoded.offset is not None:
             offset.residual_hz = decoded.offset * front_end.rate_hz

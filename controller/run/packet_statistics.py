@@ -47,7 +47,7 @@ class PacketTotals:
             off,
             sent=reception.sent,
             received=reception.received,
-            per=lost / reception.sent,
+            per=reception.per,
             per_interval=per_interval(lost, reception.sent),
             goodput=reception.goodput,
             goodput_bit_s=reception.goodput * bandwidth_hz,

@@ -11,7 +11,6 @@ from ...probes.protocol import Effort
 from ...run.events import Progress, Stamped
 from ...study.axes import combinations
 from ..link.job import LinkJob
-from ..link.plan import Plan
 from ..outcome import Outcome
 from .measuring import Measurer
 from .methods import REFINED, Method
@@ -27,7 +26,6 @@ class CompareJob:
     """`earlier` are the study's rows so far, and `resumed` counts its runs before this one.
 
     The job must be among the sinks of the run's events, from which it takes the traces.
-    `adapt` changes each point's plan, such as to packets.
     """
 
     def __init__(
@@ -37,10 +35,9 @@ class CompareJob:
         seed: int,
         earlier: Iterable[Row] = (),
         resumed: int = 0,
-        adapt: Callable[[Plan], Plan] = lambda plan: plan,
     ) -> None:
         self._comparison, self._outcome, self._seed = comparison, outcome, seed
-        self._resumed, self._adapt = resumed, adapt
+        self._resumed = resumed
         self._refined = [row for row in earlier if row.method == REFINED]
         self._settings: Settings | None = None
         self._link: LinkJob | None = None
@@ -85,7 +82,7 @@ class CompareJob:
             later = self._link is not None or self._resumed
             seed = int(self._rng(turn).integers(2**31)) if later else self._seed
             self._link, self._link_for = LinkJob(front_end, self._outcome, seed), wanted
-        usual, comparison = self._adapt(self._link.default_plan), self._comparison
+        usual, comparison = self._link.default_plan, self._comparison
         plan = usual.aiming_at(replace(usual.targets, **{name: turn.point[name] for name in RATES}))
         # A link that is not heard ends the run, unless another point may have it.
         one_setting = set(comparison.varied) <= set(RATES) and comparison.draws == 1

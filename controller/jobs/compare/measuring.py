@@ -27,7 +27,7 @@ from .searches import best_uniform, search
 from .verdict import Slot, full_duplex_row, half_duplex_row
 
 # One reading gives a searched pattern the powers that its trimming starts from.
-_STARTING = Effort(1, 0)
+_STARTING = Effort(1.0, 0.0)
 _TRACE_GROWTH = 1.1
 _PROGRESS_READINGS = 32
 
@@ -117,14 +117,23 @@ class Measurer:
     def _half_duplex(self, method: Method) -> Iterator[Slot]:
         """Each link has half of the time. For a rate objective it sends at its cap."""
         plan, targets, objective = self._plan, self._plan.targets, self._plan.objective
+        if 2 * max(objective.floors.rate_ul, objective.floors.rate_dl) > targets.most_rate:
+            raise _Unsupported(
+                "Half duplex needs twice each goodput in its slot, and packets carry at most "
+                f"{targets.most_rate:g} bit/s/Hz."
+            )
         solution = solve(self._problem(self._known()), scheme="star-hd")
-        links = ("rate_ul", "rate_dl", solution.ul_states), ("rate_dl", "rate_ul", solution.states)
-        for own, other, states in links:
-            rate = 2 * getattr(targets, own)
+        links = (
+            (targets.rate_ul, (1.0, 0.0), solution.ul_states),
+            (targets.rate_dl, (0.0, 1.0), solution.states),
+        )
+        for rate, (up, down), states in links:
             if objective.at_caps and (rate or not isinstance(objective, MaxMin)):
-                slot = plan.aiming_at(replace(targets, **{own: 1.0, other: 0.0}), MaxMin.name)
+                slot = plan.aiming_at(replace(targets, rate_ul=up, rate_dl=down), MaxMin.name)
             elif rate:
-                slot = plan.aiming_at(replace(targets, **{own: rate, other: 0.0}))
+                slot = plan.aiming_at(
+                    replace(targets, rate_ul=2 * rate * up, rate_dl=2 * rate * down)
+                )
             else:
                 continue
             assert states is not None
@@ -192,7 +201,8 @@ class Measurer:
         link = self._link.link
         assert link is not None
         self._link.report(measurement)
-        return Slot(link.states, link.plan, measurement)
+        assert self._link.reported is not None
+        return Slot(link.states, link.plan, self._link.reported)
 
 
 def _giving(states: Ints, name: str) -> Function:

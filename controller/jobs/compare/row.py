@@ -11,6 +11,8 @@ from .plan import RATES, Key, Point, key_of
 Trace = tuple[tuple[int, float, float], ...]
 """The readings and seconds spent so far, and the objective's value for the best pattern by then."""
 
+PACKET_FIELDS = ("goodput_ul", "goodput_dl", "per_ul", "per_dl")
+
 
 @dataclass(frozen=True, eq=False)
 class Row(Event):
@@ -48,6 +50,10 @@ class Row(Event):
     trace: Trace = ()
     model: float = math.nan
     model_si_db: float = math.nan
+    goodput_ul: float = math.nan
+    goodput_dl: float = math.nan
+    per_ul: float = math.nan
+    per_dl: float = math.nan
 
     @property
     def point(self) -> Point:

@@ -53,6 +53,11 @@ def _with_rates(row: Row, slots: list[Slot], shares: int) -> Row:
     rate_ul, rate_dl = (np.sum([s.measurement.rates for s in slots], axis=0) / shares).tolist()
     ul_pattern = slots[0].states if len(slots) > 1 else None
     row = replace(row, pattern=slots[-1].states, ul_pattern=ul_pattern)
+    for slot in slots:
+        if heard := slot.measurement.packets.get("uplink"):
+            row = replace(row, goodput_ul=heard.goodput / shares, per_ul=heard.per)
+        if heard := slot.measurement.packets.get("downlink"):
+            row = replace(row, goodput_dl=heard.goodput / shares, per_dl=heard.per)
     return replace(row, measured_rate_ul=rate_ul, measured_rate_dl=rate_dl)
 
 
@@ -64,7 +69,7 @@ def _met(row: Row, powers_mw: tuple[float, float], value: float) -> Row:
 
 def _miss(slot: Slot) -> str | None:
     objective = slot.plan.objective
-    if not slot.measurement.satisfies(objective):
+    if not slot.measurement.delivers(objective):
         return link_verdict(slot.measurement, objective)
     if objective.powers(slot.measurement.gains) is None:
         return "The rates are reached, but no allowed powers give the whole margin."

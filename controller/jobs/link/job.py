@@ -48,6 +48,8 @@ class LinkJob:
         self.choice: Choice | None = None
         self.link: Link | None = None
         self.delivery: Delivery | None = None
+        # The measurement behind the latest verdict.
+        self.reported: Measurement | None = None
         self._statistics = LinkStatistics(front_end, self.default_plan.objective)
         self._tracker = Tracker()
         self._patterns = Patterns.of(front_end.wiring, np.random.default_rng([seed, 3]))
@@ -164,6 +166,7 @@ class LinkJob:
         assert self.link is not None
         if delivery := self.delivery:
             measurement = (delivery.follow if quick else delivery.confirm)(measurement)
+        self.reported = measurement
         plan, report = self.link.plan, self._statistics.close_cycle(measurement)
         self.outcome.link, self.outcome.status = report, "ok" if report.met else "unmet"
         if plan.powers_mw and not report.met:
