@@ -286,6 +286,11 @@ class MaxMin(RateObjective):
         pairs = (rate_ul, self.targets.rate_ul), (rate_dl, self.targets.rate_dl)
         return np.asarray(np.min([rate / target for rate, target in pairs if target], axis=0))
 
+    def _rates(self, snr: Real, p_ul: Real, p_dl: Real) -> tuple[Real, Real]:
+        """Past a modem's highest goodput, the best of the ties leaves both links SINR to spare."""
+        up, down = (self.targets.rate_at(sinr, extended=True) for sinr in _sinrs(snr, p_ul, p_dl))
+        return up, down
+
     def candidates(self, snr: Real) -> tuple[Real, Real]:
         """The one pair at which both links reach the same factor."""
         ul, dl, targets = self.ul, self.dl, self.targets

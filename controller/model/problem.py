@@ -63,9 +63,11 @@ class RateCurve:
         goodputs, capacities = self._points
         return math.expm1(np.interp(goodput, goodputs, capacities, right=math.inf))
 
-    def rate_at(self, sinr: Real) -> Real:
-        goodputs, capacities = self._points
-        return np.asarray(np.interp(np.log1p(sinr), capacities, goodputs))
+    def rate_at(self, sinr: Real, *, extended: bool = False) -> Real:
+        """If `extended`, it goes on rising beyond the last point, as Shannon's rate does."""
+        (goodputs, capacities), capacity = self._points, np.log1p(sinr)
+        beyond = np.maximum(capacity - capacities[-1], 0) / math.log(2) if extended else 0.0
+        return np.asarray(np.interp(capacity, capacities, goodputs) + beyond)
 
     @cached_property
     def _points(self) -> tuple[Real, Real]:
@@ -100,10 +102,10 @@ class Targets:
         """The SINR that a rate needs, with no margin."""
         return self.curve.sinr_for(rate) if self.curve else math.expm1(rate * math.log(2))
 
-    def rate_at(self, sinr: Real) -> Real:
+    def rate_at(self, sinr: Real, *, extended: bool = False) -> Real:
         """The inverse of `sinr_for`. A modem keeps the margin when it chooses its goodput."""
         if self.curve:
-            return self.curve.rate_at(sinr / from_db(self.margin_db))
+            return self.curve.rate_at(sinr / from_db(self.margin_db), extended=extended)
         return np.asarray(np.log1p(sinr) / math.log(2))
 
 

@@ -20,6 +20,8 @@ _LEAST_COUNT, _MOST_COUNT = 128, 1024
 _COUNTS = 5
 # Packets that fail at an SINR which should carry them raise the margin by a step that doubles.
 _FIRST_STEP_DB, _MOST_STEPS = 0.25, 4
+# Trimming leaves up to this much over the margin.
+_SLACK_DB = 0.5
 # While tracking, losses raise it only if chance would explain them this seldom.
 _CHANCE = 1e-3
 # A format stays while it keeps this share of the margin, and has no more than this beyond it.
@@ -58,7 +60,7 @@ class Delivery:
         self._note_losses(measurement)
         sent, lost = self._counts.T
         if np.any(bdtrc(lost - 1, sent, self._waveform.per) < _CHANCE):
-            self._raise_margin()
+            self._raise_margin(measurement)
         return self.link.measure() if self._adapt(measurement) else measurement
 
     def confirm(self, measurement: Measurement) -> Measurement:
@@ -76,7 +78,7 @@ class Delivery:
             if not left or (not unexplained and all(self._carried(measurement).values())):
                 break
             if unexplained:
-                self._raise_margin()
+                self._raise_margin(measurement)
             if not (self._set_powers(measurement) | self._adapt(measurement, anyway=True)):
                 break
         return measurement
@@ -106,10 +108,15 @@ class Delivery:
                 clean = heard.sent - heard.hit
                 self._counts[DIRECTIONS.index(direction)] += clean, clean - heard.received
 
-    def _raise_margin(self) -> None:
-        plan = self.link.plan
+    def _raise_margin(self, measurement: Measurement) -> None:
+        """A step beyond the margin at which the packets were lost."""
+        plan, (sent, lost) = self.link.plan, self._counts.T
         if self._steps < _MOST_STEPS:
-            margin_db = plan.targets.margin_db + _FIRST_STEP_DB * 2**self._steps
+            worst = DIRECTIONS[int(np.argmax(lost / np.maximum(sent, 1)))]
+            failed_db = min(
+                self._margins_db(measurement)[worst], plan.targets.margin_db + _SLACK_DB
+            )
+            margin_db = max(plan.targets.margin_db, failed_db) + _FIRST_STEP_DB * 2**self._steps
             self.link.plan = replace(plan, objective=plan.objective.with_margin(margin_db))
         self._steps += 1
         self._counts[:] = 0

@@ -66,6 +66,7 @@ def equalise(signal: Spline, length: int, form: Format, timing: Timing) -> Frame
     for taps in _TIMING_TAPS:
         training.fit(taps)
         training.retime()
+    training.track()
     training.fit(len(_TAPS))
     gain, variance, phases = training.finish()
 
@@ -112,10 +113,10 @@ class _Training:
         self.places = places
         self.weights: Complex = np.ones(1, np.complex64)
         self._signal, self._pilots, self._used = signal, pilots, used
+        self.track()
 
     def fit(self, taps: int) -> None:
         """The MMSE equaliser, with as many of `taps` as earn their place."""
-        self._track()
         seen = self._taps(taps).astype(complex)
         gram = seen.conj().T @ seen
         lower = np.linalg.cholesky(gram + (_RIDGE * gram[0, 0].real + 1e-60) * np.eye(taps))
@@ -140,7 +141,7 @@ class _Training:
 
     def finish(self) -> tuple[float, float, Real]:
         """The output's gain, its error's variance at unit gain, and the phases in cycles."""
-        readings, gains, predicted = self._track()
+        readings, gains, predicted = self.track()
         turned = (readings * np.exp(-1j * np.angle(predicted)))[self._used]
         gain = max(float(turned.real.mean()), 1e-9)
         # What the fit took from the pilots' error, it adds to the data's.
@@ -148,7 +149,8 @@ class _Training:
         variance = float(np.mean(abs(turned / gain - 1) ** 2)) * (1 + fitted) / (1 - fitted)
         return gain, max(variance, 1e-6), np.unwrap(np.angle(gains)) / (2 * np.pi)
 
-    def _track(self) -> tuple[Complex, Complex, Complex]:
+    def track(self) -> tuple[Complex, Complex, Complex]:
+        """The pilots' readings, their smoothed gain, and that gain from the other pilots alone."""
         readings = np.zeros(len(self.places), complex)
         readings[self._used] = self._taps(len(self.weights)) @ self.weights
         readings *= self._pilots.conj()
