@@ -8,19 +8,21 @@ from contextlib import AbstractContextManager
 import numpy as np
 
 from ..config.bench import UNKNOWN_STATES, Bench
-from ..config.errors import DeviceError, InputError, Stopped
+from ..config.errors import DeviceError, InputError, StarfdError, Stopped
 from ..config.states.sources import bench_table, load_states
 from ..controller.devices import WALL_CLOCK, SurfaceInfo
 from ..controller.estimation.link_model import candidate_tables
-from ..controller.jobs.focus.job import Focus, FocusRequest, run_focus
-from ..controller.jobs.focus.radios import link_named, one_side, radio_source
+from ..controller.jobs.focus.job import run_focus
+from ..controller.jobs.focus.radios import link_named, one_side
+from ..controller.jobs.focus.request import Focus, FocusRequest
 from ..controller.jobs.focus.states import board_states, unknown_table
 from ..controller.model.channels import Calibration
 from ..controller.model.patterns import Patterns
 from ..controller.model.wiring import Wiring
 from ..controller.phy.front_end import FrontEnd
-from ..controller.probes.meter import MeterProbe, Source
+from ..controller.probes.meter import LinkProbe, MeterProbe
 from ..controller.probes.metered import Metered
+from ..controller.probes.radio_link import RadioProbe
 from ..controller.run.events import EventStream, Sink
 from ..controller.run.guard import Guard
 from ..controller.run.lifecycle import Silenced, Table, guarded, opened
@@ -69,24 +71,22 @@ def focus_bench(
     with running(setup, "focus", result, claim, seed=seed, wait_s=wait_s, sinks=sinks) as front_end:
         rng, known = np.random.default_rng([seed, 1]), front_end.wiring.table
         patterns = Patterns.of(front_end.wiring, rng)
-        source: Source
+        probe: LinkProbe
+        whole = guards[0].uninterrupted
         if isinstance(front_end, Metered):
-            name, source = front_end.name, front_end.read
+            probe = MeterProbe(
+                front_end.name, front_end.read, front_end.emit, front_end.clock, whole
+            )
         else:
             assert pair is not None
-            name, source, known = (
-                "radios",
-                radio_source(front_end, patterns, pair),
-                one_side(known, pair),
-            )
-        probe = MeterProbe(name, source, front_end.emit, front_end.clock, guards[0].uninterrupted)
+            probe, known = RadioProbe(front_end, patterns, pair, whole), one_side(known, pair)
         candidates = candidate_tables(
             np.arange(len(known)), None if known.name == UNKNOWN_STATES else known
         )
         try:
             run_focus(probe, patterns, candidates, request, result)
-        except Stopped:
-            if result.states is not None:  # Whoever stops a run early has seen enough.
+        except (Stopped, StarfdError):
+            if result.states is not None:  # The best that was read, if the board still answers.
                 with contextlib.suppress(DeviceError):
                     front_end.show(result.states)
             raise

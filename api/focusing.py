@@ -13,7 +13,8 @@ from ..config.limits import MAX_ELEMENTS, MAX_STATES
 from ..config.states import StateTable
 from ..config.text.spelling import excerpt
 from ..controller.estimation.link_model import candidate_tables
-from ..controller.jobs.focus.job import Focus, FocusRequest, run_focus
+from ..controller.jobs.focus.job import run_focus
+from ..controller.jobs.focus.request import Focus, FocusRequest
 from ..controller.jobs.focus.states import unknown_table
 from ..controller.model.patterns import Patterns
 from ..controller.model.wiring import wire

@@ -10,7 +10,7 @@ from .. import options
 from ..output import show, tell
 
 if TYPE_CHECKING:
-    from ...controller.jobs.focus.job import Focus
+    from ...controller.jobs.focus.request import Focus
     from ...controller.run.events import Sink, Stamped
 
 # A line is printed when the readings have grown by this factor, and by this many.
@@ -29,7 +29,9 @@ def focus(
     ] = None,
     readings: Annotated[
         int | None,
-        typer.Option(min=1, metavar="N", help="Take no more (default: until more no longer pays)."),
+        typer.Option(
+            min=1, metavar="N", help="Take no more (default: until more would gain little)."
+        ),
     ] = None,
     log: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write each reading to this CSV file.")
@@ -63,8 +65,8 @@ def focus(
       starfd-ctl focus --config lab.toml --null --readings 650 --log readings.csv
     """
     from ...api.focus_bench import focus_bench
-    from ...controller.jobs.focus.job import Focus, FocusRequest
     from ...controller.jobs.focus.log import ReadingLog
+    from ...controller.jobs.focus.request import Focus, FocusRequest
     from ..ending import reporting
     from ..session import build_bench, read_optional
 
@@ -107,7 +109,7 @@ def _levels_so_far() -> "Sink":
         nonlocal due
         if isinstance(best := stamped.event, Focused) and not best.final and best.readings >= due:
             due = max(_GROWTH * best.readings, best.readings + _LEAST_STEP)
-            tell(f"reading {best.readings:5}  best so far about {best.level_db:7.1f} dB")
+            tell(f"reading {best.readings:5}  best so far {best.level_db:7.1f} dB")
 
     return sink
 

@@ -62,13 +62,14 @@ def _unrepeatable(evidence: Evidence | None) -> tuple[Real, Real]:
     first, again = evidence.readings.take(evidence.repeated), evidence.repeats
 
     def change(rows: Ints) -> Real:
-        return _beyond_noise(first.take(rows), again.take(rows)) if len(rows) else np.zeros(4)
+        return excess_change(first.take(rows), again.take(rows)) if len(rows) else np.zeros(4)
 
     drift = change(np.flatnonzero(first.frame == NO_FRAME))
     return drift, np.maximum(change(np.flatnonzero(first.frame != NO_FRAME)) - drift, 0)
 
 
-def _beyond_noise(first: Readings, again: Readings) -> Real:
+def excess_change(first: Readings, again: Readings) -> Real:
+    """Each link's mean squared change of magnitude between two readings, beyond their noise."""
     squared = np.mean((abs(first.values) - abs(again.values)) ** 2, axis=0)
     # Twice the noise that is expected, since there are only a few repeats.
     return np.asarray(np.maximum(squared - (first.noise + again.noise).mean(axis=0), 0))

@@ -9,6 +9,8 @@ from ...config.arrays import Complex, Ints, Real
 
 Method = Literal["magnitudes", "coherent", "update"]
 NO_FRAME = -1
+# A Rayleigh amplitude's mean square, over its variance.
+POWER_PER_VARIANCE = 4.66
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,17 @@ class Readings:
 
     def take(self, rows: Ints | slice) -> "Readings":
         return Readings(self.states[rows], self.values[rows], self.noise[rows], self.frame[rows])
+
+    def of_link(self, link: int) -> "Readings":
+        return Readings(self.states, self.values[:, [link]], self.noise[:, [link]], self.frame)
+
+    def surface_snr(self) -> Real:
+        """For random patterns, the SNR of one reading of the surface's part of each link."""
+        size, noise = abs(self.values), np.median(self.noise, axis=0)
+        # Under a strong direct path the surface shows only as the spread of the magnitudes.
+        spread = POWER_PER_VARIANCE * size.var(axis=0, ddof=1)
+        power = np.minimum(np.mean(size**2, axis=0) - noise, spread)
+        return np.asarray(np.maximum(power / noise, 0.01))
 
     def gains(self) -> Real:
         """As `mean_gains`, for each reading alone."""

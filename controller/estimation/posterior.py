@@ -9,6 +9,7 @@ from ...config.arrays import Complex, Ints, Real
 
 # What a sequence leaves of the carrier's phase, in rad². It hides a strong link's quadrature part.
 _PHASE_VARIANCE = 5e-3
+_STEP_LENGTHS = 0.5 ** np.arange(6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +52,13 @@ def posterior(
     belief: tuple[Complex, Real],
     start: Complex,
     steps: int,
+    *,
+    line_search: bool = False,
 ) -> Posterior:
     """x for `values = design @ x`, by Gauss-Newton. `belief` is its prior mean and variance.
 
-    The `coherent` values share one unknown phase. Of the others only the magnitudes count.
+    The `coherent` values share one unknown phase. Of the others only the magnitudes count. Far
+    from the answer, a full step can overshoot in quadrature and needs a `line_search`.
     """
     prior, spread = belief
     scaled, found, size = design * np.sqrt(spread), start, len(prior)
@@ -79,5 +83,10 @@ def posterior(
         target = np.concatenate([along * error.real, across * error.imag[coherent]])
         factor = cholesky(matrix.T @ matrix + 2 * np.eye(2 * size + 1))
         step = cho_solve((factor, False), matrix.T @ target)
-        found = prior + np.sqrt(spread) * (step[:size] + 1j * step[size:-1])
+        stepped = prior + np.sqrt(spread) * (step[:size] + 1j * step[size:-1])
+        if line_search and not coherent.any():
+            tries = found + np.outer(_STEP_LENGTHS, stepped - found)
+            misfit = (abs(tries @ design.T) - abs(values)) ** 2 @ (1 / noise)
+            stepped = tries[np.argmin(misfit + abs(tries - prior) ** 2 @ (1 / spread))]
+        found = stepped
     return Posterior(found, spread, factor, phase)

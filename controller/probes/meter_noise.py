@@ -1,4 +1,4 @@
-"""A meter does not state its noise, so it is judged by patterns that were read twice."""
+"""A meter does not state its noise, so it is estimated from patterns that were read twice."""
 
 import math
 from dataclasses import dataclass, field
@@ -9,8 +9,8 @@ from ...config.arrays import Real
 
 # Powers at which a floor may equal the rest of the noise, as shares of the greatest power read.
 _KNEES = np.logspace(-12, 2, 29)
-# A floor that is believed in hides every null below it, so it must be this much likelier, in nats.
-_PROOF = 3.0
+# An assumed floor hides every null below it, so it must be this much likelier, in nats.
+_PENALTY = 3.0
 _LEAST_SHARE = 1e-6
 _TINY = 1e-200
 
@@ -41,8 +41,8 @@ class Noise:
         knees = np.append(0, _KNEES * powers.max())
         shapes = knees[:, None] + powers
         shares = np.mean(squares / shapes, axis=1)
-        surprise = (count * np.log(shares) + np.log(shapes).sum(axis=1)) / 2 + _PROOF * (knees > 0)
-        best = int(surprise.argmin())
-        # A few repeats may agree by luck, and too much trust in a meter costs more than too little.
+        loss = (count * np.log(shares) + np.log(shapes).sum(axis=1)) / 2 + _PENALTY * (knees > 0)
+        best = int(loss.argmin())
+        # A few repeats may agree by chance, and too low an estimate costs more than too high.
         self.share = float(shares[best]) * (1 + 1 / math.sqrt(count))
         self.floor, self._fitted = self.share * float(knees[best]), count

@@ -32,7 +32,8 @@ _SLOT_OVER_WINDOW = 1.125
 class Timing:
     """The shape of the sequence, and the pattern whose phase the others are measured against.
 
-    `frame` names that phase in the readings.
+    `frame` names that phase in the readings. The links of a receiver that is not among the
+    `receivers` read as NaN.
     """
 
     reference: Ints
@@ -41,6 +42,7 @@ class Timing:
     run: int
     group: int
     frame: int
+    receivers: tuple[str, ...] = RECEIVERS
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,24 @@ class Sequences:
 
     def mix(self, first: Ints, second: Ints) -> Readings:
         """Switch the groups that differ, in as few and as short sequences as that takes."""
-        timing, differs = self.timing, first != second
+        plans = self._plans(first != second)
+        return Readings.join(
+            [self._keep(shape, first, np.where(part, second, first)) for shape, part in plans]
+        )
+
+    def rows(self, first: Ints, second: Ints) -> int:
+        """How many readings `mix` would take."""
+        return sum(shape.rows for shape, _ in self._plans(first != second))
+
+    def sample(self, patterns: Patterns, rows: int) -> Readings:
+        """A few random mixtures, to be held out and judged by their sizes like single readings."""
+        first, second = patterns.random(2)
+        readings = self._keep(replace(self.timing, rows=min(rows, self.timing.rows)), first, second)
+        return replace(readings, frame=np.full(len(readings), NO_FRAME))
+
+    def _plans(self, differs: Ints) -> list[tuple[Timing, Ints]]:
+        """Each sequence's shape, and the elements that it switches."""
+        timing = self.timing
         index = _walsh_index(self.pilots, timing.group)
         # Indices repeat modulo `rows`, so a large surface is switched one part at a time.
         left_out = differs & (index % timing.rows == 0)
@@ -72,16 +91,7 @@ class Sequences:
             plans.append((replace(timing, rows=rows, group=timing.group * timing.rows), left_out))
         elif len(plans) == 1:
             plans = [(replace(timing, rows=_rows_enough(timing, index[differs])), differs)]
-        plans = plans or [(replace(timing, rows=_LEAST_ROWS), differs)]
-        return Readings.join(
-            [self._keep(shape, first, np.where(part, second, first)) for shape, part in plans]
-        )
-
-    def sample(self, patterns: Patterns, rows: int) -> Readings:
-        """A few random mixtures, to be held out and judged by their sizes like single readings."""
-        first, second = patterns.random(2)
-        readings = self._keep(replace(self.timing, rows=min(rows, self.timing.rows)), first, second)
-        return replace(readings, frame=np.full(len(readings), NO_FRAME))
+        return plans or [(replace(timing, rows=_LEAST_ROWS), differs)]
 
     def _keep(self, timing: Timing, first: Ints, second: Ints) -> Readings:
         readings = self.pilots.keep(lambda: _play(self.pilots, timing, first, second))
@@ -106,12 +116,18 @@ def reading_snr(pilots: Pilots, slot_snr: float) -> float:
     return slot_snr * pilots.count / samples
 
 
-def plan(pilots: Pilots, patterns: Patterns, probes: Readings, slot_snr: float) -> Sequences | str:
-    """Sequences that suit the signal which `probes` found, or the reason why there are none."""
+def plan(
+    pilots: Pilots, patterns: Patterns, probes: Readings, slot_snr: float, link: int | None = None
+) -> Sequences | str:
+    """Sequences that suit the signal which `probes` found, or the reason why there are none.
+
+    They are for all links, or for one `link` alone.
+    """
     front_end = pilots.front_end
     if reason := obstacle(front_end):
         return reason
-    snr_per_s = min(typical_snr(probes)) * _SLOT_OVER_WINDOW * front_end.rate_hz / pilots.count
+    snr = min(typical_snr(probes)) if link is None else probes.surface_snr()[link]
+    snr_per_s = snr * _SLOT_OVER_WINDOW * front_end.rate_hz / pilots.count
     dwell_s = max(least_dwell_s(front_end), min(slot_snr / snr_per_s, LONGEST_DWELL_S))
     dwell_s = math.ceil(1e5 * dwell_s - 1e-6) / 1e5
     if dwell_s * snr_per_s < _LEAST_SLOT_SNR:
@@ -123,11 +139,12 @@ def plan(pilots: Pilots, patterns: Patterns, probes: Readings, slot_snr: float) 
         > _LONGEST_CAPTURE
     ):
         rows //= 2
-    size = abs(probes.values[:, :SELF])
+    size = abs(probes.values[:, slice(SELF) if link is None else [link]])
     weakest = np.min(size / (size.mean(axis=0) + 1e-60), axis=1)
     reference = probes.states[weakest.argmax()]
+    receivers = tuple(role for role in RECEIVERS if link in (None, *HEARD[role]))
     return Sequences(
-        pilots, Timing(reference, dwell_s, rows, run, patterns.size, front_end.readings)
+        pilots, Timing(reference, dwell_s, rows, run, patterns.size, front_end.readings, receivers)
     )
 
 
@@ -172,10 +189,10 @@ def _play(pilots: Pilots, timing: Timing, first: Ints, second: Ints) -> Readings
 
     front_end.play(sequence)
     heard = front_end.undisturbed(
-        lambda: [listen(r) for r in RECEIVERS], lambda: front_end.play(sequence)
+        lambda: [listen(r) for r in timing.receivers], lambda: front_end.play(sequence)
     )
-    values, noise = np.empty((timing.rows, 4), complex), np.empty((timing.rows, 4))
-    for role, slots in zip(RECEIVERS, heard, strict=True):
+    values, noise = np.full((timing.rows, 4), np.nan + 0j), np.full((timing.rows, 4), np.nan)
+    for role, slots in zip(timing.receivers, heard, strict=True):
         for link, column in zip(HEARD[role], slots.values.T, strict=True):
             values[:, link] = column[~is_reference] / pilots.amplitude(link)
             noise[:, link] = slots.variance / pilots.amplitude(link) ** 2
@@ -183,4 +200,5 @@ def _play(pilots: Pilots, timing: Timing, first: Ints, second: Ints) -> Readings
     readings = Readings(
         np.where(odd, second, first), values, noise, np.full(timing.rows, timing.frame)
     )
-    return readings.take(np.flatnonzero((heard[0].clean & heard[1].clean)[~is_reference]))
+    clean = np.all([slots.clean for slots in heard], axis=0)
+    return readings.take(np.flatnonzero(clean[~is_reference]))

@@ -16,7 +16,7 @@ from ..model.patterns import Patterns
 from ..probes.protocol import Cost, Effort, Mixer, Probe, Sampler
 
 _BATCH = 16
-# The luckiest reading need not be of the best pattern, so the leaders are read again at the end.
+# With noise, the best reading need not be of the best pattern, so the leaders are read again.
 _FINALISTS, _FINAL_SHARE, _MOST_FINAL_ROUNDS = 4, 0.04, 6
 # `greedy` starts from the best of a few random patterns, and plans to go round this often.
 _START_SHARE, _MOST_STARTS, _PASSES = 0.03, 32, 4
@@ -27,7 +27,7 @@ _GROWTH = 1.4
 
 @dataclass(frozen=True, eq=False)
 class Best:
-    """Each element's state, and the cost as read. Having been chosen, that reading flatters."""
+    """Each element's state, and the cost as read. Selection biases that reading low."""
 
     states: Ints
     cost_db: float
@@ -50,8 +50,8 @@ def greedy(probe: Probe, patterns: Patterns, cost: Cost, budget: Effort) -> Iter
     """Try each group's states in turn, keep the best, and go round again.
 
     Where the budget cannot cover every state, a visit tries the next few, so that all groups get
-    their turn. A move is confirmed before it is made, and the pattern in hand is read again now
-    and then, so that neither a lucky reading nor drift blocks every later move.
+    their turn. A step is confirmed before it is taken, and the current pattern is read again now
+    and then, so that neither one noisy reading nor drift blocks every later step.
     """
     end = probe.spent + budget
     if not _left(probe, end):
@@ -73,11 +73,11 @@ def greedy(probe: Probe, patterns: Patterns, cost: Cost, budget: Effort) -> Iter
         trials = np.tile(best.states, (count, 1))
         others = list(itertools.islice((state for state in queue if state != now), count))
         trials[:, patterns.group_of == group] = np.array(others)[:, None]
-        rival = _leading([], probe.read(trials), cost)[0]
-        if rival.cost_db < best.cost_db:
-            rival = _read_again(probe, rival, cost, min(_CONFIRMATIONS, _left(probe, end)))
-        if rival.cost_db < best.cost_db:
-            best, age = rival, 0
+        candidate = _leading([], probe.read(trials), cost)[0]
+        if candidate.cost_db < best.cost_db:
+            candidate = _read_again(probe, candidate, cost, min(_CONFIRMATIONS, _left(probe, end)))
+        if candidate.cost_db < best.cost_db:
+            best, age = candidate, 0
         age += 1
         if age % _REFRESH_VISITS == 0:
             best = _read_again(probe, best, cost, min(1, _left(probe, end)))
@@ -102,10 +102,10 @@ def csm(probe: Probe, patterns: Patterns, cost: Cost, budget: Effort) -> Iterato
         return patterns.spread(np.where(counts > 0, costs, np.inf).argmin(axis=1))
 
     for readings in _samples(probe, patterns, end - Effort(final + (budget.readings > 1), 0)):
-        gains, cells = abs(readings.values) ** 2, (groups, readings.states[:, patterns.leaders])
+        gains, bins = abs(readings.values) ** 2, (groups, readings.states[:, patterns.leaders])
         sums = sums if sums.size else np.zeros((*counts.shape, gains.shape[1]))
-        np.add.at(counts, cells, 1)
-        np.add.at(sums, cells, gains[:, None] + 1e-300)
+        np.add.at(counts, bins, 1)
+        np.add.at(sums, bins, gains[:, None] + 1e-300)
         leaders = _leading(leaders, readings, cost)
         if counts[0].sum() >= due and _left(probe, end) > final + 1:
             due = _GROWTH * counts[0].sum()

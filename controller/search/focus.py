@@ -2,73 +2,87 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ...config.arrays import Complex, Ints
-from ..estimation.evidence import Readings
+from ..estimation.evidence import NO_FRAME, Readings
 from ..estimation.link_model import CandidateTables, LinkModel, fit_link
 from ..estimation.local import Local
-from ..probes.protocol import Effort
+from ..model.patterns import Patterns
+from ..probes.protocol import Cost, Effort, Mixer, Probe
 from .baselines import Best
-from .costs import level
 from .extremes import strongest
 from .null import deepen
 from .refine import refine
 from .single_link import SingleLink
 from .thompson import RANDOM_PATTERNS, Estimate, thompson_search
 
-# Random patterns for each unknown, by whether the readings have phases: at least, and gladly.
+# Random patterns for each unknown, by whether the readings have phases: the least, and the usual.
 _PATTERNS = {False: (4.7, 6.0), True: (2.0, 3.0)}
-_LEARNING_FACTOR = 1.25
+# How many more a table takes to learn. A sequence shows only two states of each group.
+_LEARNING_FACTOR, _LEARNING_FACTOR_FOR_SEQUENCES = 1.25, 4
 # A whole fit may take this share of the readings. Else it leaves too few for refinement.
-_MOST_SHARE, _GLAD_SHARE = 0.75, 0.4
-# Of the best patterns for so many phases, those within this share of the fit's best size compete.
-_TURNS, _CONTENDER = 96, 0.85
-# The most that compete; how often each is read in the heats, which drop half; and what that takes.
-_DIRECTIONS, _HEATS, _RACE_READINGS = 24, (1, 1, 2), 55
+_MOST_SHARE, _USUAL_SHARE = 0.75, 0.4
+# Of the best patterns for so many phases, those within this share of the best amplitude are read.
+_PHASES, _WORTH_READING = 96, 0.85
+# The most that are read; how often in each round, which drops half of them; and what that takes.
+_STARTS, _REPEATS, _SELECTION_READINGS = 24, (1, 1, 2), 55
 _ROUNDS = 12
-# Readings for each step to another state, after which a climb hands over to refinement.
-_CLIMB, _NOISY_CLIMB, _MOST_STEPS = 3, 12, 3
+# Readings for each step to another state, after which Thompson sampling hands over.
+_THOMPSON_READINGS, _NOISY_THOMPSON_READINGS, _MOST_STEPS = 3, 12, 3
+# A direct path is strong if the link has this many times the surface's power.
 _STRONG_DIRECT = 2.0
+# The amplitude, over the surface's RMS, at which a null is within reach.
+_NEAR_NULL = 0.5
 
 
-def strengthen(link: SingleLink, candidates: CandidateTables, seen: Readings) -> Iterator[Best]:
-    """The best pattern so far, as it goes. `seen` is the surface at rest, then random patterns."""
-    unknowns = link.groups + 1 + candidates.learn * link.patterns.states
-    seen, coherent = link.with_random(seen, RANDOM_PATTERNS), None
-    while coherent != link.coherent(seen):  # The phase may turn out to drift.
-        coherent = link.coherent(seen)
-        factor = unknowns * (_LEARNING_FACTOR if candidates.learn else 1)
-        least, glad = (math.ceil(factor * each) for each in _PATTERNS[coherent])
-        budget = link.left + len(seen)
-        count = min(glad, max(least, int(_GLAD_SHARE * budget)))
-        few = least > _MOST_SHARE * budget or budget - max(count, len(seen)) < _RACE_READINGS
-        if few or link.noisy(seen):
-            for foothold in thompson_search(_for_climb(link, seen), candidates, seen, null=False):
-                yield foothold.best
-            yield from _refined(link, _local_of_climb(link, foothold), null=False)
+def fit_search(
+    probe: Probe,
+    patterns: Patterns,
+    cost: Cost,
+    budget: Effort,
+    *,
+    candidates: CandidateTables,
+    seen: Readings,
+) -> Iterator[Best]:
+    """A `Search` for one link. `seen` is the all-zero start, then any random patterns."""
+    link = SingleLink(probe, patterns, cost, probe.spent.readings + budget.readings)
+    return (_weaken if link.null else _strengthen)(link, candidates, seen)
+
+
+def _strengthen(link: SingleLink, candidates: CandidateTables, seen: Readings) -> Iterator[Best]:
+    start = link.settings(seen)[0]
+    if (played := _sound_by_sequences(link, candidates)) is not None:
+        seen = played
+    else:
+        seen, enough = _sound_singly(link, candidates, seen)
+        if not enough:
+            for estimate in thompson_search(_thompson_budget(link, seen), candidates, seen):
+                yield estimate.best
+            yield from _refined(link, _local_of_estimate(link, estimate))
             return
-        seen = link.with_random(seen, count)
-    model = fit_link(link.settings(seen), seen.values[:, 0], bool(coherent), candidates, link.rng)
-    yield (best := _best_direction(link, model, seen))
-    yield from _refined(link, _local_of_fit(link, model, seen, best.states), null=False)
+    settings, values = link.settings(seen), seen.values[:, 0]
+    model = fit_link(settings, values, link.coherent(seen), candidates, link.rng)
+    yield (best := _best_start(link, model, [start, settings[abs(values).argmax()]]))
+    yield from _refined(link, _local_of_fit(link, model, seen, best.states))
 
 
-def weaken(link: SingleLink, candidates: CandidateTables, seen: Readings) -> Iterator[Best]:
-    """As `strengthen`. A strong direct path is first lowered, until a null is within reach."""
+def _weaken(link: SingleLink, candidates: CandidateTables, seen: Readings) -> Iterator[Best]:
+    """A strong direct path is first lowered, until a null is within reach."""
     seen = link.with_random(seen, RANDOM_PATTERNS // 2)
     power, surface = link.powers(seen)
-    near = math.sqrt(surface) / 2
+    near = _NEAR_NULL * math.sqrt(surface)
     if power > _STRONG_DIRECT * surface:
-        for foothold in thompson_search(_for_climb(link, seen), candidates, seen, null=True):
-            yield foothold.best
-            if abs((seen := foothold.seen).values).min() < near:
+        for estimate in thompson_search(_thompson_budget(link, seen), candidates, seen):
+            yield estimate.best
+            if abs((seen := estimate.seen).values).min() < near:
                 break
         else:
-            for best in _refined(link, _local_of_climb(link, foothold), null=True):
+            for best in _refined(link, _local_of_estimate(link, estimate)):
                 yield best
-                if best.cost_db < 20 * math.log10(near) and link.left:
+                if best.cost_db < link.cost_db(near) and link.left:
                     seen = link.probe.read(best.states[None])
                     break
             else:
@@ -76,65 +90,106 @@ def weaken(link: SingleLink, candidates: CandidateTables, seen: Readings) -> Ite
     yield from deepen(link, seen)
 
 
-def _for_climb(link: SingleLink, seen: Readings) -> SingleLink:
-    """All the readings, unless that would leave enough for rounds of refinement."""
-    each = _NOISY_CLIMB if link.noisy(seen) else _CLIMB
+def _unknowns(link: SingleLink, candidates: CandidateTables) -> int:
+    return link.groups + 1 + candidates.learn * link.patterns.states
+
+
+def _sound_by_sequences(link: SingleLink, candidates: CandidateTables) -> Readings | None:
+    """Mixtures of random pairs of patterns, in one phase. None if too few can be had."""
+    factor = _unknowns(link, candidates) * _LEARNING_FACTOR_FOR_SEQUENCES**candidates.learn
+    wanted = factor * _PATTERNS[True][1]
+    if not isinstance(link.probe, Mixer) or (candidates.learn and wanted > _MOST_SHARE * link.left):
+        return None
+    known, side = link.patterns.constraints.table, candidates.tables[0]
+    assert known is not None
+    parts: list[Readings] = []
+    most = max(_USUAL_SHARE, candidates.learn * _MOST_SHARE) * link.left
+    while (done := sum(map(len, parts))) < wanted and (not parts or done + len(parts[0]) <= most):
+        pair = link.patterns.contrasting(replace(known, t=side, r=side), varied=candidates.learn)
+        if np.all((played := link.probe.mix(*pair)).frame == NO_FRAME):
+            break
+        parts.append(played)
+    return Readings.join(parts) if sum(map(len, parts)) >= factor else None
+
+
+def _sound_singly(
+    link: SingleLink, candidates: CandidateTables, seen: Readings
+) -> tuple[Readings, bool]:
+    """`seen` with more random patterns, and whether they are enough to fit the whole link."""
+    seen, coherent = link.with_random(seen, RANDOM_PATTERNS), None
+    factor = _unknowns(link, candidates) * _LEARNING_FACTOR**candidates.learn
+    while coherent != link.coherent(seen):  # The phase may turn out to drift.
+        coherent = link.coherent(seen)
+        least, usual = (math.ceil(factor * each) for each in _PATTERNS[coherent])
+        budget = link.left + len(seen)
+        count = min(usual, max(least, int(_USUAL_SHARE * budget)))
+        few = least > _MOST_SHARE * budget or budget - max(count, len(seen)) < _SELECTION_READINGS
+        if few or link.noisy(seen):
+            return seen, False
+        seen = link.with_random(seen, count)
+    return seen, True
+
+
+def _thompson_budget(link: SingleLink, seen: Readings) -> SingleLink:
+    """All the readings, unless that would leave enough for the stage after it."""
+    each = _NOISY_THOMPSON_READINGS if link.noisy(seen) else _THOMPSON_READINGS
     enough = each * (link.groups + 1) * min(link.patterns.states - 1, _MOST_STEPS)
     return link.within(enough) if link.left > enough + 2 * link.groups else link
 
 
-def _refined(link: SingleLink, local: Local, *, null: bool) -> Iterator[Best]:
-    budget = Effort(link.left)
-    for done in refine(link.probe, link.patterns, level(null=null), local, budget, _ROUNDS):
+def _best_start(link: SingleLink, model: LinkModel, others: list[Ints]) -> Best:
+    """Each phase of the link has its own best pattern, and only the air ranks them under coupling.
+
+    They and the `others` are read in rounds, by successive halving.
+    """
+    terms = np.outer(model.cascade, model.table)
+    turns = np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES)
+    turned = np.array([(terms * turn).real.argmax(axis=1) for turn in turns])
+    sizes = abs(model.amplitudes(turned))
+    turned = turned[sizes >= _WORTH_READING * sizes.max()]
+    turned = turned[:: math.ceil(len(turned) / _STARTS)]
+    starts = np.unique([best := strongest(model), *others, *turned], axis=0)
+    if link.left < _SELECTION_READINGS:
+        return link.best(best, float(abs(model.amplitudes(best))))
+    total, count = np.zeros(len(starts)), 0
+    for repeats in _REPEATS:
+        readings = link.read(np.tile(starts, (repeats, 1)))
+        total += np.sum(abs(readings.values.reshape(repeats, -1)) ** 2, axis=0)
+        kept, count = np.argsort(-total)[: (len(starts) + 1) // 2], count + repeats
+        starts, total = starts[kept], total[kept]
+    return link.best(starts[0], math.sqrt(total[0] / count))
+
+
+def _refined(link: SingleLink, local: Local) -> Iterator[Best]:
+    for done in refine(link.probe, link.patterns, link.cost, local, Effort(link.left), _ROUNDS):
         yield Best(done.states, done.cost_db)
 
 
-def _best_direction(link: SingleLink, model: LinkModel, seen: Readings) -> Best:
-    """Every phase of the link has its own best pattern, and coupling ranks them as no fit does."""
-    terms = np.outer(model.cascade, model.table)
-    turns = np.exp(2j * np.pi * np.arange(_TURNS) / _TURNS)
-    turned = np.array([(terms * turn).real.argmax(axis=1) for turn in turns])
-    sizes = abs(model.amplitudes(turned))
-    turned = turned[sizes >= _CONTENDER * sizes.max()]
-    turned = turned[:: math.ceil(len(turned) / _DIRECTIONS)]
-    read = link.settings(seen)
-    settings = [strongest(model), read[0], read[abs(seen.values[:, 0]).argmax()]]
-    rivals = np.unique([*settings, *turned], axis=0)
-    total, count = np.zeros(len(rivals)), 0
-    for repeats in _HEATS:
-        readings = link.read(np.tile(rivals, (repeats, 1)))
-        total += np.sum(abs(readings.values.reshape(repeats, -1)) ** 2, axis=0)
-        kept, count = np.argsort(-total)[: (len(rivals) + 1) // 2], count + repeats
-        rivals, total = rivals[kept], total[kept]
-    return Best(link.states(rivals[0]), float(level(null=False)(total[:1] / count)))
-
-
 def _local_of_fit(link: SingleLink, model: LinkModel, seen: Readings, states: Ints) -> Local:
-    """What the fit misses beyond the noise is how far the channels differ near one pattern."""
+    """The fit's error beyond the noise is how far the channels differ near one pattern."""
     spare = max(len(seen) - (1 + (not link.coherent(seen))) * link.groups, 1)
-    misses = abs(model.amplitudes(link.settings(seen))) - abs(seen.values[:, 0])
-    misfit = 2 * float(misses @ misses) / spare + 1e-6 * link.powers(seen)[0]
-    coupled = max(misfit - float(seen.noise.mean()), misfit / 10)
-    # The fit is free to trade the cells' scale and mean against the channels.
+    errors = abs(model.amplitudes(link.settings(seen))) - abs(seen.values[:, 0])
+    misfit = 2 * float(errors @ errors) / spare + 1e-6 * link.powers(seen)[0]
+    coupling = max(misfit - float(seen.noise.mean()), misfit / 10) / link.groups
+    # The fit is free to trade the table's scale and mean against the channels.
     mean, scale = model.table.mean(), model.table.std() or 1.0
     found = np.append(model.direct + mean * model.cascade.sum(), model.cascade * scale)
     features = (model.table[:, None] - mean) / scale
-    # The best pattern is no random one: there the cells act on each other in step, and the fit is
-    # further off than one more move takes it.
-    doubt = coupled / link.groups
-    return _local(link, states, features, found, doubt, 3 * doubt + 4 * misfit / spare)
+    # In the best pattern the coupling terms add in phase, so the fit is further off there than in
+    # a random one.
+    return _local(link, states, features, found, coupling, 3 * coupling + 4 * misfit / spare)
 
 
-def _local_of_climb(link: SingleLink, at: Estimate) -> Local:
+def _local_of_estimate(link: SingleLink, at: Estimate) -> Local:
     noise = float(at.fit.variances()[1:].mean())
-    return _local(link, at.best.states, at.features, at.fit.found, at.doubt, noise)
+    return _local(link, at.best.states, at.features, at.fit.found, at.coupling_variance, noise)
 
 
 def _local(
-    link: SingleLink, states: Ints, features: Complex, found: Complex, doubt: float, noise: float
+    link: SingleLink, states: Ints, features: Complex, found: Complex, coupling: float, noise: float
 ) -> Local:
-    """`found` is the direct path, then the free groups' weights."""
+    """`found` is the direct path, then the free groups' weights. The rest are variances."""
     weights = np.zeros((1, link.patterns.groups, features.shape[1]), complex)
     weights[0, link.patterns.free] = found[1:].reshape(link.groups, -1)
     centre, each = states[link.patterns.leaders].astype(int), np.ones((1, features.shape[1]))
-    return Local.around(centre, features, (found[:1], weights), doubt * each, noise * each)
+    return Local.around(centre, features, (found[:1], weights), coupling * each, noise * each)

@@ -6,22 +6,36 @@ from typing import Self
 import numpy as np
 
 from ...config.arrays import Ints
-from ..estimation.evidence import NO_FRAME, Readings
+from ..estimation.evidence import NO_FRAME, POWER_PER_VARIANCE, Readings
 from ..model.patterns import Patterns
-from ..probes.protocol import Probe
+from ..probes.protocol import Cost, Probe
+from .baselines import Best
 
 _BATCH = 32
-# A Rayleigh amplitude's mean square, over its variance.
-_POWER_PER_VARIANCE = 4.66
 
 
 @dataclass(frozen=True, eq=False)
 class SingleLink:
-    """A setting gives each free group's state. `end` is the probe's count at which to stop."""
+    """A setting gives each free group's state. `end` is the probe's count at which to stop.
+
+    `cost` either rises or falls with the link's gain.
+    """
 
     probe: Probe
     patterns: Patterns
+    cost: Cost
     end: float
+
+    @property
+    def null(self) -> bool:
+        """Whether a weaker link costs less."""
+        return self.cost_db(1e-3) < self.cost_db(1.0)
+
+    def cost_db(self, size: float) -> float:
+        return float(self.cost(np.array([size**2])))
+
+    def best(self, setting: Ints, size: float) -> Best:
+        return Best(self.states(setting), self.cost_db(size))
 
     @property
     def groups(self) -> int:
@@ -59,20 +73,20 @@ class SingleLink:
 
     @staticmethod
     def coherent(seen: Readings) -> bool:
-        """Whether the phases count. Once they have failed, the earlier ones are in doubt too."""
+        """Whether the phases count. Once they have failed, the earlier ones are not trusted."""
         return bool(seen.frame[-1] != NO_FRAME and (seen.frame == seen.frame[-1]).all())
 
     @staticmethod
     def powers(seen: Readings) -> tuple[float, float]:
         """The link's mean power in random patterns, and the surface's part of it.
 
-        The first pattern is left out: it is the surface at rest, which may be a mirror.
+        The first pattern is left out: it is the all-zero start, which may reflect like a mirror.
         """
         random = (seen.states != seen.states[0]).any(axis=1)
         random |= random.sum() < 2
         sizes, noise = abs(seen.values[random, 0]), seen.noise[random, 0].mean() / 2
         power, variance = float(np.mean(sizes**2)) + 1e-100, float(sizes.var())
-        surface = _POWER_PER_VARIANCE * max(variance - noise, noise / 4)
+        surface = POWER_PER_VARIANCE * max(variance - noise, noise / 4)
         return power, min(power, float(surface) + 1e-9 * power)
 
     def noisy(self, seen: Readings) -> bool:

@@ -2,7 +2,7 @@
 
 To raise or lower a link, only the part of each channel that lies along it need be known. So each
 batch reads the patterns that would be best if the channels were draws from the fit so far
-(Thompson sampling): groups that are settled stay, and the doubtful ones switch.
+(Thompson sampling): groups that are settled stay, and the uncertain ones switch.
 """
 
 from collections.abc import Iterator
@@ -21,8 +21,8 @@ RANDOM_PATTERNS = 14
 # A batch is this share of the readings so far, or of the groups.
 _BATCH_SHARE, _LEAST_BATCH = 0.07, 3
 _STEPS = 3
-# Draws that are too wide keep the link at the level of random patterns, so they err on the narrow.
-_BOLDNESS = 0.9
+# Draws that are too wide keep the link at the level of random patterns, so they are narrowed.
+_DRAW_SCALE = 0.9
 # What coupling leaves unexplained, as a share of the surface's power: near a pattern, and far.
 _NEAR_MISFIT, _FAR_MISFIT = 0.004, 0.09
 # Without a table, phases in even steps are likeliest, and other shapes are allowed for.
@@ -31,29 +31,38 @@ _MOST_UNKNOWNS = 600
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
-    """The best pattern so far, every reading, and the fit of d and of each group's weights.
-
-    `doubt` is how far coupling moves a weight between unrelated patterns, as a variance.
-    """
+class Step:
+    """The best pattern so far, and every reading."""
 
     best: Best
     seen: Readings
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate(Step):
+    """With the `fit` of d and of each group's weights for the `features` of its state.
+
+    `coupling_variance` is how far mutual coupling moves a weight between unrelated patterns.
+    """
+
     features: Complex
     fit: Posterior
-    doubt: float
+    coupling_variance: float
 
 
 def thompson_search(
-    link: SingleLink, candidates: CandidateTables, seen: Readings, *, null: bool
+    link: SingleLink, candidates: CandidateTables, seen: Readings
 ) -> Iterator[Estimate]:
     """After each batch, until no reading is left."""
     seen = link.with_random(seen, RANDOM_PATTERNS)
-    features, sign = _features(candidates, link.groups), -1 if null else 1
+    features, sign = _features(candidates, link.groups), -1 if link.null else 1
     power, surface = link.powers(seen)
     unknowns = link.groups * features.shape[1]
-    spread = np.append(power, np.full(unknowns, surface / link.groups))
-    nothing = np.zeros(1 + unknowns, complex)
+    # Magnitudes leave the common phase free, and Gauss-Newton diverges along it unless the prior
+    # holds a strong direct path on the real axis.
+    mean = np.append(np.sqrt(power - surface), np.zeros(unknowns, complex))
+    direct_variance = surface * min(surface / power + 0.1, 1)
+    spread = np.append(direct_variance, np.full(unknowns, surface / link.groups))
 
     def design(settings: Ints) -> Complex:
         return np.column_stack([np.ones(len(settings)), features[settings].reshape(-1, unknowns)])
@@ -63,25 +72,34 @@ def thompson_search(
 
     centre = link.settings(seen)[np.argmax(sign * abs(seen.values[:, 0]))]
     # With real features a real start would stay real for ever.
-    found = 0.1j * np.sqrt(spread) * link.rng.standard_normal(1 + unknowns)
-    found += spread * design(centre[None])[0].conj() * np.sqrt(power) / (power + surface)
+    found = mean + 0.1j * np.sqrt(spread) * link.rng.standard_normal(1 + unknowns)
+    found += (
+        spread * design(centre[None])[0].conj() * (np.sqrt(power) - mean[0]) / (spread[0] + surface)
+    )
     while True:
         settings = link.settings(seen)
         distance = (settings != centre).mean(axis=1) / (1 - 1 / len(features))
         noise = seen.noise[:, 0] + surface * (_NEAR_MISFIT + _FAR_MISFIT * distance)
         coherent = np.full(len(seen), link.coherent(seen))
         fit = posterior(
-            design(settings), seen.values[:, 0], noise, coherent, (nothing, spread), found, _STEPS
+            design(settings),
+            seen.values[:, 0],
+            noise,
+            coherent,
+            (mean, spread),
+            found,
+            _STEPS,
+            line_search=True,
         )
         found = fit.found
         centre, size = _step(found[0], terms(found), centre, sign)
-        best = Best(link.states(centre), -sign * 20 * np.log10(size + 1e-300))
+        best = link.best(centre, size)
         yield Estimate(best, seen, features, fit, 2 * _FAR_MISFIT * surface / link.groups)
         count = min(max(int(_BATCH_SHARE * max(len(seen), link.groups)), _LEAST_BATCH), link.left)
         if not count:
             return
         way = found[0] + terms(found)[np.arange(link.groups), centre].sum()
-        draws = found + _BOLDNESS * (fit.draw(count, link.rng) - found)
+        draws = found + _DRAW_SCALE * (fit.draw(count, link.rng) - found)
         trials = [_step(draw[0], terms(draw), centre, sign, way)[0] for draw in draws]
         seen = Readings.join([seen, link.read(np.array(trials))])
 
@@ -104,7 +122,7 @@ def _step(
 ) -> tuple[Ints, float]:
     """Switch the groups that gain along `way`, clearest first, but stop at a null.
 
-    `terms` (G, S) is what each adds in each state. Returns the setting and the link's size.
+    `terms` (G, S) is what each adds in each state. Returns the setting and the link's magnitude.
     """
     groups = np.arange(len(centre))
     value = direct + terms[groups, centre].sum()

@@ -17,7 +17,8 @@ from ...probes.pilot_setup import PilotSetup, typical_snr
 from ...probes.pilots import BATCH
 from ...probes.sequences import Sequences, plan
 from ...run.events import Notice, Progress
-from . import grouping as sizing
+from ...search.grouping import at_most
+from . import sizing
 from .sounding_fit import SoundingFit, first_evidence
 
 _PROBES, _UPDATE_PROBES = 8, 2
@@ -69,12 +70,13 @@ class Sounder:
         """Sound from nothing."""
         pilots, front_end = self.setup.pilots, self.setup.pilots.front_end
         pilots.count = PERIOD
-        size = math.ceil(self.patterns.elements / sizing.MOST_GROUPS)
-        patterns = sizing.regrouped(front_end, self.patterns, size, "the surface is large")
+        patterns = at_most(
+            sizing.MOST_GROUPS, self.patterns, "the surface is large", front_end.emit
+        )
         probes = pilots.read(patterns.random(_PROBES))
         pattern_s = self._spent_s() / len(probes)
-        if min(typical_snr(probes)) < sizing.DOUBTFUL_SNR:
-            patterns, probes = sizing.grouped_if_it_helps(pilots, patterns)
+        if min(typical_snr(probes)) < sizing.WEAK_SNR:
+            patterns, probes = sizing.grouped_if_it_helps(pilots, patterns, self.objective.floors)
         sounder = replace(self, patterns=patterns)
         signal = adjust(self.setup, probes, SOUNDING.for_link(self.objective))
         sounding = sounder._by_sequences(probes, signal)
@@ -171,7 +173,8 @@ class Sounder:
         pilots, front_end = self.setup.pilots, self.setup.pilots.front_end
         each = _LEARNING_PATTERNS if self.learn else _LEAST_PATTERNS
         left_s = max(front_end.bench.sounding.budget_s - self._spent_s(), 0)
-        patterns = sizing.grouped_to_afford(front_end, self.patterns, left_s / pattern_s / each - 4)
+        reason = "sounding.budget_s is too short for so many elements"
+        patterns = at_most(left_s / pattern_s / each - 4, self.patterns, reason, front_end.emit)
         sounder, unknowns = replace(self, patterns=patterns), patterns.groups + 1
         least = each * unknowns + BATCH + self.learn * 8 * patterns.states
         pilots.count = sizing.capture_length(pilots, signal, left_s / least - pattern_s)

@@ -1,194 +1,146 @@
-"""A `focus` run: try the meter, search, and read the answer afresh."""
+"""A `focus` run: check the meter, search, and read the answer afresh."""
 
 import contextlib
+import functools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from ....config.arrays import Ints
-from ....config.errors import DeviceError, InputError, TargetError
-from ....config.text.spelling import excerpt, squash
+from ....config.errors import DeviceError
 from ...estimation.evidence import Readings
 from ...estimation.link_model import CandidateTables
 from ...model.patterns import Patterns
-from ...probes.meter import STEP, MeterProbe, OutOfReadingsError, decibels
-from ...probes.protocol import Effort
-from ...run.events import Focused, Notice, Progress
-from ...search.baselines import SEARCHES, Best
+from ...probes.meter import STEP, LinkProbe, OutOfReadingsError, decibels
+from ...probes.protocol import Effort, Probe
+from ...run.events import Focused, LevelRead, Progress
+from ...search.baselines import SEARCHES, Search
 from ...search.costs import level
-from ...search.focus import strengthen, weaken
-from ...search.single_link import SingleLink
-from .grouping import USUAL_READINGS
-from .meter_check import MeterCheck, NoEffectError, check_meter, judge_phase, read_start
+from ...search.focus import fit_search
+from ...search.grouping import at_most
+from .meter_check import USUAL_READINGS, MeterCheck, NoEffectError, check_meter, read_start
+from .request import FIT, Focus, FocusRequest
 
-FIT = "fit"
-METHODS = (FIT, *SEARCHES)
 _MOST_GROUPS = 1024
-# With fewer readings than this, none can be spared to try the meter.
-_LEAST_FOR_TRIAL = 24
+# With fewer readings than this, none can be spared to check the meter.
+_LEAST_FOR_CHECK = 24
 # The share of the readings kept for the answer, and their most, by whether the surface is faint.
 _FINAL = {False: (0.02, 8), True: (0.05, 32)}
-# Standard deviations by which the answer must differ from its opposite, by whether the surface
+# Standard errors by which the answer must differ from the worst pattern, by whether the surface
 # has been seen to work before.
-_CLEAR = {True: 1.5, False: 2.7}
-# With no limit, in readings for each group: a rival's budget, and how long any method is given.
-_RIVAL_BUDGET, _PATIENCE, _WORTH_DB = 40, 4, 0.1
-
-
-@dataclass(frozen=True)
-class FocusRequest:
-    """What a run is asked for. Raises `InputError` if that makes no sense."""
-
-    null: bool
-    method: str
-    readings: float
-
-    @classmethod
-    def of(cls, null: bool, method: str | None, readings: int | None) -> "FocusRequest":
-        name = FIT if method is None else squash(str(method))
-        if name not in METHODS:
-            raise InputError(f"There is no method {excerpt(method)}; use {', '.join(METHODS)}.")
-        return cls(bool(null), name, math.inf if readings is None else min(readings, 2**30))
-
-
-@dataclass
-class Focus:
-    """Where a run stands. `status` is ok, or unmet if the readings do not follow the pattern.
-
-    `level_db` is measured with `states` on the board, after they were chosen. `start_level_db` is
-    with every element in state 0.
-    """
-
-    status: str = "ok"
-    message: str = ""
-    states: Ints | None = None
-    level_db: float | None = None
-    start_level_db: float | None = None
-    readings: int = 0
-    run_dir: Path | None = None
-
-    @property
-    def exit_code(self) -> int:
-        return 0 if self.status == "ok" else TargetError.exit_code
+_SIGMAS = {True: 1.5, False: 2.7}
+# With no limit, in readings for each group: a baseline's budget, and how long it may stall.
+_BASELINE_BUDGET, _PATIENCE, _WORTH_DB = 40, 4, 0.1
 
 
 def run_focus(
-    probe: MeterProbe,
+    probe: LinkProbe,
     patterns: Patterns,
     candidates: CandidateTables,
     request: FocusRequest,
     result: Focus,
 ) -> None:
     """Keeps `result` up to date, so that a run which is cut short can still be reported."""
+    run = _Run(probe, candidates, request, result)
+    probe.limit, probe.watch = request.readings, run.keep_if_best
     try:
-        _Run(probe, candidates, request, result).run(patterns)
+        patterns = at_most(_MOST_GROUPS, patterns, "the surface is large", probe.emit)
+        start = run.start(patterns)
+        if patterns.states < 2 or not len(patterns.free) or request.readings < 3:
+            run.conclude(start)
+            return
+        check = run.check(patterns, start)
+        final, worst = run.reserve(check)
+        answer = run.search(check, reserved=final + worst)
+        run.conclude(run.confirm(check, answer, final, worst))
     except NoEffectError as error:
         result.status = "unmet"
         result.message = f"The readings do not follow the pattern: {error}. {error.remedy}"
     except OutOfReadingsError:
         cause = "failed readings used up those that were allowed"
-        raise DeviceError(probe.name, cause, "Mend the fault, or allow more.") from None
+        raise DeviceError(probe.name, cause, "Fix the fault, or allow more.") from None
     finally:
         result.readings = probe.readings
 
 
 @dataclass
 class _Run:
-    probe: MeterProbe
+    probe: LinkProbe
     candidates: CandidateTables
     request: FocusRequest
     result: Focus
+    _best_db: float = -math.inf
 
-    def run(self, patterns: Patterns) -> None:
-        probe, request = self.probe, self.request
-        probe.limit = request.readings
-        if (size := math.ceil(len(patterns.free) / _MOST_GROUPS)) > 1:
-            patterns = patterns.grouped(size)
-            probe.emit(Notice(f"The surface is large; switching elements in groups of {size}."))
-        limited = request.readings < math.inf
-        probe.expected = (
-            int(request.readings) if limited else USUAL_READINGS * (patterns.groups + 1)
-        )
-        start = read_start(probe, patterns)
-        self.result.start_level_db = _level_db(start)
-        self._publish(start.states[0], _level_db(start))
-        if patterns.states < 2 or not len(patterns.free) or request.readings < 3:
-            self._conclude(start)
-            return
-        tried = request.readings >= _LEAST_FOR_TRIAL
-        trial = check_meter(probe, patterns, start, request.readings) if tried else None
-        faint = trial is not None and trial.faint
-        share, most = _FINAL[faint]
-        final = int(min(max(share * request.readings, 1), most))
-        opposite = final if faint else math.ceil(final / 4) * tried
-        probe.limit = request.readings - final - opposite
+    def keep_if_best(self, reading: LevelRead) -> None:
+        """A search's own best may be a prediction, or lag by hundreds of random patterns."""
+        if self.result.start_level_db is None:
+            self.result.start_level_db = reading.level_db
+        if (merit_db := self._sign * reading.level_db) > self._best_db:
+            self._best_db = merit_db
+            self._publish(reading.states, reading.level_db)
+
+    def start(self, patterns: Patterns) -> Readings:
+        usual = USUAL_READINGS * (patterns.groups + 1)
+        self.probe.expected = int(self.request.readings) if self._limited else usual
+        return read_start(self.probe, patterns)
+
+    def check(self, patterns: Patterns, start: Readings) -> MeterCheck:
+        if self.request.readings < _LEAST_FOR_CHECK:
+            return MeterCheck(patterns, start, proven=True, faint=False)
+        return check_meter(self.probe, patterns, start, self.request.readings)
+
+    def reserve(self, check: MeterCheck) -> tuple[int, int]:
+        """How many readings `confirm` gets of the answer, and of the worst pattern."""
+        share, most = _FINAL[check.faint]
+        final = int(min(max(share * self.request.readings, 1), most))
+        if self.request.readings < _LEAST_FOR_CHECK:
+            return final, 0
+        return final, final if check.faint else math.ceil(final / 4)
+
+    def search(self, check: MeterCheck, reserved: int) -> Ints:
+        probe, patterns, answer = self.probe, check.patterns, None
+        patience, began = _PATIENCE * (len(patterns.free) + 1), probe.readings
+        proven, record_db, record_at = check.proven, math.inf, 0
+        probe.limit -= reserved
         with contextlib.suppress(OutOfReadingsError):
-            self._search(trial or MeterCheck(patterns, start, proven=True, faint=False))
-        probe.limit = request.readings
+            search, reader, budget = self._method(check)
+            for best in search(reader, patterns, level(null=self.request.null), budget):
+                answer = best.states
+                if self._limited:
+                    continue
+                if not proven and probe.readings > began + 2 * patience:
+                    self.confirm(check, answer, _FINAL[True][1], _FINAL[True][1])
+                    proven = True
+                if best.cost_db < record_db - _WORTH_DB:
+                    record_db, record_at = best.cost_db, probe.readings
+                stalled = probe.readings > record_at + max(record_at, patience)
+                if stalled and self.request.method != FIT:  # The fit stops by itself.
+                    break
+        probe.limit += reserved
         probe.ignore_phase()
-        if trial is None:
-            self._conclude(self._afresh(final))
-        else:
-            self._conclude(self._contrast(trial, final, opposite))
-
-    def _search(self, trial: MeterCheck) -> None:
-        probe, request = self.probe, self.request
-        patience = _PATIENCE * (len(trial.patterns.free) + 1)
-        proven, record_db, record_at = trial.proven, math.inf, 0
-        began = probe.readings
-        for best in self._method(trial):
-            self._publish(best.states, best.cost_db if request.null else -best.cost_db)
-            if request.readings < math.inf:
-                continue
-            if not proven and probe.readings > began + 2 * patience:
-                self._contrast(trial, _FINAL[True][1], _FINAL[True][1])
-                proven = True
-            if best.cost_db < record_db - _WORTH_DB:
-                record_db, record_at = best.cost_db, probe.readings
-            stalled = probe.readings > record_at + max(record_at, patience)
-            if stalled and request.method != FIT:  # The fit knows by itself when to stop.
-                return
-
-    def _method(self, trial: MeterCheck) -> Iterator[Best]:
-        probe, request, patterns = self.probe, self.request, trial.patterns
-        link = SingleLink(probe, patterns, probe.limit)
-        if request.method == FIT:
-            judge_phase(probe, trial.seen)
-            return (weaken if request.null else strengthen)(
-                link, self.candidates, probe.judged(trial.seen)
-            )
-        budget = link.left if request.readings < math.inf else _RIVAL_BUDGET * (link.groups + 1)
-        return SEARCHES[request.method](probe, patterns, level(null=request.null), Effort(budget))
-
-    def _afresh(self, count: int) -> Readings:
-        """The answer, read as often as retries leave room for, up to `count` times."""
         assert self.result.states is not None
-        parts = [self.probe.read(self.result.states[None])]
-        with contextlib.suppress(OutOfReadingsError):
-            for _ in range(count - 1):
-                parts.append(self.probe.read(self.result.states[None]))
-        return Readings.join(parts)
+        return self.result.states if answer is None else answer
 
-    def _contrast(self, trial: MeterCheck, final: int, opposite: int) -> Readings:
-        """Read the trial's worst pattern and then the answer, which a frozen meter reads alike."""
-        sign = -1 if self.request.null else 1
-        worst = trial.seen.states[np.argmin(sign * abs(trial.seen.values))]
-        sides = [self.probe.read(np.tile(worst, (opposite, 1))), self._afresh(final)]
-        sides = [self.probe.judged(side) for side in sides]
-        gain = sign * (abs(sides[1].values).mean() - abs(sides[0].values).mean())
-        doubt = math.sqrt(sum(side.noise.mean() / 2 / len(side) for side in sides))
-        if gain <= _CLEAR[trial.proven] * doubt:
-            self._conclude(sides[1])
+    def confirm(self, check: MeterCheck, answer: Ints, final: int, worst: int) -> Readings:
+        """Read the check's worst pattern and then the answer, which a frozen meter reads alike."""
+        if not worst:
+            return self._afresh(answer, final)
+        opposite = check.seen.states[np.argmin(self._sign * abs(check.seen.values))]
+        sides = [self.probe.read(np.tile(opposite, (worst, 1))), self._afresh(answer, final)]
+        bad, good = (self.probe.judged(side) for side in sides)
+        gain = self._sign * (abs(good.values).mean() - abs(bad.values).mean())
+        # A receiver's own noise estimate leaves out the drift of its gain, which repeats show.
+        variances = [max(s.noise.mean() / 2, abs(s.values).var()) / len(s) for s in (bad, good)]
+        if gain <= _SIGMAS[check.proven] * math.sqrt(sum(variances)):
+            self.conclude(good)
             raise NoEffectError(
-                f"the best one found reads {_level_db(sides[1]):.2f} dB and the worst "
-                f"{_level_db(sides[0]):.2f} dB, which is no gain beyond the meter's noise"
+                f"the best one found reads {_level_db(good):.2f} dB and the worst "
+                f"{_level_db(bad):.2f} dB, which is no gain beyond the meter's noise"
             )
-        return sides[1]
+        return good
 
-    def _conclude(self, fresh: Readings) -> None:
+    def conclude(self, fresh: Readings) -> None:
         result = self.result
         assert result.start_level_db is not None
         result.level_db = _level_db(fresh)
@@ -197,19 +149,41 @@ class _Run:
             f"The link reads {result.level_db:.2f} dB with the pattern that is on the board, "
             f"{abs(change_db):.2f} dB {'below' if change_db < 0 else 'above'} the start."
         )
-        self.probe.emit(Progress(STEP, self.probe.readings, self.probe.readings))
         self._publish(fresh.states[0], result.level_db, final=True)
+
+    @property
+    def _sign(self) -> int:
+        return -1 if self.request.null else 1
+
+    @property
+    def _limited(self) -> bool:
+        return self.request.readings < math.inf
+
+    def _method(self, check: MeterCheck) -> tuple[Search, Probe, Effort]:
+        probe = self.probe
+        if self.request.method == FIT:
+            reader = probe.for_fit(check.patterns, check.seen)
+            seen = probe.judged(check.seen)
+            search = functools.partial(fit_search, candidates=self.candidates, seen=seen)
+            return search, reader, Effort(probe.left)
+        usual = _BASELINE_BUDGET * (len(check.patterns.free) + 1)
+        return SEARCHES[self.request.method], probe, Effort(probe.left if self._limited else usual)
+
+    def _afresh(self, states: Ints, count: int) -> Readings:
+        """Up to `count` readings, as far as retries leave room for them."""
+        parts = [self.probe.read(states[None])]
+        with contextlib.suppress(OutOfReadingsError):
+            for _ in range(count - 1):
+                parts.append(self.probe.read(states[None]))
+        return Readings.join(parts)
 
     def _publish(self, states: Ints, level_db: float, *, final: bool = False) -> None:
         probe, request, result = self.probe, self.request, self.result
         assert result.start_level_db is not None
-        if final or result.states is None or not np.array_equal(states, result.states):
-            result.states, start_db = states.astype(int), result.start_level_db
-            probe.emit(
-                Focused(
-                    request.null, request.method, probe.readings, start_db, level_db, states, final
-                )
-            )
+        result.states, count, start_db = states.astype(int), probe.readings, result.start_level_db
+        if final:
+            probe.emit(Progress(STEP, count, count))
+        probe.emit(Focused(request.null, request.method, count, start_db, level_db, states, final))
 
 
 def _level_db(readings: Readings) -> float:
