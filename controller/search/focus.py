@@ -16,6 +16,7 @@ from .baselines import Best
 from .extremes import strongest
 from .null import deepen
 from .refine import refine
+from .second_order import second_order_search
 from .single_link import SingleLink
 from .thompson import RANDOM_PATTERNS, Estimate, thompson_search
 
@@ -34,8 +35,13 @@ _ROUNDS = 12
 _THOMPSON_READINGS, _NOISY_THOMPSON_READINGS, _MOST_STEPS = 3, 12, 3
 # A direct path is strong if the link has this many times the surface's power.
 _STRONG_DIRECT = 2.0
-# The amplitude, over the surface's RMS, at which a null is within reach.
-_NEAR_NULL = 0.5
+# Amplitudes, over the surface's RMS: where a null is within reach, and where no model of the whole
+# surface resolves it any further.
+_NEAR_NULL, _IN_NULL = 0.5, 0.02
+# In readings for each group: a null that is approached this quickly needs no second-order model.
+_QUICK = 0.75
+# The second-order search stops when so many readings for each group have gained less than this.
+_PATIENCE, _WORTH_DB = 4, 0.05
 
 
 def fit_search(
@@ -73,19 +79,23 @@ def _weaken(link: SingleLink, candidates: CandidateTables, seen: Readings) -> It
     """A strong direct path is first lowered, until a null is within reach."""
     seen = link.with_random(seen, RANDOM_PATTERNS // 2)
     power, surface = link.powers(seen)
-    near = _NEAR_NULL * math.sqrt(surface)
+    near, resolved = (share * math.sqrt(surface) for share in (_NEAR_NULL, _IN_NULL))
     if power > _STRONG_DIRECT * surface:
         for estimate in thompson_search(_thompson_budget(link, seen), candidates, seen):
             yield estimate.best
             if abs((seen := estimate.seen).values).min() < near:
                 break
-        else:
-            for best in _refined(link, _local_of_estimate(link, estimate)):
-                yield best
-                if best.cost_db < link.cost_db(near) and link.left:
-                    seen = link.probe.read(best.states[None])
+        if abs(seen.values).min() >= near or len(seen) > _QUICK * link.groups:
+            record_db, record_at = math.inf, 0
+            for step in second_order_search(link, estimate):
+                yield step.best
+                seen = step.seen
+                if step.best.cost_db < record_db - _WORTH_DB:
+                    record_db, record_at = step.best.cost_db, len(seen)
+                stalled = len(seen) > record_at + _PATIENCE * (link.groups + 1)
+                if stalled or abs(seen.values).min() < resolved:
                     break
-            else:
+            if not link.left or abs(seen.values).min() >= near:
                 return
     yield from deepen(link, seen)
 

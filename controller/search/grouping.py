@@ -81,9 +81,9 @@ def best_grouping(
 ) -> Grouped:
     """Read `count` random patterns of each choice, and keep the best for `links`.
 
-    `noise` gives each link's noise variance in magnitude. `averaging(groups)` is the SNR of one
-    group's estimate over that of one reading, for a sounding of so many groups. The first choice is the
-    finest, and `seen` holds any earlier readings of it.
+    The first choice is the finest, and `seen` holds any earlier readings of it. `noise` gives each
+    link's noise variance in magnitude. `averaging(groups)` is the SNR of one group's estimate over
+    that of one reading, for a sounding of so many groups.
     """
     tried = [choices[0]]
     readings = [Readings.join([*seen, probe.read(choices[0].random(count))])]
