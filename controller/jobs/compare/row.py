@@ -70,4 +70,6 @@ class Row(Event):
     def payload(self) -> dict[str, Any]:
         """Each axis is a field of its own, as it is a column of `compare.csv`."""
         hidden = "varied", "trace", "model", "model_si_db"
-        return {k: v for k, v in super().payload().items() if k not in hidden} | dict(self.varied)
+        return {k: v for k, v in super().payload().items() if k not in hidden} | dict(
+            self.varied or {}
+        )
