@@ -14,6 +14,8 @@ def check_tuning(
     low_hz: float,
     high_hz: float,
     setting: str = "link.frequency_hz",
+    *,
+    pluto: bool = True,
 ) -> None:
     """Refuse a frequency outside the radio's range, or too near an end to tune an offset out."""
     # Rounded inwards to 10 kHz, so that the limits which the message gives are themselves allowed.
@@ -25,7 +27,7 @@ def check_tuning(
     cause = f"not to {wanted}"
     if low_hz <= frequency_hz <= high_hz:
         cause = f"so {wanted} leaves it no room to follow another radio's crystal"
-    stock = low_hz >= _STOCK_HZ[0] and high_hz <= _STOCK_HZ[1]
+    stock = pluto and low_hz >= _STOCK_HZ[0] and high_hz <= _STOCK_HZ[1]
     raise InputError(
         f"{name} tunes from {low_hz / 1e6:g} to {high_hz / 1e6:g} MHz, {cause}. Set "
         f"{setting} between {least_hz / 1e6:g} and {most_hz / 1e6:g} MHz"

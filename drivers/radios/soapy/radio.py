@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ....config.errors import DeviceError, InputError, warn_of_input
 from ....controller.devices import Capture, FaultReporter, Side
 from ....controller.model.problem import PowerRange
 from ..registry import RadioSetup
+from ..tuning import check_tuning
 from .address import parse_address
 from .chain import Chain
 from .device import Device
@@ -98,6 +100,27 @@ class SoapyRadio:
         if TX in self._chains and self._chains[TX].change():
             self._chains[TX].retune(None)
         self._check_independent()
+
+    def check_carrier(self, carrier_hz: float) -> None:
+        for chain in self._chains.values():
+            offered = chain.optional([], "getFrequencyRange")
+            spans = [span for span in offered if span.low <= carrier_hz <= span.high] or offered
+            if spans:
+                span = min(spans, key=lambda span: abs(carrier_hz - (span.low + span.high) / 2))
+                check_tuning(
+                    self.name, carrier_hz, span.low, span.high, "--frequencies", pluto=False
+                )
+
+    def set_carrier(self, carrier_hz: float) -> None:
+        """The gain steps that were measured at the first carrier stay in use."""
+        self.silence()
+        if RX in self._chains:
+            self.set_rx_gain(self.rx_gain_range_db[0])
+        link = self._setup.link.model_copy(update={"frequency_hz": carrier_hz})
+        self._setup = replace(self._setup, link=link)
+        self.retune(tx_offset_hz=0 if TX in self._chains else None, rx_offset_hz=0)
+        for chain in self._chains.values():
+            chain.least_gain()  # Its range may follow the tuning.
 
     def set_rx_gain(self, gain_db: float) -> None:
         low, high = self.rx_gain_range_db
