@@ -60,6 +60,11 @@ def power_ranges(bench: Bench, bs: PowerRange, ul: PowerRange) -> dict[str, Powe
     }
 
 
+def has_fixed_scale(radio: Radio) -> bool:
+    """Whether it says that a waveform below unit power goes out weaker by just that much."""
+    return bool(getattr(radio, "fixed_scale", False))
+
+
 class FrontEnd:
     """Every transmission and capture of a run goes through here."""
 
@@ -135,7 +140,7 @@ class FrontEnd:
         """
         radio, limits, share = self.radios[role], self.ranges[role], from_db(-back_off_db)
         cap_mw = limits.cap_mw * share
-        if back_off_db and getattr(radio, "fixed_scale", False):
+        if back_off_db and has_fixed_scale(radio):
             cap_mw = min(limits.cap_mw, radio.power_range.cap_mw * share)
         return replace(limits, floor_mw=limits.floor_mw * share, cap_mw=cap_mw)
 

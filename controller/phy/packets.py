@@ -9,7 +9,7 @@ import numpy as np
 from ...config.arrays import Complex, from_db
 from ..model.objectives import Objective
 from ..model.powers import Powers
-from .front_end import FrontEnd
+from .front_end import FrontEnd, has_fixed_scale
 from .modem import transmitter
 from .modem.canceller import cancel
 from .modem.frame import FRAME, Direction, Format, Packet
@@ -34,6 +34,7 @@ _QUICK_FRAMES = 4
 _POINTS_PER_FRAME = 32
 # Samples beyond the frames, for a sender whose clock is slow.
 _SPARE = 256
+_PROBE_DB = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +134,25 @@ class PacketWaveform:
             hit=sum(one.hit for one in captures),
             packets=packets,
         )
+
+    def rescaling_radios(self) -> list[str]:
+        """The plug-ins that scale a waveform back up to unit power, which undoes the back-off.
+
+        Each sends its packets far weaker for a moment, at the same gain, and must be heard so.
+        """
+        front_end, found = self._front_end, []
+        for (receiver, sender), power_mw in zip(SENDER_TO.items(), self._powers_mw, strict=True):
+            radio, buffer = front_end.radios[sender], self._buffers[_DIRECTION_FROM[sender]]
+            if not power_mw or has_fixed_scale(radio):
+                continue
+            if (usual := self.receive(receiver)).received:
+                share = from_db(-_PROBE_DB)
+                weak = buffer.period * share**0.5
+                front_end.send(sender, weak, power_mw * share, BACK_OFF_DB + _PROBE_DB)
+                weaker = self._decode(receiver, buffer.form, _QUICK_FRAMES)
+                found += [radio.name] * (weaker.signal_mw > usual.signal_mw / 2)
+                front_end.send(sender, buffer.period, power_mw, BACK_OFF_DB)
+        return found
 
     def _decode(self, receiver: str, form: Format, count: int) -> Decoded:
         """One capture that holds `count` whole frames wherever it begins. No burst is retaken."""

@@ -9,10 +9,12 @@ from scipy.special import bdtrc
 
 from ....config.arrays import to_db
 from ....config.limits import MIN_GOODPUT
+from ...phy.front_end import FrontEnd
 from ...phy.measurement import Measurement
 from ...phy.modem.frame import Direction, Packet
 from ...phy.modem.thresholds import needed_sinr
-from ...phy.packets import DIRECTIONS, MOST_FRAMES, PacketWaveform
+from ...phy.packets import BACK_OFF_DB, DIRECTIONS, MOST_FRAMES, PacketWaveform
+from ...run.events import Notice
 from .link import Link
 
 # A final measurement has about 1/PER packets each way, within these.
@@ -26,14 +28,19 @@ _SLACK_DB = 0.5
 _CHANCE = 1e-3
 # A format stays while it keeps this share of the margin, and has no more than this beyond it.
 _KEPT_MARGIN, _SPARE_DB = 0.6, 0.25
+_RESCALED = (
+    f"its driver scales every waveform to unit power, so packets go out {BACK_OFF_DB:g} dB above "
+    "the power reported (still within the cap), and their peaks may clip. Remove that scaling."
+)
 
 
 class Delivery:
     """Controls one link whose waveform is a `PacketWaveform`."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, front_end: FrontEnd, link: Link) -> None:
         assert isinstance(link.waveform, PacketWaveform)
         self.link, self._waveform = link, link.waveform
+        self._front_end = front_end
         self._steps = 0
         # For each direction, the packets sent and lost at an SINR that should have carried them.
         self._counts = np.zeros((2, 2), int)
@@ -69,6 +76,8 @@ class Delivery:
         count = min(max(math.ceil(1 / per), _LEAST_COUNT), _MOST_COUNT)
         for _ in range(2):  # The first format's SINR is only a guide to another's.
             measurement = link.measure() if self._adapt(measurement) else measurement
+        for name in self._waveform.rescaling_radios():
+            self._front_end.emit(Notice(f"{name}: {_RESCALED}"))
         for left in reversed(range(_COUNTS)):
             measurement = self._measure(dict.fromkeys(DIRECTIONS, count))
             self._counts[:] = 0

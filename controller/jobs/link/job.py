@@ -130,7 +130,7 @@ class LinkJob:
             if not isinstance(plan.solver, str):
                 measurement = settle(link, measurement)
         self.link, self._applied_s = link, self.front_end.clock.monotonic()
-        self.delivery = Delivery(link) if plan.targets.curve else None
+        self.delivery = Delivery(self.front_end, link) if plan.targets.curve else None
         costs_db = objective.tracked_db(measurement.gains), objective.tracked_db(gains)
         self._tracker.restart(*costs_db, met=measurement.satisfies(objective))
         return measurement

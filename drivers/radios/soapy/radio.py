@@ -31,6 +31,8 @@ _ROUNDING_DB = 0.5
 class SoapyRadio:
     """One radio, with only the directions that its roles need. The constructor opens nothing."""
 
+    fixed_scale = True
+
     def __init__(self, setup: RadioSetup) -> None:
         self.name = setup.name
         self._setup = setup
