@@ -27,7 +27,9 @@ class PilotSnr(NamedTuple):
 
     def for_link(self, objective: Objective, least_ul_mw: float = 0.0) -> "PilotSnr":
         """With a UL pilot that is strong enough to show what will interfere with the link."""
-        sinr = math.inf if objective.at_caps else objective.with_margin(0.0).targets.sinr_ul
+        if objective.at_caps:  # Weak pilots would save nothing, and nulls need precise readings.
+            return self._replace(wanted=_AT_CAPS * self.wanted, uplink_sinr=math.inf)
+        sinr = objective.with_margin(0.0).targets.sinr_ul
         return self._replace(uplink_sinr=sinr, least_ul_mw=least_ul_mw)
 
 
@@ -38,6 +40,7 @@ _MAGNITUDES_SNR = 1000.0
 # Changing a pilot takes time, and the SNR of a few probes is not known any better than this.
 _WORTH_CHANGING_DB = 1.5
 _EXPECTED_PATTERNS = 32
+_AT_CAPS = 10
 
 
 def adjust(setup: PilotSetup, probes: Readings, snr: PilotSnr) -> Readings:

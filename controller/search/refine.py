@@ -49,7 +49,8 @@ def refine(
     The first round lets other `starts`, (K, M), compete with it, if the budget is ample.
     """
     start, reach, state = probe.spent, _REACH, RefinementState(patterns, cost, local, solver)
-    recent: deque[float] = deque(maxlen=_PATIENCE)
+    stretch = max(rounds / MOST_ROUNDS, 1)  # A longer refinement keeps the same proportions.
+    recent: deque[float] = deque(maxlen=round(stretch * _PATIENCE))
     last = Effort(0, 0)
     if starts is not None and len(starts) and budget.covers(_AMPLE):
         tried = probe.read(starts)
@@ -66,7 +67,7 @@ def refine(
             last = replace(last, readings=0)
         if not (most and left.covers(last)):
             return
-        apart = number >= _OPEN_ROUNDS or patterns.states == 2
+        apart = number >= stretch * _OPEN_ROUNDS or patterns.states == 2
         now = patterns.spread(state.local.centre)
         second = patterns.spread(
             worth_reading(state.local, cost, patterns, reach, most, apart=apart)
@@ -83,7 +84,7 @@ def refine(
         assert done is not None
         yield done
         recent.append((done.global_step or done.gain_db > 0) * done.predicted_gain_db)
-        if len(recent) == _PATIENCE and sum(recent) < WORTH_DB:
+        if len(recent) == recent.maxlen and sum(recent) < WORTH_DB:
             return
         reach = (
             reach if done.gain_db > 0 or done.global_step else max(reach * _SHRINK, _LEAST_REACH)
