@@ -87,7 +87,9 @@ def refine(
         if len(recent) == recent.maxlen and sum(recent) < WORTH_DB:
             return
         reach = (
-            reach if done.gain_db > 0 or done.global_step else max(reach * _SHRINK, _LEAST_REACH)
+            reach
+            if done.gain_db > 0 or done.global_step
+            else max(reach * _SHRINK ** (1 / stretch), _LEAST_REACH)
         )
 
 

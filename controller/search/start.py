@@ -10,6 +10,7 @@ from ...config.states import StateTable
 from ..estimation.local import Local
 from ..model.channels import REFLECTED, SELF
 from ..model.constraints import Constraints
+from ..model.objectives import objective_of
 from ..model.patterns import Patterns
 from ..model.problem import Problem
 from ..model.quality import Quality
@@ -24,6 +25,8 @@ _LEAST_ERROR = 0.003
 # A wave reaches the far side's r on its way to the DL user, and hardly on its way to the BS.
 _PROCESS_SHARES = np.where(REFLECTED[:, None], [1.0, 1.0, 0.1], [1.0, 0.5, 0.5])
 _ONE_SIDED_SHARE = 2.0
+# At the caps nearly all power may go through the surface, and then the far side's r matters more.
+_FAR_SIDE_AT_CAPS = 4.0
 # In a table this small, each state also has a weight of its own, for what no feature explains.
 _FEW_STATES, _OWN_SIZE, _OWN_SHARE = 8, 0.1, 0.05
 # Coupling does not make up for a rotation that costs more than this by the linear model.
@@ -40,6 +43,9 @@ def local_model(problem: Problem, fit: Quality, patterns: Patterns, states: Ints
     """The problem's channels as a first guess at the links around `states`."""
     assert problem.table is not None
     channels, (features, side, shares) = problem.channels, _features(problem.table)
+    if objective_of(problem).at_caps and not problem.table.reflect_only:
+        shares = shares.copy()
+        shares[~REFLECTED, 2] *= _FAR_SIDE_AT_CAPS
     paths = np.zeros((patterns.groups, 4), complex)
     np.add.at(paths, patterns.group_of, channels.cascade.T)
     each = np.mean(abs(paths) ** 2, axis=0)[:, None]
