@@ -72,7 +72,7 @@ def _read_wide(
 ) -> StateTable:
     """A row for each frequency, and a pair of columns for each state."""
     places, states = side_by_side(layout)
-    if len(states) < 2:
+    if len(states) < 2 or len(places) == len(states):
         raise InputError(f"{path}: its columns are {list_columns(layout.header)}; {NEEDS}")
     rows = MAX_SWEEP_ROWS // len(states)
     sheet = read_sheet(text, str(path), layout, places | {FREQUENCY: swept}, rows)

@@ -17,7 +17,7 @@ _WIDEST_HEADER = 20_000
 _SAMPLE_CHARS = 2_000_000
 _SAMPLE_LINES = 400
 _UNITS = {"", "db", "dbm", "deg", "degrees", "rad", "lin", "linear", "v", "hex", "s", "mw"}
-_UNITS |= {"hz", "khz", "mhz", "ghz"}
+_UNITS |= {"hz", "khz", "mhz", "ghz", "mm", "um", "pf"}
 # A number, a pattern, a date or a failed reading: nothing that a person would call a column.
 _VALUE = re.compile(
     r"[!#]?0x[\w ]+|(?=.*\d|.{4})#?[\da-f]+|nan|[-+]?inf"

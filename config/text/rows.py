@@ -41,6 +41,18 @@ def trim(cells: list[str]) -> list[str]:
     return cells
 
 
+def with_lists_joined(cells: list[str], separator: str) -> list[str]:
+    """A script that prints a list such as [1, 2] into a row does not quote it."""
+    groups: list[list[str]] = []
+    depth = 0
+    for cell in cells:
+        if depth <= 0:
+            groups.append([])
+        groups[-1].append(cell)
+        depth = max(depth, 0) + cell.count("[") - cell.count("]")
+    return cells if depth else [f"{separator} ".join(group) for group in groups]
+
+
 def read_rows(text: str, path: str, start: int, separator: str) -> Iterator[tuple[int, list[str]]]:
     """The number and the cells of each row after line `start`."""
     lines = itertools.islice(numbered_lines(text, path), start, None)

@@ -12,7 +12,7 @@ from ..arrays import Complex, Real
 from ..errors import InputError
 from ..limits import MAX_LINES
 from .layout import Layout, layout_by_names, layout_by_shape
-from .rows import read_rows
+from .rows import read_rows, with_lists_joined
 from .spelling import excerpt, parse_complex, parse_real, squash
 
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -178,6 +178,8 @@ def read_sheet(
     for line, cells in read_rows(text, path, layout.start, separator):
         if cells == header:
             continue
+        if len(cells) > layout.width:
+            cells = with_lists_joined(cells, separator)
         if len(cells) > layout.width:
             above = "a header" if header else "rows"
             raise InputError(

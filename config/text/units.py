@@ -15,7 +15,7 @@ Kind = Literal["Hz", "s", "dBm", "dB"]
 _QUANTITY = re.compile(r"([-+]?) ?((?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,3})?) *(\D*)")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 # One mark may be a decimal one, but two can only group digits.
-_GROUPED = re.compile(r"^[1-9]\d{0,2}([ ,.'])\d{3}(?:\1\d{3})+(?![\d.,])")
+_GROUPED = re.compile(r"^[1-9]\d{0,2}([ ,.'])\d{3}(?:\1\d{3})+(?!\d|\1[\d.,]|[.,]\d*[.,])")
 _EXAMPLES = {"Hz": "2.4 GHz", "s": "50 us", "dBm": '-10 dBm" or "1 mW', "dB": "3 dB"}
 
 # Units are matched in lower case: nobody on a bench means millihertz or megawatts.
@@ -33,13 +33,17 @@ _FACTORS: dict[Kind, dict[str, str]] = {
 _WATTS_DBM = {"w": 30, "mw": 0, "uw": -30, "μw": -30, "nw": -60, "pw": -90, "fw": -120}
 
 
+def ungrouped(text: str) -> str:
+    """Without the marks between groups of digits, as in 3,400,000,900.5."""
+    return _GROUPED.sub(lambda found: found[0].replace(found[1], ""), tidy(text))
+
+
 def quantity(value: Any, kind: Kind) -> Any:
     """Text in the unit `kind`; raises ValueError. Other types are left for the schema to judge."""
     if not isinstance(value, str):
         return value
     advice = f'write a number in {kind}, or one with its unit such as "{_EXAMPLES[kind]}"'
-    text = _GROUPED.sub(lambda found: found[0].replace(found[1], ""), tidy(value))
-    match = _QUANTITY.fullmatch(text) if len(value) < 100 else None
+    match = _QUANTITY.fullmatch(ungrouped(value)) if len(value) < 100 else None
     if not match:
         raise ValueError(f"{excerpt(value)} is not a number; {advice}")
     sign, digits, typed = match.groups()

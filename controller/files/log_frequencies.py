@@ -7,6 +7,7 @@ import numpy as np
 
 from ...config.arrays import Real
 from ...config.text.grid import Grid
+from ...config.text.units import ungrouped
 from .contents import is_setting, numbers
 
 # Relative to the frequency: carriers lie further apart than the first, and each spreads over less
@@ -32,7 +33,7 @@ def _steadied(cells: Sequence[str]) -> list[str] | None:
     # Patterns of digits have leading zeros, or only the digits of a few states.
     if re.search(r"^(0\d|0x|-)", head, re.M | re.I) or not re.search("[4-9]", head):
         return None
-    values = numbers(cells, ("ghz", "mhz", "khz", "hz"))
+    values = numbers([ungrouped(cell) for cell in cells], ("ghz", "mhz", "khz", "hz"))
     rows = np.flatnonzero((values > 0) & (values < _NO_CLOCK[1]))
     if len(rows) < 0.8 * len(cells):
         return None

@@ -146,7 +146,11 @@ def _is_heading(line: str) -> bool:
 
 def _names_columns(heading: str, below: str) -> bool:
     titles = [title for title in re.split(r"[,;\t|]", heading) if squash(title)]
-    if len(titles) == 1 and len(heading.split()) == len(below.split()) <= len(_TITLES):
+    if (
+        titles == [heading]
+        and not _is_heading(below)
+        and len(heading.split()) == len(below.split()) <= len(_TITLES)
+    ):
         titles = heading.split()
     return len(titles) > 1 and "pattern" in (_TITLES.get(squash(title)) for title in titles)
 

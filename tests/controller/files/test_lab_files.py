@@ -51,6 +51,14 @@ def test_where_picks_the_whole_carrier(value):
     assert_link(read(marker_log(), where=[f"2={value}"]), 1)
 
 
+@pytest.mark.parametrize("marks", [",.", ".,", " ,"])
+def test_a_carrier_may_have_its_digits_grouped(marks):
+    spell = str.maketrans(",.", marks)
+    rows = [(p, f"{hz:,.1f}".translate(spell), dbm) for p, hz, dbm in marker_log()]
+    path = save("log.csv", "".join(";".join(map(str, row)) + "\n" for row in rows))
+    assert_link(read_log(path, choices=Choices(where=["2=5.3e9"]))[0], 1)
+
+
 def test_the_steps_of_a_fine_sweep_stay_apart():
     rows = [[p, 5.2e9 + 1e5 * k, DBM[k][n]] for n, p in enumerate(HEX) for k in range(3)]
     assert_link(read(rows, where=["2=5.2001e9"]), 1)
@@ -113,6 +121,11 @@ def test_a_trace_reads_as_its_mean_power(header, spell):
     assert "mean power" in log.warnings[0]
 
 
+def test_a_trace_need_not_be_quoted_among_commas():
+    rows = [f"{pattern},{[float(dbm)] * 4},x\n" for pattern, dbm in zip(HEX, DBM[0], strict=True)]
+    assert_link(read_log(save("log.csv", "".join(["pattern,power,note\n", *rows])))[0])
+
+
 @given(st.text("-0123456789.,; []e", max_size=30), st.booleans())
 def test_any_cell_is_a_mean_or_stays_as_it_was(cell, linear):
     (mean,) = mean_powers([cell], linear=linear)
@@ -151,7 +164,14 @@ def test_a_scan_of_several_links_asks_for_each_choice_at_once():
 
 @pytest.mark.parametrize(
     "title",
-    ["Best pattern,,,", "Best pattern", "State of run 3, 5.5 GHz\n,,,\nby Ann", "states", "Muster"],
+    [
+        "Best pattern,,,",
+        "Best pattern\nLab 2",
+        "Best pattern",
+        "State of run 3, 5.5 GHz\n,,,\nby Ann",
+        "states",
+        "Muster",
+    ],
 )
 def test_a_title_above_a_pattern_is_skipped(title):
     table = load_states("independent-2bit")
