@@ -21,6 +21,8 @@ _RIDGE = 1e-5
 _SLOPE_STEP = 0.05
 # The timing is corrected with so many taps in turn, and then the taps are fitted once more.
 _TIMING_TAPS = (1, 1, len(_TAPS))
+# By how many standard errors a slot's pilots may be too weak, to train on it or to decode it.
+_TRAINED, _TRIED = 2.5, 5.0
 # A frame counts as whole if no more than this many samples are cut from an end.
 _CUT = 4
 
@@ -53,12 +55,14 @@ def equalise(signal: Spline, length: int, form: Format, timing: Timing) -> Frame
     block = places[:, None] + SAMPLES_PER_SYMBOL * np.arange(PILOT_SPACING)
     powers = np.mean(abs(signal.nearest(block)) ** 2, axis=1, dtype=float)
     readings = signal.at(places) * pilots.conj() * phasor(-timing.offset * places)
-    if not (used := _heard(readings, powers, inside)).any():
+    if not (used := _heard(readings, powers, inside, _TRAINED)).any():
         return None
     bursts = burst_power(powers, float(np.median(powers[used])))
-    if not (used := _heard(readings, powers, inside & (bursts == 0))).any():
+    clean = inside & (bursts == 0)
+    if not (used := _heard(readings, powers, clean, _TRAINED)).any():
         return None
-    present = (used | (bursts > 0)).reshape(slots, PILOTS).any(axis=1)
+    tried = _heard(readings, powers, clean, _TRIED) | (bursts > 0)
+    present = tried.reshape(slots, PILOTS).any(axis=1)
     power = float(powers[used & (block[:, -1] < length)].mean())
     offset = timing.offset + turn_rate(readings * used, FREQUENCY_STEP * PILOT_STEP) / PILOT_STEP
 
@@ -79,7 +83,9 @@ def equalise(signal: Spline, length: int, form: Format, timing: Timing) -> Frame
     return Frames(starts[whole], symbols / np.float32(gain), variance, added, power, offset)
 
 
-def _heard(readings: Complex, powers: Real, usable: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _heard(
+    readings: Complex, powers: Real, usable: NDArray[np.bool_], sigmas: float
+) -> NDArray[np.bool_]:
     """The `usable` pilots, less those of frame slots that are clearly weaker than the best."""
     counts = np.maximum(usable.reshape(-1, PILOTS).sum(axis=1), 1)
     scale = 1 / np.sqrt(np.maximum(powers, abs(readings) ** 2 / 4) + 1e-6 * powers.mean() + 1e-60)
@@ -87,7 +93,7 @@ def _heard(readings: Complex, powers: Real, usable: NDArray[np.bool_]) -> NDArra
     strengths *= counts >= PILOTS // 2  # Fewer pilots cannot be told from noise.
     best = min(float(strengths.max()), 1.0)
     errors = np.sqrt(0.5 * (1 - best**2) / counts)
-    filled = (strengths > 0) & (strengths + 2.5 * errors > 0.65 * best)
+    filled = (strengths > 0) & (strengths + sigmas * errors > 0.65 * best)
     return np.asarray(np.repeat(filled, PILOTS) & usable)
 
 

@@ -32,6 +32,8 @@ LEAST_BYTES, MOST_BYTES = 64, 1792
 SEQUENCE_NUMBERS = 2**32
 
 _FIELD_BYTES = 4
+# Where a peak was cut the error is far from Gaussian, so no single symbol is fully trusted.
+_MOST_LLR = 9.0
 # The largest payload of each modulation: beyond it, the next one needs less SINR.
 _MODULATIONS = ((340, 2), (800, 4), (1300, 6), (MOST_BYTES, 8))
 
@@ -96,7 +98,9 @@ class Format:
         """
         data = symbols.reshape(-1, PILOTS, PILOT_SPACING)[..., 1:]
         llr = qam.demodulate(data, variances[..., None], self.bits_per_symbol)
-        llr = llr.reshape(len(symbols), -1) * (1 - 2 * self._scrambler.astype(np.float32))
+        llr = llr.reshape(len(symbols), -1).clip(-_MOST_LLR, _MOST_LLR) * (
+            1 - 2 * self._scrambler.astype(np.float32)
+        )
         bits, _ = self._code.decode(llr.reshape(-1, self._code.coded_bits))
         words = np.packbits(bits.reshape(len(symbols), -1), axis=1)
         return [self._packet(word.tobytes()) for word in words]

@@ -37,6 +37,8 @@ WATERFALLS = (
 )
 # For the sizes between those, whose codes differ a little, and for the fit's error.
 _ALLOWANCE_DB = 0.1
+# Frames with many cut peaks have this much more error than the mean EVM shows.
+_CREST_ERROR = 2e-4
 _BYTES_PER_RATE = SYMBOLS / 8
 
 
@@ -61,6 +63,7 @@ def rate_curve(per: float) -> RateCurve:
     sizes, middles_db, spreads_db = np.transpose(WATERFALLS)
     goodputs = _least_goodput(sizes, per)
     sinrs_db = middles_db - ndtri(per) * spreads_db + _ALLOWANCE_DB
+    sinrs_db = -10 * np.log10(10 ** (-sinrs_db / 10) - _CREST_ERROR)
     whole = RateCurve(per, tuple(goodputs.tolist()), tuple(sinrs_db.tolist()))
     if goodputs[-1] <= MAX_GOODPUT:
         return whole
