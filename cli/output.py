@@ -5,7 +5,7 @@ import json
 import logging
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from rich.console import Console, RenderableType
@@ -86,3 +86,16 @@ def show_json(result: Any) -> None:
         print(text, flush=True)
     except (OSError, ValueError):
         _discard(sys.stdout)
+
+
+def show_table(titles: Sequence[str], rows: Iterable[Sequence[str]], numbers: int) -> None:
+    """The last `numbers` columns are set to the right."""
+    from rich import box
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for place, title in enumerate(titles, numbers - len(titles)):
+        table.add_column(title, justify="left" if place < 0 else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    show(table)
