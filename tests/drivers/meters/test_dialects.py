@@ -165,12 +165,16 @@ class Ieee4882:
     """An instrument of whole messages, which queues -420 when it is read with nothing to say."""
 
     identity = b"A maker with a long name,A model whose name passes sixty-four bytes,12,1.0"
+    busy_for = 0
 
     def __init__(self):
         self.pending, self.errors, self.heard, self.levels = b"", [], [], iter([None, b"-45.5"])
 
     def write(self, data):
         self.heard.append(line := data.strip())
+        if self.busy_for:
+            self.busy_for -= 1
+            return
         if line == b"SYST:ERR?":
             self.pending = self.errors.pop() if self.errors else b'0,"No error"'
         else:
@@ -209,6 +213,9 @@ def test_vxi11_does_not_blame_a_command_for_an_empty_read():
         with pytest.raises(BadReadingError, match="no answer"):
             meter.read()
         assert meter.read() == -45.5
+        device.busy_for = 2  # The query, and the try to get back in step, both read nothing.
+        with pytest.raises(BadReadingError, match="no answer"):
+            meter.read()
     assert b"OUTP OFF" in device.heard
 
 
