@@ -65,10 +65,6 @@ def read_listed(path: Path, table: StateTable) -> Listed:
     readings, failures, sheet, single = [], [], None, None
     with contextlib.suppress(InputError):
         sheet = parse_sheet(read_text(path), str(path), _TITLES, "", MAX_CODEBOOK_ROWS)
-    try:
-        readings.append(read_codebook(path, states).patterns)
-    except InputError as error:
-        failures.append(error)
     if sheet is not None and "pattern" in sheet:
         # A log repeats its patterns and their numbers, and a 1-bit board's hex may lack letters.
         for notation in (detect_notation(sheet, states), Notation("hex"))[
@@ -76,6 +72,12 @@ def read_listed(path: Path, table: StateTable) -> Listed:
         ]:
             with contextlib.suppress(InputError):
                 readings.append(read_patterns(sheet, notation))
+    # Under that title alone a row is one pattern, and its first state is no codebook's number.
+    if not (readings and sheet is not None and len(sheet.header) == 1):
+        try:
+            readings.append(read_codebook(path, states).patterns)
+        except InputError as error:
+            failures.append(error)
     try:
         any_state = np.zeros(MAX_STATES, complex)
         single = read_pattern(
