@@ -1,22 +1,18 @@
 """The bench of a comparison, opened and placed for each turn."""
 
 import contextlib
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Self
 
-import numpy as np
-
-from ...config.errors import InputError
 from ...controller.jobs.compare.plan import Turn
 from ...controller.phy.front_end import FrontEnd
-from ...controller.run.events import EventStream
+from ...controller.run.events import EventStream, Notice
 from ...controller.run.guard import Guard
 from ...controller.run.lifecycle import opened
 from ...controller.study.positions import Mover, Position, go_to
 from ...drivers.claims import Claims
-from ...sim.bench import SimulatedBench
+from ...sim.positioner import carry
 from ..setup import Setup
 from .axes import SIM_KEYS, with_sim
 
@@ -35,7 +31,6 @@ class Benches:
         self._stack = contextlib.ExitStack()
         self._built_for: object = None
         self._position: Position | None = None
-        self.simulated: SimulatedBench | None = None
 
     @contextlib.contextmanager
     def opened(self, events: EventStream, guard: Guard) -> Iterator[Self]:
@@ -58,26 +53,15 @@ class Benches:
     def _open(self, turn: Turn) -> None:
         setup, devices = self._setup, self._devices
         if devices is None:
-            setup, place = replace(setup, bench=with_sim(setup.bench, turn.point)), turn.position
-            located = place is not None and not isinstance(place.value, str)
-            self.simulated = setup.simulate(self._seed + (0 if located else turn.draw - 1))
-            if place is not None and located:
-                self.simulated.move("dl", _dl_place(self.simulated, place))
-            devices, self._built_for = self.simulated.devices(), _simulation(turn)
+            setup = replace(setup, bench=with_sim(setup.bench, turn.point))
+            simulated = setup.simulate(self._seed + (0 if turn.position else turn.draw - 1))
+            if turn.position:
+                for warning in carry(simulated, turn.position.value, ("bs", "dl")):
+                    self._events.emit(Notice(warning))
+            devices, self._built_for = simulated.devices(), _simulation(turn)
         bench = opened(setup.bench, setup.table, devices, self._events, self._guard)
         self.front_end = self._stack.enter_context(bench)
 
 
 def _simulation(turn: Turn) -> object:
     return turn.sample, {name: value for name, value in turn.point.items() if name in SIM_KEYS}
-
-
-def _dl_place(bench: SimulatedBench, position: Position) -> np.ndarray:
-    value, home = position.value, bench.home("dl")
-    if isinstance(value, tuple):
-        if len(value) != 3:
-            raise InputError("--positions: the simulator takes angles, names, or X,Y,Z in metres")
-        return np.array(value)
-    angle = math.radians(float(value))
-    direction = [math.sin(angle), 0, math.copysign(1, home[2]) * math.cos(angle)]
-    return np.asarray(np.linalg.norm(home) * np.array(direction))

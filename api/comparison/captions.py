@@ -27,7 +27,7 @@ def figure_caption(summary: Summary, figure: Drawn) -> str:
         sentences += ["Lines are the median of each method's own estimate as it ran."] * traced
         sentences.append("Markers that would overlap are shifted sideways.")
     elif figure.x and len({entry.method for entry in entries}) > 1:
-        sentences.append("Curves that would overlap are shifted sideways.")
+        sentences.append("Markers that would overlap are shifted sideways.")
     estimates = [e.difference if figure.kind == "difference" else e.value for e in entries]
     if any(found.met < found.samples for found in estimates):
         marked = "“Missed” marks a point at which" if figure.kind != "cost" else "At this point"

@@ -97,9 +97,10 @@ def _against_axis(summary: Summary, figure: Drawn, stem: Path) -> list[Path]:
     if paired:
         unit = f" ({merit.difference_unit})" if merit.difference_unit else ""
         label = f"Difference in {in_sentence(merit.quantity).removeprefix('total transmit ')}{unit}"
+    zero = summary.label(summary.reference) if paired else None
     if figure.x is None:
-        return draw_ranking(stem, curves, label, zero_line=paired)
-    return draw_curves(stem, curves, axis_label(figure.x), label, zero_line=paired)
+        return draw_ranking(stem, curves, label, zero=zero)
+    return draw_curves(stem, curves, axis_label(figure.x), label, zero=zero)
 
 
 def _against_cost(

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from ...config.errors import InputError
 from ...config.text.writing import write_atomically
@@ -20,7 +21,7 @@ from ...controller.study.style import FIGURE_SUFFIXES
 from ...controller.study.tables import write_csv
 from ..live import running
 from ..setup import Setup
-from . import captions, latex
+from . import captions, latex, paper
 from .benches import Benches
 from .conditions import Conditions, identity
 from .figures import draw, figure_stems
@@ -43,6 +44,7 @@ class Study:
     mover: Mover | None = None
     folder: Folder | None = None
     files: list[Path] = field(default_factory=list)
+    beside_model: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def rows(self) -> list[Row]:
@@ -67,6 +69,9 @@ class Study:
         """
         stems = figure_stems(self.comparison, self.presentation.merit)
         outputs = [ROWS, SUMMARY, TABLE, TRACES, CAPTIONS, FIGURES]
+        if self.comparison.modelled:
+            stems.append(paper.STEM)
+            outputs.append(f"{paper.STEM}.csv")
         outputs += [stem + suffix for stem in stems for suffix in FIGURE_SUFFIXES]
         study = identity(self.setup, self.comparison, self.seed, self.presentation.per)
         with open_journal(self.out, study, outputs) as journal:
@@ -123,6 +128,9 @@ class Study:
         drawn, files = draw(summary, out)
         edited = "".join(f" {name} was edited during the study." for name in folder.edited)
         texts = [(one.stem, captions.figure_caption(summary, one) + edited) for one in drawn]
+        if self.comparison.modelled:
+            self.beside_model, more, caption = paper.beside_model(summary, out)
+            files, texts = files + more, [(paper.STEM, caption)] * bool(more) + texts
         table = captions.table_caption(summary) + edited
         for name, text in (
             (CAPTIONS, "\n".join(f"{k}\n{v}\n" for k, v in [*texts, (TABLE, table)])),

@@ -1,8 +1,8 @@
-"""`reproduce` and `sweep`: Monte-Carlo studies, with no device touched."""
+"""`reproduce` and `sweep`: Monte-Carlo studies, with no device touched but by `--live`."""
 
 import contextlib
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,7 +10,8 @@ import typer
 
 from ...config.errors import InputError, Stopped
 from .. import options
-from ..output import PlainConsole, show, show_json, tell
+from ..output import PlainConsole, show, show_json, show_table, tell
+from .compare import Move, Positions
 
 if TYPE_CHECKING:
     from ...sim.studies.runner import Results, RunSettings
@@ -44,8 +45,19 @@ def reproduce(
         ),
     ] = None,
     draws: Annotated[
-        int, typer.Option(min=1, max=10_000, help="Draws for each point; slow figures take fewer.")
-    ] = 200,
+        int | None,
+        typer.Option(min=1, max=10_000, help="Draws for each point (default 200; 3 with --live)."),
+    ] = None,
+    live: Annotated[
+        bool, typer.Option("--live", help="Measure figures 3 to 5 on a bench, beside the model.")
+    ] = False,
+    config: options.Config = None,
+    repeats: Annotated[
+        int | None, typer.Option(min=1, help="With --live: measurements of each point.")
+    ] = None,
+    positions: Positions = None,
+    move: Move = None,
+    telemetry: options.Telemetry = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     seed: options.Seed = 0,
@@ -60,11 +72,29 @@ def reproduce(
     Examples:
       starfd-ctl reproduce --out figures
       starfd-ctl reproduce --out figures --figure 4 --draws 1000
+      starfd-ctl reproduce --live --config lab.toml --out measured
     """
     from ...sim.studies.reproduce import reproduce as run
+    from ...sim.studies.reproduce import stems
 
+    measuring = {"config": config, "repeats": repeats, "positions": positions, "move": move}
+    computing = {"jobs": jobs, "scheduler": scheduler, "force": force}
+    for name, value in (computing if live else measuring | {"telemetry": telemetry}).items():
+        if value:
+            raise InputError(f"--{name} {'does not go with' if live else 'needs'} --live")
+    if live:
+        from ...api.setup import set_up
+        from ..comparison import choose_sampling
+        from ..live_paper import reproduce_live
+        from ..session import build_bench
+
+        setup = set_up(build_bench(config or "paper", {"telemetry.endpoint": telemetry}))
+        if not (draws or positions or repeats):
+            draws, repeats = (3, None) if setup.bench.built_in else (None, 3)
+        sampling = choose_sampling(setup, repeats, draws, positions, move)
+        reproduce_live(setup, stems(figure) if figure else [], sampling, out, seed, json)
     with _running(out, seed, jobs, scheduler, force, json) as settings:
-        charts, claims, results, files = run(figure or [], draws, settings)
+        charts, claims, results, files = run(figure or [], draws or 200, settings)
     message = f"{', '.join(charts)} (PNG, PDF and CSV) are in {out}."
     if json:
         figures = {name: chart.records() for name, chart in charts.items()}
@@ -72,7 +102,7 @@ def reproduce(
         show_json(_fields(results, settings, message) | found)
         return
     if claims:
-        _show_table(("the paper's claim", "verdict", "evidence"), claims, numbers=0)
+        show_table(("the paper's claim", "verdict", "evidence"), claims, numbers=0)
     show(f"{_count(results)}\n{message}")
 
 
@@ -182,7 +212,7 @@ def sweep(
         unit = f" ({merit.difference_unit})" if merit.difference_unit else ""
         titles = [f"mean {in_sentence(merit.label())}", f"± 95%{unit}", "met"]
         titles += [f"{'below' if merit.maximise else 'above'} exact{unit}"] * bool(gaps)
-        _show_table((*grid.names, *titles), rows, numbers=len(titles))
+        show_table((*grid.names, *titles), rows, numbers=len(titles))
     if any(row.met < row.samples for row in chart.rows.values()):
         show("A mean leaves out the draws in which the targets were not met.")
     show(f"{_count(results, channels)}\n{message}")
@@ -244,16 +274,3 @@ def _count(results: "Results", channels: Path | None = None) -> str:
 
 def _db(level: float) -> str:
     return "-" if math.isnan(level) else f"{level:.2f}"
-
-
-def _show_table(titles: Sequence[str], rows: Iterable[Sequence[str]], numbers: int) -> None:
-    """The last `numbers` columns are set to the right."""
-    from rich import box
-    from rich.table import Table
-
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
-    for place, title in enumerate(titles, numbers - len(titles)):
-        table.add_column(title, justify="left" if place < 0 else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*row)
-    show(table)

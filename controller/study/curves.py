@@ -2,16 +2,17 @@
 
 import itertools
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 from matplotlib.transforms import offset_copy
 
 from .axes import spell
@@ -21,6 +22,7 @@ from .style import add_legend, column_figure, look, save_figure
 # The axes' size and a marker's, roughly, in points.
 _WIDTH_PT, _HEIGHT_PT, _MARKER_PT = 205.0, 145.0, 4.6
 _MOST_TICKS, _LONGEST_NAME = 10, 36
+_WIDE_TICKS = (0.5, 1, 2, 5, 10, 20, 50, 100)
 _MISSED_SHARE = 0.09
 
 
@@ -34,19 +36,19 @@ class Curve:
 
 
 def draw_curves(
-    stem: Path, curves: Sequence[Curve], x_label: str, y_label: str, *, zero_line: bool = False
+    stem: Path, curves: Sequence[Curve], x_label: str, y_label: str, *, zero: str | None = None
 ) -> list[Path]:
     """Write `stem`.pdf and `stem`.png. Numeric x values are joined; any others are categories.
 
-    Curves whose markers or intervals would overlap are shifted sideways. A point at which any
-    sample missed its targets has its marker in a strip above the plot.
+    Markers and intervals that would overlap are shifted sideways, and their lines are not. A point
+    at which any sample missed its targets has its marker in a strip above the plot. `zero` names
+    the reference, if the values are differences from one.
     """
     xs = list(dict.fromkeys(x for curve in curves for x in curve.points))
-    numeric = len(xs) > 1 and all(isinstance(x, int | float) for x in xs)
+    numeric = len(xs) > 1 and all(type(x) in (int, float) for x in xs)
     xs = sorted(xs) if numeric else xs
     places = np.array(xs if numeric else range(len(xs)), float)
-    absent = estimate([])
-    values = np.array([[curve.points.get(x, absent) for x in xs] for curve in curves], float)
+    values = np.array([[c.points.get(x, estimate([])) for x in xs] for c in curves], float)
     values[~np.isfinite(values)] = np.nan
     looks = [dict(curve.look or look(number)) for number, curve in enumerate(curves)]
     if not numeric:
@@ -54,30 +56,51 @@ def draw_curves(
     with column_figure() as figure:
         axes = figure.subplots()
         _label_x(axes, xs, places, numeric)
-        spacing_pt = np.diff(places).min(initial=np.inf) / np.ptp(axes.get_xlim()) * _WIDTH_PT
-        shifts = _shifts(values, min(spacing_pt, _WIDTH_PT), numeric)
+        levels = values[..., :3].copy()
+        levels[[not style["marker"] for style in looks]] = np.nan
+        if zero is not None and _widen_near_zero(axes.yaxis, values[..., 0], axes.set_yscale):
+            levels = np.arcsinh(levels)
         to_x = np.ptp(axes.get_xlim()) / _WIDTH_PT
-        for (mean, low, high), style, shift in zip(
-            values[..., :3].transpose(0, 2, 1), looks, shifts * to_x, strict=True
-        ):
-            every = max(1, round(len(xs) / 25))
-            axes.plot(places + shift, mean, markevery=every, **style)
-            bars = axes.errorbar(places + shift, mean, (mean - low, high - mean), fmt="none")
-            bars[2][0].set(color=style["color"], linewidth=0.6, zorder=1.8)
-        if zero_line:
-            axes.axhline(0, color="0.3", linewidth=0.6, zorder=1)
+        spacing_pt = min(np.diff(places).min(initial=np.inf) / to_x, _WIDTH_PT)
+        shifts = _shifts(levels, spacing_pt, numeric) * to_x
+        for own, style, shift in zip(values, looks, shifts, strict=True):
+            _draw(axes, places, shift, own, style)
+        handles = [Line2D([], [], **style) for style in looks]
+        labels = [curve.label for curve in curves]
+        if zero is not None:
+            handles.append(axes.axhline(0, color="0.3", linewidth=0.6, zorder=1))
+            labels.append(f"{zero} (0)")
         _mark_misses(axes, places, values[..., -2] < values[..., -1], looks, spacing_pt)
         if np.isnan(values[..., 0]).all():
             axes.set_yticks([])
         axes.set(xlabel=x_label, ylabel=y_label)
-        if any(curve.label for curve in curves):
-            handles = [Line2D([], [], **style) for style in looks]
-            add_legend(figure, handles, [curve.label for curve in curves])
+        if any(labels):
+            add_legend(figure, handles, labels)
         return save_figure(figure, stem)
 
 
+def _draw(axes: Axes, places: Any, shift: float, values: Any, style: dict[str, Any]) -> None:
+    mean, low, high = values[:, :3].T
+    axes.plot(places, mean, color=style["color"], linestyle=style["linestyle"])
+    axes.vlines(places + shift, low, high, color=style["color"], linewidth=0.6, zorder=2.1)
+    markers: dict[str, Any] = style | {"linestyle": "", "zorder": 2.2}
+    axes.plot(places + shift, mean, markevery=max(1, round(len(places) / 25)), **markers)
+
+
+def _widen_near_zero(axis: Axis, means: Any, set_scale: Callable[..., None]) -> bool:
+    """Differences of 10 dB would hide those of 0.5 dB, so such a scale is linear only near 0."""
+    sizes = np.fmax.reduce(abs(means), axis=1)
+    if not ((sizes > 6).any() and (sizes < 2).any()):
+        return False
+    set_scale("asinh", linear_width=1.0)
+    axis.set_major_locator(FixedLocator([0, *(s * v for s in (1, -1) for v in _WIDE_TICKS)]))
+    axis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
+    axis.set_minor_locator(NullLocator())
+    return True
+
+
 def draw_ranking(
-    stem: Path, curves: Sequence[Curve], x_label: str, *, zero_line: bool = False
+    stem: Path, curves: Sequence[Curve], x_label: str, *, zero: str | None = None
 ) -> list[Path]:
     """Curves of one point each, as a list of their labels with the value beside each."""
     with column_figure(0.55 + 0.17 * max(len(curves), 3)) as figure:
@@ -89,8 +112,10 @@ def draw_ranking(
             missed = f" ({found.samples - found.met}/{found.samples} missed)"
             label = curve.label + missed * (found.met < found.samples)
             labels.append(textwrap.fill(label, _LONGEST_NAME, max_lines=2))
-        if zero_line:
-            axes.axvline(0, color="0.3", linewidth=0.6, zorder=1)
+        if zero is not None:
+            means = np.array([[found.mean for found in c.points.values()] for c in curves])
+            _widen_near_zero(axes.xaxis, means, axes.set_xscale)
+            add_legend(figure, [axes.axvline(0, color="0.3", linewidth=0.6)], [f"{zero} (0)"])
         axes.set_yticks(range(len(curves)), labels)
         axes.set_ylim(len(curves) - 0.4, -0.6)
         axes.margins(x=0.08)
@@ -121,7 +146,8 @@ def _label_x(axes: Axes, xs: list[Any], places: Any, numeric: bool) -> None:
         return
     span = np.ptp(places)
     axes.set_xlim(places[0] - 0.11 * span, places[-1] + 0.11 * span)
-    if len(xs) <= _MOST_TICKS and np.diff(places).min() > span / 14:
+    short = all(len(f"{x:g}") < 6 for x in xs)
+    if short and len(xs) <= _MOST_TICKS and np.diff(places).min() > span / 14:
         axes.set_xticks(places, [f"{x:g}".replace("-", "−") for x in xs])
     elif all(isinstance(x, int) for x in xs):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
@@ -142,7 +168,10 @@ def _shifts(values: Any, spacing_pt: float, numeric: bool) -> Any:
             lanes[k] = next(n for n in itertools.count() if n not in lanes[:k][overlaps])
     room_pt = min(0.6 * spacing_pt, 0.16 * _WIDTH_PT) if numeric else 0.75 * spacing_pt
     step_pt = min(_MARKER_PT * (1 if numeric else 4), room_pt / max(lanes.max(), 1))
-    return (lanes - lanes.max() / 2) * step_pt
+    if not numeric:
+        return (lanes - lanes.max() / 2) * step_pt
+    # A curve that overlaps no earlier one keeps its place, and the others go to either side.
+    return (lanes + 1) // 2 * np.where(lanes % 2, 1, -1) * step_pt
 
 
 def _mark_misses(

@@ -42,6 +42,11 @@ def _chosen(names: Sequence[str]) -> list[Figure]:
     return [figure for figure in FIGURES if figure.name in wanted or not wanted]
 
 
+def stems(names: Sequence[str]) -> list[str]:
+    """What the files of the figures `names` are called."""
+    return [_stem(figure) for figure in _chosen(names)]
+
+
 def reproduce(names: Sequence[str], draws: int, settings: RunSettings) -> Reproduced:
     """Run or resume the figures `names`, and write each as CSV, PNG and PDF."""
     figures = _chosen(names)

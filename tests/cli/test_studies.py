@@ -17,6 +17,7 @@ import pytest
 from distributed import Client, LocalCluster
 from filelock import FileLock
 
+from starfd.config.loading import dump_bench, load_bench
 from starfd.controller.study.journal import Journal
 from starfd.sim.studies import cluster, reproduce
 from support.cli import run_cli
@@ -265,3 +266,16 @@ def test_every_figure_is_written_in_every_format(folder, monkeypatch):
     ]
     assert path[0] > path[-1] == min(path)
     assert all(r["mean_db"] > 0 for r in result["figures"]["tables"] if r["served"])
+
+
+def test_reproduce_live_measures_a_sweep_beside_the_model(folder):
+    small = load_bench("paper", {"surface.elements": 4, "sim.scenario.noise_dbm": -100})
+    Path("small.toml").write_text(dump_bench(small, complete=False))
+    command = "reproduce", "--live", "--config", "small.toml", "--figure", 3, "--draws", 1
+    found = run_cli(*command, "--telemetry", "off", "--json").json["figures"]["fig3-elements"]
+    ours = [row for row in found if row["series"] == "star-fd"]
+    assert [row["elements"] for row in ours] == [1, 2, 3, 4]
+    # The margin is 0.5 dB; gain steps, the table and interference add to it.
+    assert 0.5 < ours[-1]["above_model_db"] < 1.5
+    assert Path("figures/fig3-elements/measured-and-model.pdf").exists()
+    assert "cannot be measured" in run_cli(*command, "--figure", 2).err
