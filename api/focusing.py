@@ -51,8 +51,14 @@ def focus(
     surface, result = SurfaceSettings(port=""), Focus()
     patterns = Patterns.of(wire(surface, table, elements), rng)
     probe = MeterProbe(NAME, function_source(read))
-    with one_blas_thread():
-        run_focus(probe, patterns, candidate_tables(np.arange(len(table)), known), request, result)
+    candidates = candidate_tables(np.arange(len(table)), known)
+    try:
+        with one_blas_thread():
+            run_focus(probe, patterns, candidates, request, result)
+    except BaseException as error:  # No result is returned, and no log was kept.
+        if result.states is not None:
+            error.add_note(f"The best pattern that was read: {result.states.tolist()}")
+        raise
     return result
 
 

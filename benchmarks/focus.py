@@ -1,4 +1,4 @@
-"""`focus` against its rivals, on reading-level links: coupling -20 dB, 0.3 dB of noise a reading.
+"""`focus` against its baselines, on reading-level links: coupling -20 dB, 0.3 dB of noise.
 
 STARFD_PARTS may name some of: small, null, large, reach.
 """
@@ -82,7 +82,7 @@ class Scene:
         return [link.mean_db for link in self.links] - self.levels_db(method, each, null=True)
 
 
-def against_rivals(scene, each, most_db=np.inf):
+def against_baselines(scene, each, most_db=np.inf):
     means = {method: scene.short_db(method, each).mean() for method in METHODS}
     print(f"{scene.name}, {each}(M + 1) readings: mean dB short of the strongest pattern")
     for method in METHODS[1:]:
@@ -92,9 +92,9 @@ def against_rivals(scene, each, most_db=np.inf):
 
 def nulls(scene, each, least_db=0.0):
     print(f"{scene.name}, {each}(M + 1) readings: median dB under random patterns")
-    report("  greedy", rival_db := np.median(scene.depth_db("greedy", each)))
+    report("  greedy", greedy_db := np.median(scene.depth_db("greedy", each)))
     depths_db = scene.depth_db("fit", each)
-    report("  fit", np.median(depths_db), at_least=round(max(least_db, rival_db), 1))
+    report("  fit", np.median(depths_db), at_least=round(max(least_db, greedy_db), 1))
     report("  fit, worst", depths_db.min())
 
 
@@ -109,9 +109,9 @@ def reach(scene):
 for name in SCENES:
     small = Scene(name, 64)
     if "small" in PARTS:
-        against_rivals(small, 10, most_db=0.25)
+        against_baselines(small, 10, most_db=0.25)
         report("  fit, worst", small.short_db("fit", 10).max(), at_most=0.5)
-        against_rivals(small, 2)
+        against_baselines(small, 2)
     # The strong direct path is more than the surface can cancel.
     if "null" in PARTS and name != "strong direct path":
         nulls(small, 10, least_db=40)
@@ -120,8 +120,8 @@ for name in SCENES:
         reach(small)
 for name in ("desk", "no direct path") if "large" in PARTS else ():
     large = Scene(name, 256)
-    against_rivals(large, 10)
-    against_rivals(large, 2)
+    against_baselines(large, 10)
+    against_baselines(large, 2)
     if name == "desk":
         nulls(large, 10, least_db=40)
         if "reach" in PARTS:

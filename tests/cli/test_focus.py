@@ -15,8 +15,10 @@ import numpy as np
 import pytest
 import pyvisa
 
+import starfd
 from starfd.api import load_bench
 from starfd.api.setup import set_up
+from starfd.controller.run.events import EventStream, LevelRead
 from starfd.sim.bench import SimulatedBench
 from starfd.sim.serve import serve
 from support.cli import run_cli
@@ -161,6 +163,29 @@ def test_a_signal_sends_finish_and_loses_no_reading(folder):
     )
 
 
+def bits(row, elements):
+    return [int(bit) for bit in f"{int(row['pattern'], 16):0{elements}b}"]
+
+
+@pytest.mark.parametrize("null", [False, True])
+@pytest.mark.parametrize("cut", ["signal", "meter"])
+def test_a_run_cut_short_leaves_the_best_that_was_read(folder, monkeypatch, cut, null):
+    emit = EventStream.emit
+
+    def emitting(stream, event):
+        emit(stream, event)
+        if cut == "signal" and isinstance(event, LevelRead) and event.number == 45:
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(EventStream, "emit", emitting)
+    with lab('preset = "rs-fsw"', changes={"sim.meter.invalid_at": [51, 52, 53]}) as bench:
+        result = bench.focus("--log", "log.csv", *["--null"] * null)
+        best = (min if null else max)(rows("log.csv"), key=lambda row: float(row["power"]))
+        assert result.code == {"signal": 130, "meter": 4}[cut]
+        assert result.json["states"] == bench.shown() == bits(best, 16)
+    assert events(result.json["run_dir"], "focus")[-1]["states"] == bits(best, 16)
+
+
 def test_doctor_switches_a_source_on_only_when_told_and_off_switches_it_off(folder):
     with lab() as bench:
         checks = {check["check"]: check for check in bench.run("doctor").json["checks"]}
@@ -190,6 +215,29 @@ def test_a_pair_of_the_desks_radios_is_a_meter(folder, link, index, null):
     patterns = [result.json["states"], *np.random.default_rng(0).integers(2, size=(20, 64))]
     found, *random = (20 * np.log10(abs(truth.amplitudes(np.array(p))[index])) for p in patterns)
     assert found < min(random) - 3 if null else found > max(random) + 2
+
+
+@pytest.mark.parametrize(
+    ("link", "index", "settle_s", "played"),
+    [("uplink", 0, 30e-6, True), ("downlink", 1, 30e-6, True), ("uplink", 0, 2e-3, False)],
+)
+def test_radios_play_sequences_that_work_within_the_limit(folder, link, index, settle_s, played):
+    desk = (Path(starfd.__file__).parent / "config/presets/desk.toml").read_text()
+    save("desk.toml", desk.replace("[sim]\n", f"[sim]\nsettle_s = {settle_s}\n"))
+    options = ["--config", "desk.toml", "--states", "two-state", "--link", link, "--log", "log.csv"]
+    result = run_cli("focus", *QUIET, "--readings", 250, "--json", *options)
+    found, log = result.json, rows("log.csv")
+    assert len(log) == found["readings"] <= 250 - 128 * (not played)
+    assert ("slots were lost" in result.err) != played
+    frames = [int(row["frame"]) for row in rows(f"{found['run_dir']}/patterns.csv")]
+    assert sum(frame >= 0 for frame in frames) >= 128
+    truth = Truth.of(set_up(load_bench("desk", {"surface.states": "two-state"})).simulate(0))
+    true = np.array([abs(truth.amplitudes(np.array(bits(row, 64)))[index]) for row in log[::4]])
+    logged = np.array([10 ** (float(row["power"]) / 20) for row in log[::4]])
+    # The radios' dB scale is nominal.
+    assert np.std(logged * true.sum() / logged.sum() - true) < 0.1 * true.std()
+    assert abs(truth.amplitudes(np.array(found["states"]))[index]) > 0.95 * true.max()
+    assert run_cli("report", found["run_dir"]).code == 0
 
 
 def test_a_log_is_never_replaced_unasked(folder):

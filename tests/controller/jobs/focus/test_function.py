@@ -26,7 +26,7 @@ def test_it_comes_near_the_strongest_pattern(direct):
 
 
 @pytest.mark.parametrize("direct", [0, 5])
-def test_too_few_readings_for_a_fit_still_beat_the_rivals(direct):
+def test_too_few_readings_for_a_fit_still_beat_the_baselines(direct):
     def mean_db(method):
         links = [OneLink.draw(seed, direct=direct) for seed in range(100, 105)]
         found = [focus(link.read, 64, readings=130, method=method).states for link in links]
@@ -40,6 +40,34 @@ def test_a_null_is_deep(direct, cells):
     link = OneLink.draw(100, direct=direct, cells=cells)
     result = focus(link.read, 64, len(cells), null=True, readings=650)
     assert link.mean_db - link.level_db(result.states) > 40
+
+
+@pytest.mark.parametrize(("seed", "share"), [(300, 0.95), (301, 0.98), (302, 1.05)])
+def test_a_null_is_found_where_the_surface_can_only_just_cancel_the_direct_path(seed, share):
+    link = OneLink.barely_cancelled(seed, share)
+    level_db = link.level_db(focus(link.read, 64, null=True, readings=650).states)
+    assert level_db < max(link.mean_db - 35, link.level_db(link.weakest()) + 3)
+
+
+@pytest.mark.parametrize("seed", range(300, 304))
+def test_a_strong_direct_path_is_lowered_from_few_readings(seed):
+    link = OneLink.barely_cancelled(seed, 0.9)
+    found = focus(link.read, 64, null=True, readings=200)
+    assert link.level_db(found.states) < link.mean_db - 15
+
+
+def test_an_interrupt_names_the_best_pattern_that_was_read():
+    link, levels = OneLink.draw(100), []
+
+    def read(pattern):
+        if len(levels) == 100:
+            raise KeyboardInterrupt
+        levels.append(link.read(pattern))
+        return levels[-1]
+
+    with pytest.raises(KeyboardInterrupt) as stopped:
+        focus(read, 64)
+    assert str(link.asked[np.argmax(levels)].tolist()) in stopped.value.__notes__[0]
 
 
 def test_a_direct_path_too_strong_to_null_is_lowered_as_far_as_it_goes():
@@ -118,11 +146,12 @@ def test_with_no_limit_it_stops_by_itself(method, null):
     states=st.integers(1, 5),
     readings=st.integers(1, 150),
     method=st.sampled_from((*METHODS, "fit", "fit")),
+    direct=st.sampled_from((1, 4)),
     flags=st.tuples(st.booleans(), st.booleans(), st.booleans()),
 )
-def test_any_small_surface_keeps_to_its_limit(elements, states, readings, method, flags):
+def test_any_small_surface_keeps_to_its_limit(elements, states, readings, method, direct, flags):
     (null, coherent, noisy), cells = flags, np.exp(2j * np.pi * np.arange(states) / states)
-    link = OneLink.draw(readings, elements, 1, cells, noise_db=0.3 * noisy, floor_db=-400)
+    link = OneLink.draw(readings, elements, direct, cells, noise_db=0.3 * noisy, floor_db=-400)
     read = link.read_complex if coherent else link.read
     result = focus(read, elements, states, null=null, readings=readings, method=method)
     assert result.readings == len(link.asked) <= readings
