@@ -19,22 +19,17 @@ def timed(problem):
     return solve(problem), time.process_time() - start
 
 
-def power_bound_is_tight(problem, solution):
-    """Whether the least-power solver proves its own answer, just inside the rates reached."""
-    targets = Targets(0.99 * solution.rate_ul, 0.99 * solution.rate_dl)
-    least = solve(replace(problem, objective="power", targets=targets))
-    return least.status == "ok" and least.p_total_dbm - to_db(least.lower_bound_mw or 0) < 0.01
+def least_power_s(problem):
+    """The least-power solution and its time, at the best of two runs."""
+    runs = (timed(replace(problem, objective="power")) for _ in range(2))
+    return min(runs, key=lambda run: run[1])
 
 
 for objective in OBJECTIVES:
-    short, unaided, gaps, loose, times, ratios, false_bounds, refused = [], [], [], [], [], [], 0, 0
-    for seed in seeds(200):
+    short, unaided, gaps, loose, times, false_bounds, refused = [], [], [], [], [], 0, 0
+    for seed in seeds(200, first=5000):
         problem = rate_case(seed, objective)
         solution, seconds = timed(problem)
-        free = {"targets": Targets(), "ul": PowerRange(), "dl": PowerRange()}
-        least_power = replace(problem, objective="power", **free)
-        times.append(seconds)
-        ratios.append(seconds / min(timed(least_power)[1] for _ in range(2)))
         oracle, value = LocalAscent(problem), value_of(problem, solution)
         own = oracle.from_scratch()
         best = max(own, oracle.from_answer(solution))
@@ -42,13 +37,22 @@ for objective in OBJECTIVES:
             refused += 1
             short.append(np.inf if best > -np.inf else 0)
             continue
+        inside = Targets(0.99 * solution.rate_ul, 0.99 * solution.rate_dl)
+        least, same_s = least_power_s(replace(problem, targets=inside))
+        free = replace(problem, targets=Targets(), ul=PowerRange(), dl=PowerRange())
+        # With one link off, least power has a closed form, which is no fair yardstick.
+        both = solution.rate_ul and solution.rate_dl
+        default_s = least_power_s(free)[1]
+        times.append((seconds, seconds / default_s, seconds / (same_s if both else default_s)))
         short.append(in_bits(problem, best - value))
         unaided.append(in_bits(problem, value - own) < 0.01)
         false_bounds += solution.upper_bound < best
         gap = in_bits(problem, solution.upper_bound - value)
-        (gaps if gap < 0.05 or power_bound_is_tight(problem, solution) else loose).append(gap)
-        if short[-1] > 0.01 or gap > 0.05 or ratios[-1] > 200:
-            print(f"  seed {seed}: {short[-1]:.3f} short, gap {gap:.3f}, {ratios[-1]:.0f} times")
+        tight = least.p_total_dbm - to_db(least.lower_bound_mw or 0) < 0.01
+        (gaps if tight or gap < 0.05 else loose).append(gap)
+        if short[-1] > 0.01 or gap > 0.05 or max(times[-1]) > 200:
+            ratios = np.round(times[-1][1:])
+            print(f"  seed {seed}: {short[-1]:.3f} short, gap {gap:.3f}, {ratios}", flush=True)
     print(f"{objective}, ideal: {len(short)} cases, {refused} infeasible")
     report("  worst below the oracle, bit/s/Hz", max(short), at_most=0.01)
     report("  cases that the oracle matched from its own starts", sum(unaided))
@@ -56,13 +60,15 @@ for objective in OBJECTIVES:
     report("  widest gap to the bound, bit/s/Hz", max(gaps), at_most=0.05)
     report("  wider gaps, where the least-power bound is loose too", len(loose))
     report("  the widest of those, bit/s/Hz", max(loose, default=0))
-    report("  median time, ms", 1e3 * np.median(times))
-    report("  median time over a least-power solve's", np.median(ratios))
-    report("  worst time over a least-power solve's", max(ratios), at_most=200)
+    seconds, *ratios = np.transpose(times)
+    print(f"  time: median {1e3 * np.median(seconds):.0f} ms, at most {max(seconds):.2f} s")
+    for name, ratio in zip(("default targets, no caps", "rates reached"), ratios, strict=True):
+        name = f"  over a least-power solve ({name}): median {np.median(ratio):.0f}, worst"
+        report(name, max(ratio), at_most=200)
 
 for name in ("independent-2bit", "two-state", "opensourceris"):
     short, times = [], []
-    for seed in seeds(8):
+    for seed in seeds(8, first=5000):
         problem = rate_case(seed, OBJECTIVES[seed // 4 % 2], 64, load_states(name))
         solution, seconds = timed(problem)
         value, best = value_of(problem, solution), anneal(problem, solution.states, seed)

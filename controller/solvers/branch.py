@@ -8,6 +8,7 @@ A side with no direct path has no phase to search.
 
 import cmath
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +20,8 @@ from .scaled import INFEASIBLE, Scaled
 
 _MAX_BOXES = 4096
 _MAX_SPLITS = 40
-_CUTS_AT_ONCE = 16
+# Of a cut and a box. A box that one batch of cuts proves infeasible is spared the rest.
+_PAIRS_AT_ONCE = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,8 @@ class Relaxed:
     multipliers: Complex
     cost: float
     bound_mw: float
+    cuts: Sequence[Cut] = ()
+    """Those that this search derived."""
 
 
 def _fixed_ratio(scaled: Scaled, wanted: int, unwanted: int) -> float:
@@ -70,8 +74,8 @@ def _first_guess(scaled: Scaled, peaks: tuple[float, float]) -> tuple[Real, Real
 class _Boxes:
     """The boxes not yet pruned, all of one size, and the cuts that bound them."""
 
-    def __init__(self, dual: Dual, low: float, high: float, cut: Cut) -> None:
-        self._dual, self._cuts = dual, [cut]
+    def __init__(self, dual: Dual, low: float, high: float, cuts: Sequence[Cut]) -> None:
+        self._dual, self.cuts = dual, list(cuts)
         turning = [bool(dual.scaled.d[1:3].any()), bool(dual.scaled.d[::3].any())]
         self.centres: Real = np.array([[math.log(low * high) / 2], [0.0], [0.0]])
         self._half: Real = np.array([math.log(high / low) / 2, *(math.pi * k for k in turning)])
@@ -91,17 +95,17 @@ class _Boxes:
 
     def _bounds(self, centres: Real, half: Real, since: int = 0) -> Real:
         scaled, peaks = self._dual.scaled, self._dual.peaks
-        batches = range(since, len(self._cuts), _CUTS_AT_ONCE)
-        each = [
-            box_bounds(scaled, peaks, self._cuts[k : k + _CUTS_AT_ONCE], centres, half)
-            for k in batches
-        ]
-        bounds: Real = np.max(each, axis=0)
+        bounds, live = np.zeros((2, centres.shape[1])), np.arange(centres.shape[1])
+        while since < len(self.cuts) and len(live):
+            batch = self.cuts[since : since + max(_PAIRS_AT_ONCE // len(live), 4)]
+            more = box_bounds(scaled, peaks, batch, centres[:, live], half)
+            bounds[:, live] = np.maximum(bounds[:, live], more)
+            since, live = since + len(batch), live[more[0] < math.inf]
         return bounds
 
     def add(self, cut: Cut) -> None:
-        self._cuts.append(cut)
-        lower, at_centre = self._bounds(self.centres, self._half, len(self._cuts) - 1)
+        self.cuts.append(cut)
+        lower, at_centre = self._bounds(self.centres, self._half, len(self.cuts) - 1)
         self.lower, self.at_centre = (
             np.maximum(self.lower, lower),
             np.maximum(self.at_centre, at_centre),
@@ -132,10 +136,16 @@ class _Boxes:
         self.lower, self.at_centre = self._bounds(self.centres, self._half)
 
 
-def relax(scaled: Scaled, gap_db: float, max_solves: int, enough_mw: float = 0.0) -> Relaxed:
+def relax(
+    scaled: Scaled,
+    gap_db: float,
+    max_solves: int,
+    enough_mw: float = 0.0,
+    known: Sequence[Cut] = (),
+) -> Relaxed:
     """Search until the proof is within `gap_db`, or a setting costs less than `enough_mw`.
 
-    Both links must have a channel.
+    Both links must have a channel. `known` cuts, from searches for other targets, save solves.
     """
     gap = 1 - 10 ** (-gap_db / 10)
     dual = Dual(scaled)
@@ -147,11 +157,13 @@ def relax(scaled: Scaled, gap_db: float, max_solves: int, enough_mw: float = 0.0
 
     cost, best = solve_at(point, None, gap / 3)
     low, high = _ratio_range(scaled, dual.peaks, cost)
+    if cost < enough_mw:
+        return Relaxed(best.t, best.r, best.multipliers, cost, 0.0, [best.cut])
     if low > high:
         return Relaxed(
             best.t, best.r, best.multipliers, cost, cost if cost < INFEASIBLE else math.inf
         )
-    boxes, solves, splits = _Boxes(dual, low, high, best.cut), 1, 0
+    boxes, solves, splits = _Boxes(dual, low, high, [*known, best.cut]), 1, 0
     while (
         boxes.keep_below(min(cost, INFEASIBLE) * (1 - gap)) and cost >= enough_mw and scaled.left_s
     ):
@@ -172,4 +184,4 @@ def relax(scaled: Scaled, gap_db: float, max_solves: int, enough_mw: float = 0.0
             break
     bound = float(boxes.lower.min(initial=boxes.dropped_mw))
     bound = min(bound, cost) if min(bound, cost) < INFEASIBLE * (1 - gap) else math.inf
-    return Relaxed(best.t, best.r, best.multipliers, cost, bound)
+    return Relaxed(best.t, best.r, best.multipliers, cost, bound, boxes.cuts[len(known) :])

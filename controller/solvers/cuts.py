@@ -35,6 +35,10 @@ class Cut(NamedTuple):
     direct_r: float
     best_r: float
 
+    def for_targets(self, ul: float, dl: float) -> "Cut":
+        """The same cut, with the SINR targets multiplied by `ul` and `dl`."""
+        return self._replace(lam=self.lam * math.sqrt(ul), mu=self.mu * math.sqrt(dl))
+
 
 # The rows of the stacks below: a box's low edge in θ, its high edge, and its centre.
 _SIDE = np.array([-1.0, 1.0, 0.0])[:, None, None]

@@ -11,16 +11,18 @@ Pairs are held as z = ln(1 + SINR), shaped (2, ...).
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...config.arrays import Real
-from ..model.powers import sinr_deficit
+from ..model.powers import power_needs, sinr_deficit
 from ..model.problem import CEILING_MW
 from .branch import Relaxed, relax
-from .scaled import INFEASIBLE, RateScaled, Scaled
+from .cuts import Cut
+from .scaled import INFEASIBLE, RateScaled
 
 # The level aimed at, as a share of the way from the best merit found up to the bound.
 _AIM = 0.4
@@ -29,9 +31,10 @@ _STRIDE, _MAX_STRIDES = 0.3, 8
 # `relax` needs both targets above zero. This share of the greatest z stands for zero.
 _NEARLY_OFF = 1e-6
 _RELAX_GAP_DB = 0.004
-# Most searches end within so many tests, and need no `_infeasible_along_product`.
+# Most searches end within so many tests, and need no `_test_curve`.
 _PLAIN_TESTS = 16
-_TRADE_BITS, _TRADE_SOLVES = 0.008, 30
+_TRADE_BITS = 0.008
+_MOST_REUSED = 63
 _GRID = np.linspace(0, 1, 65)[:-1]
 
 
@@ -65,10 +68,10 @@ class _Region:
 
     def __init__(self, scaled: RateScaled) -> None:
         self._scaled, self._objective = scaled, scaled.objective
-        self._caps = np.array([scaled.ul.cap_mw, scaled.dl.cap_mw])
+        self.caps = np.array([scaled.ul.cap_mw, scaled.dl.cap_mw])
         floors, alone = self._objective.floors, scaled.peaks[:2] ** 2
         self._floor: Real = np.log1p([[floors.sinr_ul], [floors.sinr_dl]])
-        self._top = np.log1p(alone * self._caps)[:, None]
+        self._top = np.log1p(alone * self.caps)[:, None]
         self._excluded = np.empty((2, 0))
         self._least: Real = np.maximum(self._floor, _NEARLY_OFF * self._top)
         self._known = np.vstack([np.diag(alone), np.zeros((2, 2))])
@@ -119,6 +122,14 @@ class _Region:
         """How far from `start` towards `end` a setting with these gains is feasible."""
         return _threshold(lambda t: self._deficit(snr, start + t * (end - start)) <= 1)
 
+    def nearest_powers(self, z: Real) -> Real:
+        """The powers at which the best known setting comes nearest to `z`."""
+        deficits = self._deficit(self._known, z)
+        a, b, c, s = self._known[:, deficits.argmin()]
+        up, down = np.expm1(z[:, 0]) / deficits.min() * 0.999
+        gains = a / up + 1e-60, b / down + 1e-60, c, s
+        return np.array(power_needs(gains, self._scaled.ul, self._scaled.dl))
+
     def exclude(self, z: Real) -> None:
         """Add pairs proven infeasible, shaped (2, n), and work out the staircase's vertices."""
         pairs = np.hstack([self._excluded, z[:, (z <= self._top).all(axis=0)]])
@@ -136,31 +147,53 @@ class _Region:
 
     def concede(self, sinrs: Real) -> None:
         """Count a pair as feasible that no test could decide, which keeps the bound true."""
-        self.include(np.append(sinrs / self._caps, [0, 0]))
+        self.include(np.append(sinrs / self.caps, [0, 0]))
 
 
-def _infeasible_along_product(problem: Scaled, sinrs: Real, nearest: Relaxed) -> Real:
-    """More pairs that are proven infeasible with `sinrs`: those of the same product, on one side.
+class _Tester:
+    """Decides SINR pairs. A cut holds for any targets, so each test starts from earlier cuts."""
+
+    def __init__(self, scaled: RateScaled, solves: int) -> None:
+        self._scaled, self._solves = scaled, solves
+        self._earlier: list[tuple[Real, list[Cut]]] = []
+
+    def __call__(self, sinrs: Real, cap_factors: Real | float = 1.0) -> Relaxed:
+        problem = self._scaled.for_targets(*sinrs)
+        cap_ul, cap_dl = np.multiply([problem.ul.cap_mw, problem.dl.cap_mw], cap_factors)
+        ul, dl = replace(problem.ul, cap_mw=cap_ul), replace(problem.dl, cap_mw=cap_dl)
+        up, down = np.log(sinrs).tolist()
+        self._earlier.sort(key=lambda test: abs(test[0][0] - up) + abs(test[0][1] - down))
+        nearest = islice(chain.from_iterable(cuts for _, cuts in self._earlier), self._reused)
+        known = [cut.for_targets(*sinrs) for cut in nearest]
+        problem = replace(problem, ul=ul, dl=dl)
+        found = relax(problem, _RELAX_GAP_DB, self._solves, INFEASIBLE, known)
+        self._earlier.append((np.log(sinrs), [cut.for_targets(*1 / sinrs) for cut in found.cuts]))
+        return found
+
+    @property
+    def _reused(self) -> int:
+        """Three times what the hardest test so far has had to derive."""
+        return min(3 * max((len(cuts) for _, cuts in self._earlier), default=0), _MOST_REUSED)
+
+
+def _test_curve(test: _Tester, sinrs: Real, used: Real, most: float) -> tuple[Relaxed | None, Real]:
+    """The pairs with the product of `sinrs`, on one side of it, and any proof that all fail.
 
     Raising one power k times raises its link's SINR k times, and lowers the other's by less. So if
     (γU, γD) is infeasible even with the DL's cap K times higher, so is (k γU, γD / k) for k up to
     K, and likewise for the UL. Where interference dominates, the sum rate is nearly constant along
     this curve, and one test replaces hundreds.
+
+    `used` holds the shares of the caps that settings near `sinrs` need, and `most` limits K.
     """
-    caps = np.array([problem.ul.cap_mw, problem.dl.cap_mw])
-    used = problem.working_powers(problem.amplitudes(nearest.t, nearest.r)) / caps
     slack = np.arange(2) == used.argmin()
     # The curve is followed down to an SINR of 1, below which the sum rate rises away from it.
-    trades = 2 ** np.arange(0, np.log2(min(*sinrs[slack], CEILING_MW / caps.max())), _TRADE_BITS)
-    if len(trades) > 1 and used.min() < 0.9:
-        cap_ul, cap_dl = caps * trades[-1] ** slack
-        ul, dl = replace(problem.ul, cap_mw=cap_ul), replace(problem.dl, cap_mw=cap_dl)
-        found = relax(
-            replace(problem, ul=ul, dl=dl), _RELAX_GAP_DB, _TRADE_SOLVES, enough_mw=INFEASIBLE
-        )
-        if found.bound_mw == math.inf:
-            return np.asarray(np.log1p(sinrs[:, None] * trades ** np.where(slack, -1, 1)[:, None]))
-    return np.empty((2, 0))
+    trades = 2 ** np.arange(0, np.log2(min(*sinrs[slack], most)), _TRADE_BITS)
+    curve = np.log1p(sinrs[:, None] * trades ** np.where(slack, -1, 1)[:, None])
+    if len(trades) < 2 or used.min() > 0.9:
+        return None, curve
+    found = test(sinrs, trades[-1] ** slack)
+    return found if found.bound_mw == math.inf else None, curve
 
 
 def explore(scaled: RateScaled, effort: Effort) -> tuple[list[Trial], float]:
@@ -169,6 +202,7 @@ def explore(scaled: RateScaled, effort: Effort) -> tuple[list[Trial], float]:
     The settings have `|t|² + |r|² ≤ 1`. Those for one link alone are left to the caller.
     """
     region, bits = _Region(scaled), scaled.objective.bits_per_unit
+    test, headroom = _Tester(scaled, effort.solves), CEILING_MW / region.caps.max()
     trials: list[Trial] = []
     while scaled.has_channels and (bound := region.bound) > region.best:
         # Below 1 bit/s/Hz the gap is a relative one.
@@ -177,14 +211,17 @@ def explore(scaled: RateScaled, effort: Effort) -> tuple[list[Trial], float]:
             break
         z = region.next_pair()
         sinrs = np.expm1(z[:, 0])
-        problem = scaled.for_targets(*sinrs)
-        found = relax(problem, _RELAX_GAP_DB, effort.solves, enough_mw=INFEASIBLE)
+        found, curve = None, z
+        if len(trials) >= _PLAIN_TESTS:
+            found, curve = _test_curve(
+                test, sinrs, region.nearest_powers(z) / region.caps, headroom
+            )
+        if found is None:
+            found, curve = test(sinrs), z
         merit = region.include(scaled.snr(scaled.amplitudes(found.t, found.r)))
         trials.append(Trial(sinrs, found, merit))
         if found.bound_mw == math.inf:
-            region.exclude(z)
-            if len(trials) > _PLAIN_TESTS:
-                region.exclude(_infeasible_along_product(problem, sinrs, found))
+            region.exclude(curve)
         elif found.cost >= INFEASIBLE:
             region.concede(sinrs)
         if not scaled.left_s:
