@@ -85,10 +85,7 @@ def _find_noise(front_end: FrontEnd) -> dict[str, float]:
 
 def typical_snr(readings: Readings) -> tuple[float, float]:
     """The SNR of one reading of the surface's part of the uplink, and of the downlink."""
-    size, noise = abs(readings.values), np.median(readings.noise, axis=0)
-    # Under a strong direct path the surface shows only as the spread of the magnitudes.
-    power = np.minimum(np.mean(size**2, axis=0) - noise, 4.66 * size.var(axis=0, ddof=1))
-    snr = np.maximum(power / noise, 0.01)
+    snr = readings.surface_snr()
     return float(snr[UPLINK]), float(snr[DOWNLINK])
 
 

@@ -48,7 +48,7 @@ class _Centre:
 
 
 def deepen(link: SingleLink, seen: Readings) -> Iterator[Best]:
-    """From the weakest pattern of `seen`, until rounds no longer pay or the readings run out."""
+    """From the weakest pattern of `seen`, until rounds gain little or the readings run out."""
     sizes = abs(seen.values[:, 0])
     setting = link.settings(seen)[sizes.argmin()].astype(int)
     centre = _Centre(setting, sizes.min(), setting.copy(), np.full(link.groups, np.inf))
