@@ -158,7 +158,9 @@ def _offline(
     from ...api.offline import pose
     from ...config.loading import load_bench
     from ...controller.jobs.calibrate.messages import offline_warning
+    from ...controller.model.objectives import objective_of
     from ...controller.run.events import solution_fields
+    from ...controller.solvers.messages import value_of
     from ...controller.solvers.solve import slow_warning, solve
     from ..summary import show_solution
 
@@ -171,7 +173,8 @@ def _offline(
     rounds = None if json else lambda number, most: tell(f"round {number} of at most {most}")
     solution = solve(problem, own or bench.link.solver, scheme, seed, progress=rounds)
     if json:
-        show_json(solution_fields(solution) | {"warning": doubt})
+        value = value_of(objective_of(problem), solution)
+        show_json(solution_fields(solution) | {"value": value, "warning": doubt})
     else:
         surface = f"{len(problem.table)} states" if problem.table else "ideal surface"
         show_solution(solution, problem.targets, surface)

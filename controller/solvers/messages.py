@@ -63,5 +63,8 @@ def beside_exact(objective: Objective, own: Solution, exact: Solution, gap_db: f
 
 
 def value_of(objective: Objective, solution: Solution) -> float:
+    """The objective's figure, or NaN for an infeasible solution."""
+    if solution.status != "ok":
+        return math.nan
     powers = solution.p_ul_mw, solution.p_dl_mw
     return objective.value(powers, (solution.rate_ul, solution.rate_dl))
