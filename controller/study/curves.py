@@ -79,7 +79,7 @@ def draw_curves(
         return save_figure(figure, stem)
 
 
-def _draw(axes: Axes, places: Any, shift: float, values: Any, style: dict[str, Any]) -> None:
+def _draw(axes: Axes, places: Any, shift: Any, values: Any, style: dict[str, Any]) -> None:
     mean, low, high = values[:, :3].T
     axes.plot(places, mean, color=style["color"], linestyle=style["linestyle"])
     axes.vlines(places + shift, low, high, color=style["color"], linewidth=0.6, zorder=2.1)
@@ -153,24 +153,21 @@ def _label_x(axes: Axes, xs: list[Any], places: Any, numeric: bool) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
 
 
-def _shifts(values: Any, spacing_pt: float, numeric: bool) -> Any:
-    """Each curve's sideways shift in points. Curves that overlap at any x get different ones."""
-    mean, low, high = values[..., :3].transpose(2, 0, 1)
-    if np.isnan(mean).all() or not numeric:
-        lanes = np.arange(len(values))
-    else:
-        low, high = np.fmin(low, mean), np.fmax(high, mean)
-        radius = (np.nanmax(high) - np.nanmin(low)) * _MARKER_PT / _HEIGHT_PT / 2
-        low, high = np.fmin(low, mean - radius), np.fmax(high, mean + radius)
-        lanes = np.zeros(len(values), int)
-        for k in range(1, len(values)):
-            overlaps = ((low[:k] <= high[k]) & (low[k] <= high[:k])).any(axis=1)
-            lanes[k] = next(n for n in itertools.count() if n not in lanes[:k][overlaps])
-    room_pt = min(0.6 * spacing_pt, 0.16 * _WIDTH_PT) if numeric else 0.75 * spacing_pt
-    step_pt = min(_MARKER_PT * (1 if numeric else 4), room_pt / max(lanes.max(), 1))
-    if not numeric:
-        return (lanes - lanes.max() / 2) * step_pt
-    # A curve that overlaps no earlier one keeps its place, and the others go to either side.
+def _shifts(levels: Any, spacing_pt: float, numeric: bool) -> Any:
+    """Each marker's sideways shift in points, (curves, xs), from its mean and its interval."""
+    mean, low, high = levels.transpose(2, 0, 1)
+    if not numeric or np.isnan(mean).all():
+        lanes = np.arange(len(mean))[:, None] - (len(mean) - 1) / 2
+        return lanes * min(4 * _MARKER_PT, 0.75 * spacing_pt / len(mean))
+    low, high = np.fmin(low, mean), np.fmax(high, mean)
+    radius = (np.nanmax(high) - np.nanmin(low)) * _MARKER_PT / _HEIGHT_PT / 2
+    low, high = np.fmin(low, mean - radius), np.fmax(high, mean + radius)
+    lanes = np.zeros(mean.shape)
+    for k, x in np.ndindex(mean.shape):
+        taken = lanes[:k, x][(low[:k, x] <= high[k, x]) & (low[k, x] <= high[:k, x])]
+        lanes[k, x] = next(n for n in itertools.count() if n not in taken)
+    step_pt = min(_MARKER_PT, min(0.6 * spacing_pt, 0.16 * _WIDTH_PT) / max(lanes.max(), 1))
+    # A marker that overlaps no earlier one keeps its place, and the others go to either side.
     return (lanes + 1) // 2 * np.where(lanes % 2, 1, -1) * step_pt
 
 

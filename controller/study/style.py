@@ -106,6 +106,7 @@ def save_figure(figure: Figure, stem: Path) -> list[Path]:
     for suffix, metadata in _KINDS.items():
         buffer = io.BytesIO()
         figure.savefig(buffer, format=suffix[1:], dpi=300, metadata=metadata)
+        figure.set_layout_engine("none")  # It is found once, and takes half of the time.
         path = stem.with_name(stem.name + suffix)
         files.append(write_atomically(path, buffer.getvalue(), force=True))
     return files

@@ -269,13 +269,12 @@ def test_every_figure_is_written_in_every_format(folder, monkeypatch):
 
 
 def test_reproduce_live_measures_a_sweep_beside_the_model(folder):
-    small = load_bench("paper", {"surface.elements": 4, "sim.scenario.noise_dbm": -100})
+    small = load_bench("paper", {"surface.elements": 2, "sim.scenario.noise_dbm": -110})
     Path("small.toml").write_text(dump_bench(small, complete=False))
     command = "reproduce", "--live", "--config", "small.toml", "--figure", 3, "--draws", 1
     found = run_cli(*command, "--telemetry", "off", "--json").json["figures"]["fig3-elements"]
-    ours = [row for row in found if row["series"] == "star-fd"]
-    assert [row["elements"] for row in ours] == [1, 2, 3, 4]
-    # The margin is 0.5 dB; gain steps, the table and interference add to it.
-    assert 0.5 < ours[-1]["above_model_db"] < 1.5
+    halves = {row["elements"]: row["above_model_db"] for row in found if row["series"] == "star-hd"}
+    # With no interference, the excess is the margin of 0.5 dB and at most a gain step.
+    assert halves == pytest.approx({1: 0.625, 2: 0.625}, abs=0.3)
     assert Path("figures/fig3-elements/measured-and-model.pdf").exists()
     assert "cannot be measured" in run_cli(*command, "--figure", 2).err
