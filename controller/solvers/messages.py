@@ -58,8 +58,8 @@ def beside_exact(objective: Objective, own: Solution, exact: Solution, gap_db: f
         figure = f"a {objective.quantity} of " if isinstance(objective, RateObjective) else ""
         return f"The solver exact meets them with {figure}{best:.2f} {objective.unit}."
     gap = best - value_of(objective, own)
-    side = "above" if gap < -0.005 else "below"
-    return f"The {objective.quantity} is {abs(gap):.2f} {objective.unit} {side} that of exact."
+    side = "less" if gap < -0.005 else "more"
+    return f"The solver exact reaches {best:.2f}, which is {abs(gap):.2f} {objective.unit} {side}."
 
 
 def value_of(objective: Objective, solution: Solution) -> float:

@@ -17,8 +17,9 @@ from support.solver_cases import assert_sound, excess_db, paper_case, with_chann
 
 @pytest.mark.parametrize("paths", [{}, {"direct_loss_db": 30}], ids=["paper", "direct paths"])
 def test_power_falls_each_round_to_the_optimum(paths):
-    problem = paper_case(0, 8, **paths)
-    solution = solve(problem, "ao-sca")
+    problem, rounds = paper_case(0, 8, **paths), []
+    solution = solve(problem, "ao-sca", progress=lambda *told: rounds.append(told))
+    assert rounds == [(k + 1, 12) for k in range(max(len(rounds), len(solution.history_mw) - 1))]
     assert_sound(problem, solution)
     assert abs(excess_db(solution, ConeScan(problem).solve())) < 0.05
     assert len(solution.history_mw) > 1

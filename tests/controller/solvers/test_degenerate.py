@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from starfd.api import Channels, InputError, PowerRange, Problem, Targets, load_states, solve
 from support.oracles import ConeScan, total_power
+from support.rate_oracles import value_of
 from support.solver_cases import assert_sound, bound_holds, excess_db, paper_case, with_channels
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -101,6 +102,23 @@ def odd_problems(draw):
 @settings(max_examples=40)
 def test_no_odd_problem_gives_nan_or_a_false_answer(problem):
     assert_sound(problem, solve(problem))
+
+
+@given(odd_problems(), st.sampled_from(["sum-rate", "max-min"]))
+@settings(max_examples=20)
+def test_no_odd_problem_gives_a_rate_above_its_bound(problem, objective):
+    ul, dl = (replace(r, cap_mw=min(r.cap_mw, 1e3)) for r in (problem.ul, problem.dl))
+    targets = replace(problem.targets, rate_ul=problem.targets.rate_ul or 1)
+    problem = replace(problem, targets=targets, ul=ul, dl=dl, budget_s=0.2)
+    least, problem = solve(problem), replace(problem, objective=objective)
+    solution = solve(problem)
+    assert "nan" not in solution.message
+    if solution.status == "ok":
+        assert 0 <= value_of(problem, solution) <= solution.upper_bound * (1 + 1e-6) + 1e-12
+        assert value_of(problem, least) <= solution.upper_bound * (1 + 1e-6) + 1e-12
+    else:
+        assert objective == "sum-rate"
+        assert not (solution.proven and least.status == "ok")
 
 
 def air(**changes):

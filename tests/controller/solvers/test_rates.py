@@ -164,9 +164,7 @@ def test_a_users_solver_is_compared_in_the_objectives_unit(objective):
     problem = capped(objective, rates=(0.01, 0.02))
     exact, best = sound(problem)
     solution, value = sound(problem, solver=lambda _: (exact.q_t, abs(exact.q_r)))
-    assert (
-        f"is {best - value:.2f} {objectives.objective_of(problem).unit} below" in solution.message
-    )
+    assert f"is {best - value:.2f} {objectives.objective_of(problem).unit} more" in solution.message
     assert (solution.gap_db, solution.upper_bound) == (None, exact.upper_bound)
 
 
