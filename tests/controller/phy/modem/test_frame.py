@@ -16,7 +16,8 @@ from starfd.controller.phy.modem.frame import (
     Packet,
 )
 from starfd.controller.phy.modem.transmitter import CREST_DB, transmit
-from support.packets import random_packets
+from support import page_receiver
+from support.packets import random_packets, through
 from support.truth import db
 
 FIXTURE = Path(__file__).parents[3] / "fixtures" / f"frame-v{VERSION}.json"
@@ -57,3 +58,11 @@ def test_any_buffer_has_unit_power_a_bounded_crest_and_stays_in_the_band(size, c
     beyond = abs(frequencies - 3 / 16) - 1 / 8
     assert power[beyond > 0].sum() < 0.01 * power.sum()
     assert power[beyond > 1 / 64].sum() < 1e-5 * power.sum()
+
+
+@pytest.mark.parametrize("size", [64, 340, 341, 800, 801, 1048, 1049, 1300, 1301])
+def test_a_receiver_written_from_the_manual_reads_each_format(size):
+    form, rng = Format(("uplink", "downlink")[size % 2], size), np.random.default_rng(size)
+    (packet,) = random_packets(form, 1, rng)
+    samples = through(transmit(form, [packet]), 2 * 8192 + 256, rng, delay=4000.4, offset=1e-4)
+    assert page_receiver.receive(samples, form.direction, size) == (packet.sequence, packet.payload)
