@@ -70,7 +70,10 @@ class Radio(Protocol):
     def set_rx_gain(self, gain_db: float) -> None: ...
 
     def transmit(self, waveform: Complex, power_mw: float) -> None:
-        """Repeat `waveform` at this mean power until told otherwise."""
+        """Repeat `waveform` until told otherwise, with the gain that gives unit power `power_mw`.
+
+        Packets are below unit power, so that their peaks too stay within 3 dB of it.
+        """
 
     def silence(self) -> None: ...
 
