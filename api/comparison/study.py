@@ -18,7 +18,7 @@ from ...controller.run.guard import Guard
 from ...controller.study.journal import open_journal
 from ...controller.study.positions import Mover
 from ...controller.study.style import FIGURE_SUFFIXES
-from ...controller.study.tables import write_csv
+from ...controller.study.tables import CAPTIONS, write_captions, write_csv
 from ..live import running
 from ..setup import Setup
 from . import captions, latex, paper
@@ -29,7 +29,7 @@ from .folder import ROWS, Folder, cell
 from .summary import Presentation, Summary
 
 SUMMARY, TABLE, TRACES = "summary.csv", "summary.tex", "traces.csv"
-CAPTIONS, FIGURES = "captions.txt", "figures.tex"
+FIGURES = "figures.tex"
 
 
 @dataclass
@@ -132,8 +132,8 @@ class Study:
             self.beside_model, more, caption = paper.beside_model(summary, out)
             files, texts = files + more, [(paper.STEM, caption)] * bool(more) + texts
         table = captions.table_caption(summary) + edited
+        files.append(write_captions(out, [*texts, (TABLE, table)]))
         for name, text in (
-            (CAPTIONS, "\n".join(f"{k}\n{v}\n" for k, v in [*texts, (TABLE, table)])),
             (FIGURES, latex.figure_environments(texts)),
             (TABLE, latex.table(summary, table)),
         ):

@@ -1,4 +1,4 @@
-"""A study's CSV files. NaN is an empty cell, and a user's text never becomes a formula."""
+"""A study's CSV files and captions. NaN is an empty cell, and text is never a formula."""
 
 import csv
 import io
@@ -12,6 +12,7 @@ from ...config.text.writing import write_atomically
 from .axes import spell
 
 Rows = Iterable[Sequence[object]]
+CAPTIONS = "captions.txt"
 _ROWS_AT_ONCE = 1000
 _NUMBERS = re.compile(r"-[\d.][-\d. e]*")
 
@@ -22,6 +23,12 @@ def write_csv(path: Path, header: Sequence[str], rows: Rows) -> Path:
     None is written as "none", the value that users type; give "" or NaN for an empty cell.
     """
     return write_atomically(path, _encoded(itertools.chain([header], rows)), force=True)
+
+
+def write_captions(folder: Path, captions: Iterable[tuple[str, str]]) -> Path:
+    """Each figure's name and its caption, as `CAPTIONS`."""
+    text = "\n".join(f"{name}\n{caption}\n" for name, caption in captions)
+    return write_atomically(folder / CAPTIONS, text.encode(errors="replace"), force=True)
 
 
 class RowFile:

@@ -17,6 +17,7 @@ from ...config.text.units import Dbm, Decibels
 from ...controller.model.constraints import Groups
 from ...controller.model.objectives import Objective, objective_named
 from ...controller.model.problem import PowerRange, Targets
+from ...controller.solvers.conventional import one_sided_states
 from ...controller.solvers.user import NamedSolver, names_code
 
 # What the first journals held of every case. A later field counts only where it is not at its
@@ -91,6 +92,15 @@ class Point:
     groups: Groups = ()
     stuck: dict[int, int] = field(default_factory=dict)
     replaces: tuple[str, ...] = ()
+
+    @cached_property
+    def trial_key(self) -> str:
+        """`key`, unless the first release's trials do not hold: its con-fd ignored leakage."""
+        if self.case.scheme != "con-fd" or self.table is None:
+            return self.key
+        sending, reflecting = one_sided_states(self.table)
+        leakage = max(abs(self.table.r[sending]).max(), abs(self.table.t[reflecting]).max())
+        return self.key + "-leakage" * bool(leakage > 1e-9)
 
     @cached_property
     def key(self) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...controller.study.curves import Curve, draw_curves
-from ...controller.study.labels import METHOD_LABELS, describe
+from ...controller.study.labels import METHOD_LABELS, describe, in_sentence
 from ...controller.study.statistics import Estimate
 from ...controller.study.tables import write_csv
 
@@ -43,6 +43,23 @@ class Chart:
             series.setdefault(key[1:], {})[key[0]] = row
         curves = [Curve(self._label(key), points) for key, points in series.items()]
         return [table, *draw_curves(stem, curves[:_MAX_SERIES], self.x_label, self.y_label)]
+
+    def caption(self, source: str) -> str:
+        """`source` says where the channels came from."""
+        quantity, x = (label.partition(" (")[0] for label in (self.y_label, self.x_label))
+        draws = max(row.samples for row in self.rows.values())
+        if not self.keys:
+            return f"Distribution of the {in_sentence(quantity)} over {draws:,} draws. {source}"
+        sentences = [
+            f"{quantity} against {in_sentence(x)}.",
+            f"Means over {draws:,} draws, with Student's 95% confidence intervals.",
+            source,
+        ]
+        if any(row.met < row.samples for row in self.rows.values()):
+            sentences.append("“Missed” marks a point whose mean omits draws that missed a target.")
+        if (series := len({key[1:] for key in self.rows})) > _MAX_SERIES:
+            sentences.append(f"The first {_MAX_SERIES} of {series} series are drawn.")
+        return " ".join(sentences)
 
     def _label(self, values: tuple[Any, ...]) -> str:
         pairs = zip(self.keys[1:], values, strict=True)

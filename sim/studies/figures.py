@@ -92,14 +92,14 @@ class Convergence(Figure):
         return samples
 
 
-_SI_LABEL = "Self-interference gain (dB)"
+_SI_LABEL = "Residual self-interference gain (dB)"
 _TABLES = tuple(name for name in PRESETS if name not in ("fine", "opensourceris"))
 
 FIGURES = (
     Convergence(
         "convergence",
         "round",
-        "Round (0 is the OITM start)",
+        "Iteration (0 is the OITM start)",
         (),
         {
             "star-fd": {"solver": "ao-sca"},
@@ -159,7 +159,7 @@ FIGURES = (
             for method, count in (("coherent", 2), ("coherent", 6), ("magnitudes", 6))
         },
         reference={"sounding": "perfect", "pilot_snr_db": 20.0, "patterns_per_element": 6},
-        y_label="Power above perfect knowledge (dB)",
+        y_label="Power above perfect CSI (dB)",
         thinning=4,
     ),
 )

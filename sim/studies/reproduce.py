@@ -7,13 +7,17 @@ from typing import NamedTuple
 from ...config.errors import InputError
 from ...config.text.spelling import excerpt, squash
 from ...controller.study.journal import open_journal
-from ...controller.study.tables import write_csv
+from ...controller.study.tables import CAPTIONS, write_captions, write_csv
 from .chart import SUFFIXES, Chart
 from .claims import CLAIMS, Claim
 from .figures import FIGURES, Figure
 from .runner import Results, RunSettings, run_trials
 
 _NUMBERS = {"convergence": 2, "elements": 3, "rate": 4, "self-interference": 5}
+_SOURCE = (
+    "Simulated in the scenario of Wang et al.: unless varied, 40 ideal elements, 1 bit/s/Hz up and "
+    "4 down, noise −80 dBm, and residual self-interference −100 dB (−85 dB for the state tables)."
+)
 
 
 class Reproduced(NamedTuple):
@@ -51,7 +55,11 @@ def reproduce(names: Sequence[str], draws: int, settings: RunSettings) -> Reprod
     """Run or resume the figures `names`, and write each as CSV, PNG and PDF."""
     figures = _chosen(names)
     plan = [(point, figure.draws(draws)) for figure in figures for point in figure.points()]
-    outputs = ["claims.csv", *(_stem(figure) + kind for figure in FIGURES for kind in SUFFIXES)]
+    outputs = [
+        "claims.csv",
+        CAPTIONS,
+        *(_stem(figure) + kind for figure in FIGURES for kind in SUFFIXES),
+    ]
     study = {"command": "reproduce", "seed": settings.seed}
     charts, claims, files = {}, list[Claim](), list[Path]()
     with open_journal(settings.out, study, outputs, settings.force) as journal:
@@ -62,6 +70,8 @@ def reproduce(names: Sequence[str], draws: int, settings: RunSettings) -> Reprod
             files += chart.write(settings.out / _stem(figure))
             if figure.name in CLAIMS:
                 claims += CLAIMS[figure.name](samples)
+        captions = [(stem, chart.caption(_SOURCE)) for stem, chart in charts.items()]
+        files.append(write_captions(settings.out, captions))
         if claims:
             files.append(write_csv(settings.out / "claims.csv", Claim._fields, claims))
     return Reproduced(charts, claims, results, files)

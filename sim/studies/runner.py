@@ -41,7 +41,7 @@ class Results:
     resumed: int
 
     def of(self, point: Point, draws: int) -> list[Trial]:
-        return [self.trials[point.key, draw] for draw in range(draws)]
+        return [self.trials[point.trial_key, draw] for draw in range(draws)]
 
 
 def run_trials(
@@ -51,7 +51,7 @@ def run_trials(
     given: Sequence[Channels] = (),
 ) -> Results:
     """Complete `plan`, which gives each point its number of draws, simulated or `given`."""
-    wanted = {point.key: (point, draws) for point, draws in sorted(plan, key=lambda p: p[1])}
+    wanted = {point.trial_key: (point, draws) for point, draws in sorted(plan, key=lambda p: p[1])}
     trials, batches = dict(_recorded(journal)), []
     for key, (point, draws) in wanted.items():
         missing = [draw for draw in range(draws) if (key, draw) not in trials]
@@ -59,7 +59,7 @@ def run_trials(
         for some in (missing[k : k + size] for k in range(0, len(missing), size)):
             batches.append(Batch(point, settings.seed, some, [given[k] for k in some if given]))
     # All points advance together, so that slow ones do not mislead about the time left.
-    batches.sort(key=lambda batch: batch.draws[0] / wanted[batch.point.key][1])
+    batches.sort(key=lambda batch: batch.draws[0] / wanted[batch.point.trial_key][1])
     total = sum(draws for _, draws in wanted.values())
     done = resumed = total - sum(len(batch.draws) for batch in batches)
     settings.progress(done, total)

@@ -10,9 +10,9 @@ from ...config.arrays import to_db
 from ...config.errors import InputError
 from ...controller.study.curves import draw_distribution
 from ...controller.study.journal import open_journal
-from ...controller.study.labels import MERITS, Merit, axis_label
+from ...controller.study.labels import MERITS, Merit, axis_label, describe
 from ...controller.study.statistics import Estimate, estimate
-from ...controller.study.tables import write_csv
+from ...controller.study.tables import CAPTIONS, write_captions, write_csv
 from .chart import SUFFIXES, Chart
 from .grid import Grid
 from .runner import Results, RunSettings, run_trials
@@ -20,7 +20,7 @@ from .trial import Trial
 
 MAX_TRIALS = 1_000_000
 DEFAULT_DRAWS = 100
-OUTPUTS = (*(f"summary{suffix}" for suffix in SUFFIXES), "draws.csv")
+OUTPUTS = (*(f"summary{suffix}" for suffix in SUFFIXES), "draws.csv", CAPTIONS)
 
 Key = tuple[Any, ...]
 
@@ -69,6 +69,7 @@ def run_sweep(grid: Grid, draws: int | None, settings: RunSettings) -> Swept:
         header += ["achieved_ul", "achieved_dl", merit.column, "upper_bound"] * merit.maximise
         header += [f"gap_{merit.gap}"] * bool(gaps)
         files.append(write_csv(settings.out / "draws.csv", header, _rows(trials, gaps, merit)))
+        files.append(write_captions(settings.out, [("summary", chart.caption(_source(grid)))]))
     return Swept(chart, results, files, {key: estimate(gaps[key]) for key in twins}, merit)
 
 
@@ -84,6 +85,27 @@ def _study(grid: Grid, settings: RunSettings) -> dict[str, Any]:
             "points": {point.key: key for key, point in grid.points.items()},
         },
     }
+
+
+def _source(grid: Grid) -> str:
+    case = next(iter(grid.points.values())).case
+    names = [
+        "elements",
+        "states",
+        "scheme",
+        "rate_ul",
+        "rate_dl",
+        "margin_db",
+        "max_ul_dbm",
+        "max_dl_dbm",
+    ]
+    names += [] if grid.given else ["si_db", "noise_dbm"]
+    held = [
+        describe(n, getattr(case, n))
+        for n in names
+        if n not in grid.names and getattr(case, n) is not None
+    ]
+    return f"Computed on {'given' if grid.given else 'simulated'} channels: {', '.join(held)}."
 
 
 def _chart(grid: Grid, trials: dict[Key, list[Trial]], merit: Merit) -> Chart:

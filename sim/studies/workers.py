@@ -49,7 +49,7 @@ def run_batch(batch: Batch) -> Finished:
     # A threaded BLAS sums in another order, and the numbers would depend on the machine's share.
     with _libraries(point.own or point.case.solver).limit(limits=1):
         return [
-            (point.key, draw, run_trial(point, seed, draw, channels))
+            (point.trial_key, draw, run_trial(point, seed, draw, channels))
             for draw, channels in zip_longest(draws, given)
         ]
 
