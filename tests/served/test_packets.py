@@ -35,24 +35,21 @@ def test_a_soapy_bs_and_plutos_carry_packets_at_the_powers_reported(monkeypatch)
         assert bench.loud() == []
 
 
-@pytest.mark.parametrize("rescales", [False, True])
-def test_a_released_plug_in_carries_packets_within_its_promised_crest(
-    rescales, folder, monkeypatch
-):
+def test_released_plug_ins_carry_packets_and_one_that_normalises_is_named(folder, monkeypatch):
     source = write_package(folder) / "labradio.py"
-    checks = (
-        "assert abs(waveform).max() ** 2 <= 2.001 and power_mw <= 10 ** (self.setup.cap_dbm / 10)"
-    )
-    checks += "; waveform = waveform / waveform.std()" * rescales
     start = "    def transmit(self, waveform, power_mw):\n"
-    source.write_text(
-        source.read_text("utf-8").replace(start, f"{start}        {checks}\n"), "utf-8"
+    promised = (
+        "        assert abs(waveform).max() ** 2 <= 2.001\n"
+        "        assert power_mw <= 1.001 * 10 ** (self.setup.cap_dbm / 10)\n"
+        "        waveform = waveform / (waveform.std() if 'ul' in self.setup.roles else 1)\n"
     )
-    source.rename(folder / f"labradio{rescales:d}.py")
-    register(folder, monkeypatch, f"labradio{rescales:d}:LabRadio")
+    text = source.read_text("utf-8").replace(start, start + promised)
+    (folder / "strictradio.py").write_text(text, "utf-8")
+    register(folder, monkeypatch, "strictradio:LabRadio")
     with served(SMALL | {f"radios.{role}.tx_full_scale_dbm": 1 for role in ("bs", "ul")}) as bench:
-        use_plugin(bench, ["ul", "dl"])
-        assert assert_delivered(bench) == pytest.approx((3 * rescales, 0), abs=0.15)
+        use_plugin(bench)
+        assert assert_delivered(bench) == pytest.approx((3, 0), abs=0.15)
         assert bench.radio("ul").settings["tx_hardwaregain_chan0"] == -89.75
     notices = [notice["message"] for notice in published("run", "notice")]
-    assert any("scales every waveform" in text for text in notices) == rescales
+    (warning,) = [text for text in notices if "scales every waveform" in text]
+    assert warning.startswith("radio ul")

@@ -41,7 +41,6 @@ class Delivery:
         assert isinstance(link.waveform, PacketWaveform)
         self.link, self._waveform = link, link.waveform
         self._front_end = front_end
-        self._steps = 0
         # For each direction, the packets sent and lost at an SINR that should have carried them.
         self._counts = np.zeros((2, 2), int)
 
@@ -120,14 +119,16 @@ class Delivery:
     def _raise_margin(self, measurement: Measurement) -> None:
         """A step beyond the margin at which the packets were lost."""
         plan, (sent, lost) = self.link.plan, self._counts.T
-        if self._steps < _MOST_STEPS:
+        if plan.margin_steps < _MOST_STEPS:
             worst = DIRECTIONS[int(np.argmax(lost / np.maximum(sent, 1)))]
             failed_db = min(
                 self._margins_db(measurement)[worst], plan.targets.margin_db + _SLACK_DB
             )
-            margin_db = max(plan.targets.margin_db, failed_db) + _FIRST_STEP_DB * 2**self._steps
-            self.link.plan = replace(plan, objective=plan.objective.with_margin(margin_db))
-        self._steps += 1
+            margin_db = (
+                max(plan.targets.margin_db, failed_db) + _FIRST_STEP_DB * 2**plan.margin_steps
+            )
+            objective = plan.objective.with_margin(margin_db)
+            self.link.plan = replace(plan, objective=objective, margin_steps=plan.margin_steps + 1)
         self._counts[:] = 0
 
     def _set_powers(self, measurement: Measurement) -> bool:
@@ -153,5 +154,5 @@ class Delivery:
                 goodput = float(targets.rate_at(np.array(heard.sinr)))
                 self._waveform.carry(direction, max(goodput, floors[direction], MIN_GOODPUT))
                 changed |= self._waveform.form(direction) != heard.form
-        self.link.send(self.link.powers_mw)
+                self.link.send(self.link.powers_mw)
         return changed

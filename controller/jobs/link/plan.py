@@ -38,6 +38,8 @@ class Plan:
     refine: bool = False
     powers_mw: Powers | None = None
     waveform: WaveformFactory = KnownSymbols
+    # How often lost packets have raised the margin.
+    margin_steps: int = 0
 
     def __post_init__(self) -> None:
         check_goodputs(self.objective.floors)
