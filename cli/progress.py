@@ -18,9 +18,10 @@ from ..controller.run.events import (
     RunStarted,
     Sounded,
     Stamped,
+    Transferred,
 )
 from ..controller.run.lifecycle import Silenced
-from ..monitor.steps import step_name, time_left
+from ..monitor.steps import file_steps, step_name, time_left
 from .output import PlainConsole, show, tell
 from .spool import unblock_output
 
@@ -32,7 +33,8 @@ class Terminal:
     """
 
     def __init__(self, *, quiet: bool, cycles: bool = False) -> None:
-        self.started = False
+        self.started = self._sending = False
+        self._delivered = 0
         self.silenced: Silenced | None = None
         self._patterns = self._links = 0
         self._objective: type[Objective] = LeastPower
@@ -52,6 +54,8 @@ class Terminal:
     @property
     def reached(self) -> str:
         """How far the run has got, for one that is cut short."""
+        if self._delivered:
+            return "The run ended early. A file that was not whole is discarded. So far:"
         if self._links:
             return f"The run ended after link measurement {self._links}. So far:"
         if self._patterns:
@@ -70,11 +74,19 @@ class Terminal:
             case Progress() if not self._bars.disable:
                 with contextlib.suppress(OSError):  # The terminal may have hung up.
                     self._advance(event)
+            case Transferred():
+                self._delivered = sum(
+                    f.delivered_bytes for f in (event.uplink, event.downlink) if f
+                )
+                for step in file_steps(event) * (not self._bars.disable):
+                    with contextlib.suppress(OSError):
+                        self._advance(step)
             case Refined() if "refine" in self._tasks and math.isfinite(event.value):
                 note = f"{self._objective.quantity} {event.value:.2f} {self._objective.unit}"
                 self._bars.update(self._tasks["refine"], note=note)
             case RunStarted():
                 self.started, self._objective = True, objective_named(event.objective)
+                self._sending = event.command == "send"
             case Silenced():
                 self.silenced = event
             case Sounded():
@@ -83,7 +95,7 @@ class Terminal:
                 tell(f"note: {event.message}")
             case Fault(lasting=False):
                 tell(f"fault: {event.device}: {event.cause}")
-            case LinkChecked():
+            case LinkChecked() if not self._sending:
                 self._links += 1
                 self._end_bars()
                 if self._cycles and not show(_cycle_line(event)):

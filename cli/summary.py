@@ -154,20 +154,27 @@ def _energy_line(link: LinkChecked) -> str:
     )
 
 
-def show_live(outcome: Outcome, bench: Bench) -> None:
+def _show_link(link: LinkChecked) -> None:
+    targets = link.target_rate_ul, link.target_rate_dl
+    rates = link.measured_rate_ul, link.measured_rate_dl
+    if link.packets:
+        show(_packet_table(link, link.packets))
+    else:
+        show(_links("measured", targets, rates, [getattr(link, key) for key in _POWERS]))
+        show(f"{_SHANNON} of known symbols. Add --packets to carry data.")
+    if link.cycle > 1:
+        show(_energy_line(link))
+
+
+def show_live(outcome: Outcome, bench: Bench, results: Callable[[], None] | None = None) -> None:
+    """`results` prints in place of the last link measurement."""
     show_bench(bench, outcome.calibration)
     if outcome.refinement:
         show(_refinement_line(outcome.refinement, objective_named(bench.link.objective)))
-    if link := outcome.link:
-        targets = link.target_rate_ul, link.target_rate_dl
-        rates = link.measured_rate_ul, link.measured_rate_dl
-        if link.packets:
-            show(_packet_table(link, link.packets))
-        else:
-            show(_links("measured", targets, rates, [getattr(link, key) for key in _POWERS]))
-            show(f"{_SHANNON} of known symbols. Add --packets to carry data.")
-        if link.cycle > 1:
-            show(_energy_line(link))
+    if results:
+        results()
+    elif outcome.link:
+        _show_link(outcome.link)
     if outcome.message:
         show(outcome.message)
     if outcome.solution and (gap_db := outcome.solution.gap_db) is not None:

@@ -10,6 +10,10 @@ MAX_RATE = 20.0
 MIN_GOODPUT, MAX_GOODPUT = 0.25, 6.0
 MIN_PER, MAX_PER = 1e-4, 0.5
 
+# What `send` carries each way, and how long it waits for a link that delivers nothing.
+MAX_SEND_BYTES = 256 * MIB
+SEND_TIMEOUT_S = 30.0
+
 MAX_FILE_BYTES = 64 * MIB
 MAX_UNPACKED_BYTES = 128 * MIB
 MAX_VARIABLES = 50_000

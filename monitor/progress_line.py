@@ -3,8 +3,8 @@
 import sys
 import time
 
-from ..controller.run.events import Fault, Notice, Progress, Stamped
-from .steps import step_name
+from ..controller.run.events import Fault, Notice, Progress, Stamped, Transferred
+from .steps import file_steps, step_name
 
 _EVERY_S = 0.1
 
@@ -26,6 +26,9 @@ class ProgressLine:
         match event := stamped.event:
             case Progress():
                 self._show(event)
+            case Transferred() if steps := file_steps(event):
+                done, total = sum(s.done for s in steps), sum(s.total for s in steps)
+                self._show(Progress("send", done, total))
             case Notice():
                 self._write(f"{self._end_line()}note: {event.message}\n")
             case Fault(lasting=False):

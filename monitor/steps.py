@@ -1,5 +1,7 @@
 """What the steps of the `progress` topic are called on screen."""
 
+from ..controller.run.events import Progress, Transferred
+
 _STEPS = {
     "level": "Setting gains",
     "sound": "Sounding",
@@ -9,11 +11,25 @@ _STEPS = {
     "measure": "Measuring",
     "scan": "Scanning",
     "compare": "Rows",
+    "send": "Sending (B)",
+    "uplink": "Uplink (B)",
+    "downlink": "Downlink (B)",
 }
 
 
 def step_name(step: str) -> str:
     return _STEPS.get(step, step.capitalize())
+
+
+def file_steps(event: Transferred) -> list[Progress]:
+    """Each file of a transfer as a step, counted in bytes."""
+    steps = []
+    for way, file in (("uplink", event.uplink), ("downlink", event.downlink)):
+        if file and file.size:
+            done = file.delivered_bytes
+            left_s = file.wall_time_s * (file.size - done) / done if done else None
+            steps.append(Progress(way, done, file.size, left_s))
+    return steps
 
 
 def time_left(remaining_s: float | None) -> str:

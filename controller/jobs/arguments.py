@@ -62,6 +62,12 @@ def as_per(packets: Any, per: Any, link: LinkSettings) -> float | None:
     return float(per or link.per)
 
 
+def as_timeout(value: Any, name: str) -> float:
+    if not (isinstance(value, Real) and float(value) > 0):
+        raise InputError(f"{name} must be a number of seconds above 0; got {excerpt(value)}.")
+    return float(value)
+
+
 def as_powers(value: Any, objective: Objective) -> tuple[float, float]:
     """What the radios will send for these: each power, or the gain step next below it."""
     asked = _pair(value, "powers_mw must be a pair: the UL user's power and the BS's, in mW")

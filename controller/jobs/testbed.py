@@ -9,17 +9,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...config.errors import InputError
+from ...config.limits import SEND_TIMEOUT_S
 from ...config.states import StateTable
 from ..model.channels import Calibration
 from ..model.problem import Solution, Targets
+from ..phy.packets import DIRECTIONS
 from ..probes.coherent import no_phase
 from ..run.events import LinkChecked
 from ..solvers.given import as_pattern, as_patterns
 from ..solvers.solve import SOLVERS, Solver, preload
-from .arguments import as_per, as_powers, as_targets, states_of
+from .arguments import as_per, as_powers, as_targets, as_timeout, states_of
 from .link.job import LinkJob
 from .link.plan import Plan
+from .link.selection import Choice
 from .outcome import Outcome
+from .send.files import BytesDestination, BytesSource
+from .send.job import SendJob, Sent
+from .send.transfer import Transfer
 
 Rates = Targets | tuple[float, float]
 
@@ -32,6 +38,8 @@ class Testbed:
     def __init__(self, job: LinkJob) -> None:
         self._job, self._front_end = job, job.front_end
         self._tables = [job.front_end.wiring.table]
+        # What was last optimised or verified, which `send` goes on with.
+        self._latest = job.default_plan
 
     @property
     def outcome(self) -> Outcome:
@@ -85,8 +93,8 @@ class Testbed:
         that is a function of the problem is refined only if `refine` is true. With `packets`, the
         targets are goodputs at a packet error rate of at most `per`.
         """
-        plan = self._plan(targets, objective, packets, per)
-        return self._job.choose(_solved_by(plan, solver, refine)).solution
+        self._latest = _solved_by(self._plan(targets, objective, packets, per), solver, refine)
+        return self._job.choose(self._latest).solution
 
     def verify(
         self,
@@ -128,12 +136,51 @@ class Testbed:
         choice = job.choice
         if choice and solved and choice.answers(plan) and np.array_equal(states, choice.states):
             chosen = replace(choice.plan, objective=plan.objective)
-            return job.report(job.apply(replace(choice, plan=chosen)))
+            return self._verified(replace(choice, plan=chosen))
         if solved not in SOLVERS:
             plan = replace(plan.solved_by(None), powers_mw=fixed)
         elif job.calibrator.calibration is None:  # Tracking may solve for it again.
             job.calibrate(plan)
-        return job.report(job.apply(job.given(states, plan)))
+        return self._verified(job.given(states, plan))
+
+    def send(
+        self,
+        uplink: bytes | None = None,
+        downlink: bytes | None = None,
+        *,
+        targets: Rates | None = None,
+        objective: str | None = None,
+        per: float | None = None,
+        timeout_s: float = SEND_TIMEOUT_S,
+    ) -> Sent:
+        """Carry bytes both ways at once, sending lost packets again. Leaves the air silent.
+
+        It goes on with the targets, the objective and the solver or bare pattern of the latest
+        `optimize` or `verify`. A link that cannot be repaired gives a status, not an exception.
+        """
+        given = zip(DIRECTIONS, (uplink, downlink), strict=True)
+        sources = {way: BytesSource(way, data) for way, data in given if data is not None}
+        if not sources:
+            raise InputError("There is nothing to send; give uplink, downlink or both, as bytes.")
+        ends = {way: BytesDestination() for way in DIRECTIONS}
+        transfers = {way: Transfer(source, ends[way]) for way, source in sources.items()}
+        sending = SendJob(transfers, as_timeout(timeout_s, "timeout_s"))
+
+        job, front_end, latest = self._job, self._front_end, self._latest
+        if latest.solver is None and job.link is None:  # A calibration has dropped that pattern.
+            latest = job.default_plan
+        curve = latest.targets.curve
+        per = as_per(True, curve.per if curve and per is None else per, front_end.bench.link)
+        asked = None if targets is None else as_targets(targets, job.default_plan.targets)
+        plan = latest.carrying(front_end, None).aiming_at(asked, objective).carrying(front_end, per)
+        self._note_table()
+        if plan.solver is None and job.link:
+            sending.run(job, plan, states=job.link.states)
+        else:
+            sending.run(job, _solved_by(plan, None, plan.refine))
+        received = ends["uplink"].data, ends["downlink"].data
+        outcome = self.outcome
+        return Sent(outcome.status, outcome.message, *received, sending.packets, sending.files)
 
     def run(
         self, cycles: int = 1, saved: Calibration | None = None, *, solver: Solver | None = None
@@ -142,13 +189,18 @@ class Testbed:
         if not isinstance(cycles, Integral) or cycles < 0:
             raise InputError("cycles must be 0, which runs until stopped, or more.")
         self._note_table()
-        self._job.run(_solved_by(self._plan(), solver), cycles, _checked(saved))
+        self._latest = _solved_by(self._plan(), solver)
+        self._job.run(self._latest, cycles, _checked(saved))
         return self.outcome
 
     def track(self) -> LinkChecked:
         """One more cycle: wait, verify, and trim or sound again as the link needs."""
         job = self._job
         return self.verify() if job.link is None else job.report(job.track(), quick=True)
+
+    def _verified(self, choice: Choice) -> LinkChecked:
+        self._latest = choice.plan
+        return self._job.report(self._job.apply(choice))
 
     def _plan(
         self,

@@ -236,6 +236,38 @@ class LinkChecked(Event):
     packets: PacketReports | None = None
 
 
+@dataclass(frozen=True)
+class FileReport:
+    """One file of `send` so far. It is `complete` once it has been handed over with its hash right.
+
+    `packets` covers every round, and its goodput counts neither retransmissions nor padding as
+    delivered. The power and the Shannon rate are those of the last round.
+    """
+
+    name: str
+    size: int
+    sha256: str
+    delivered_bytes: int = 0
+    complete: bool = False
+    packets: PacketReport = PacketReport()
+    sent_in_duplex: int = 0
+    air_time_s: float = 0.0
+    wall_time_s: float = 0.0
+    throughput_bit_s: float = math.nan
+    power_dbm: float = math.nan
+    measured_rate: float = math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Transferred(Event):
+    """Where `send` stands. `air_time_s` counts a round once, by its longer direction."""
+
+    topic = "transfer"
+    uplink: FileReport | None
+    downlink: FileReport | None
+    air_time_s: float
+
+
 @dataclass(frozen=True, eq=False)
 class LevelRead(Event):
     """One reading of `focus`. `value` is its amplitude, if the meter gave a complex one."""

@@ -8,6 +8,7 @@ import numpy as np
 from ....config.arrays import Complex, Ints, Real
 from ...model.channels import Calibration
 from ...model.patterns import Patterns
+from ...model.powers import LinkGains, Powers
 from ...model.problem import Targets
 from ...phy.front_end import FrontEnd
 from ...phy.measurement import Measurement
@@ -120,9 +121,18 @@ class LinkJob:
         headroom_db = min(choice.fit.predicted_loss_db, _MOST_HEADROOM_DB) if unconfirmed else 0.0
         wary = objective.with_margin(plan.targets.margin_db + headroom_db)
         powers_mw = plan.powers_mw or wary.powers(gains) or objective.powers_or_nearest(gains)
+        return self._put_up(plan, choice.states, gains, powers_mw)
+
+    def retarget(self, plan: Plan, gains: LinkGains) -> Measurement:
+        """Keep the pattern on the air, whose `gains` were just measured, for another plan."""
+        assert self.link is not None
+        powers_mw = plan.powers_mw or plan.objective.powers_or_nearest(gains)
+        return self._put_up(plan, self.link.states, gains, powers_mw)
+
+    def _put_up(self, plan: Plan, states: Ints, gains: LinkGains, powers_mw: Powers) -> Measurement:
         self._take_down()
-        self._statistics.objective = objective
-        link = Link(self.front_end, plan, choice.states, gains, powers_mw, self._statistics.count)
+        self._statistics.objective = objective = plan.objective
+        link = Link(self.front_end, plan, states, gains, powers_mw, self._statistics.count)
         measurement = link.measure()
         if plan.powers_mw is None:
             measurement = trim(link, measurement)
@@ -135,14 +145,17 @@ class LinkJob:
         self._tracker.restart(*costs_db, met=measurement.satisfies(objective))
         return measurement
 
-    def track(self) -> Measurement:
-        """One cycle: wait, measure, and trim or renew the channels as the link needs."""
+    def track(self, *, wait: bool = True, most_s: float = math.inf) -> Measurement:
+        """One cycle: wait, measure, and trim or renew the channels as the link needs.
+
+        An infeasible pattern is refined for up to `most_s`.
+        """
         link, clock = self.link, self.front_end.clock
         assert link is not None
         plan, objective = link.plan, link.plan.objective
         if not link.up:
             return self.apply(self.given(link.states, plan))
-        clock.sleep(self.front_end.bench.tracking.interval_s)
+        clock.sleep(self.front_end.bench.tracking.interval_s * wait)
         measurement = link.measure()
         if plan.solver is None:
             return measurement if plan.powers_mw else trim(link, measurement)
@@ -157,7 +170,8 @@ class LinkJob:
         spare_s = _REFINING_SHARE * (clock.monotonic() - self._applied_s)
         self._take_down()
         self.calibrator.renew(objective, renewal or "sound")
-        measured = self._choose_and_apply(plan, spare_s * (spare_s > self._short_refinement_s))
+        budget_s = spare_s * (spare_s > self._short_refinement_s)
+        measured = self._choose_and_apply(plan, budget_s, most_s)
         assert self.choice is not None
         return measured or self.apply(self.choice)
 
@@ -201,7 +215,9 @@ class LinkJob:
         for cycle in range(2, cycles + 1) if cycles else itertools.count(2):
             self.report(self.track(), quick=cycle != cycles)
 
-    def _choose_and_apply(self, plan: Plan, budget_s: float) -> Measurement | None:
+    def _choose_and_apply(
+        self, plan: Plan, budget_s: float, most_s: float = math.inf
+    ) -> Measurement | None:
         """A pattern that was not refined, and then measures worse than predicted, is refined."""
         choice = self.choose(plan, budget_s)
         if choice.infeasible:
@@ -211,7 +227,8 @@ class LinkJob:
         if unrefined and (budget_s or choice.uncertain) and not _as_predicted(measurement, choice):
             # A pattern that is feasible, though costly, is worth only a short outage.
             short_s = max(budget_s, self._short_refinement_s)
-            choice = self._refined(choice, short_s if _feasible(measurement, plan) else math.inf)
+            long_s = max(short_s, most_s)
+            choice = self._refined(choice, short_s if _feasible(measurement, plan) else long_s)
             measurement = self.apply(self._adopt(choice))
         return measurement
 

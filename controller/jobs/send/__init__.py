@@ -1,0 +1,1 @@
+"""Files across the link, one in each direction at once, with selective retransmission."""
