@@ -95,6 +95,8 @@ class _Boxes:
 
     def _bounds(self, centres: Real, half: Real, since: int = 0) -> Real:
         scaled, peaks = self._dual.scaled, self._dual.peaks
+        if (len(self.cuts) - since) * centres.shape[1] <= _PAIRS_AT_ONCE:
+            return np.array(box_bounds(scaled, peaks, self.cuts[since:], centres, half))
         bounds, live = np.zeros((2, centres.shape[1])), np.arange(centres.shape[1])
         while since < len(self.cuts) and len(live):
             batch = self.cuts[since : since + max(_PAIRS_AT_ONCE // len(live), 4)]
