@@ -18,6 +18,8 @@ from ..controller.model.channels import Calibration
 from ..controller.model.constraints import Constraints
 from ..controller.phy.band import check_in_band
 from ..controller.run.lifecycle import Table
+from ..controller.study.axes import spell
+from ..sim.layout import places_of
 from .setup import Setup, with_surface
 
 # The addresses, caps and time-outs may change between two runs of one scan.
@@ -111,10 +113,17 @@ def with_geometry(
     if sim_channels is not None:
         fixed = "--sim-channels fixes the channels, so they are the same at every position."
         return bench, [fixed] * (request.positions is not None)
-    if bench.sim.has_rays:
-        return bench, []
-    notice = (
-        "This file simulates the paper's line array, which has no rows and columns, so this scan "
-        "simulates a plane. Set planar = true under [sim] to have it in every command."
-    )
-    return bench.model_copy(update={"sim": bench.sim.model_copy(update={"planar": True})}), [notice]
+    notices = []
+    if request.steer is not None and not request.sources:
+        ul, bs, _, dl = (",".join(map(spell, place + 0.0)) for place in places_of(bench.scenario))
+        notices.append(
+            f"For --source and --receiver: the simulated UL user stands at {ul}, the BS at {bs} "
+            f"and the DL user at {dl}."
+        )
+    if not bench.sim.has_rays:
+        bench = bench.model_copy(update={"sim": bench.sim.model_copy(update={"planar": True})})
+        notices.append(
+            "This file simulates the paper's line array, which has no rows and columns, so this "
+            "scan simulates a plane. Set planar = true under [sim] to have it in every command."
+        )
+    return bench, notices

@@ -208,7 +208,9 @@ class _Run:
             one_place = len(plan.positions) == len(plan.frequencies_hz) == 1
             return Radios(bench, plan.request.seed, must_hear=one_place)
         hertz, settings = tuned_to(plan), plan.bench.meter
-        traces = bool(hertz) and (not settings.tunable or bool(trace_for(settings, hertz)))
+        traces = bool(hertz) and (
+            not settings.tunable or bool(trace_for(settings, hertz[: settings.trace_points]))
+        )
         return Meter(bench, reads_traces=traces, tunes=bool(hertz))
 
     def _carry(self, position: Position) -> list[str]:

@@ -145,4 +145,6 @@ def _show_beams(results: Results, beams: list[Cut]) -> None:
             if bracketed
             else "the main lobe passes the end of the scan"
         ]
-        show(f"{SIDE_NAMES[cut.side]}{name}: {', '.join(words)}.")
+        unknown = cut.against == "steer" and math.isnan(cut.expected_deg)
+        hint = " Give --receiver for the pointing error." * unknown
+        show(f"{SIDE_NAMES[cut.side]}{name}: {', '.join(words)}.{hint}")

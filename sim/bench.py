@@ -101,8 +101,8 @@ class SimulatedBench:
                 "--sim-channels fixes the channels, so no antenna can move. Leave out one of "
                 "--sim-channels and --positions."
             )
-        if not np.any(place):
-            raise InputError("An antenna cannot stand at the centre of the surface; move it away.")
+        if not np.any(place):  # A grid may pass through the centre, which has no direction.
+            place = 1e-3 * self.home(role)
 
         def moved(paths: Paths) -> Paths:
             if isinstance(paths, Rays):

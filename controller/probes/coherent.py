@@ -27,7 +27,8 @@ _SURVEYED, _CANDIDATES = 4, 12
 _READING_SNR, _SLOT_SNR = 3000.0, 100.0
 # With less than this in the longest slot, the reference's phase is no reference.
 _LEAST_SLOT_SNR = 10.0
-_LEAST_CYCLES, _MOST_CYCLES = 4.5, 16
+# The oscillators' phase noise averages over the cycles.
+_LEAST_CYCLES, _MOST_CYCLES = 7.5, 16
 _LONGEST_CAPTURE = 2**18
 # The share of a slot, and of a capture, that is left after guards and incomplete cycles.
 _OF_SLOT, _OF_CAPTURE = 0.65, 0.4
@@ -97,7 +98,9 @@ class CoherentProbe:
     def read(self, patterns: Ints) -> Readings:
         """A link whose receiver does not listen reads NaN."""
         batches = np.split(patterns, range(BATCH, len(patterns), BATCH))
-        return Readings.join([self._pilots.keep(partial(self._read, part)) for part in batches])
+        readings = Readings.join([self._pilots.keep(partial(self._read, part)) for part in batches])
+        self._pilots.front_end.show(patterns[-1])  # Or the board would go on switching.
+        return readings
 
     def _read(self, patterns: Ints) -> Readings:
         values, noise = zip(*map(self._read_one, patterns), strict=True)
