@@ -13,7 +13,8 @@ from ..config.states import StateTable
 from ..config.states.sources import bench_table
 from ..controller.jobs.focus.states import unknown_table
 from ..controller.jobs.scan.options import parse_frequencies
-from ..controller.jobs.scan.plan import Plan, Request
+from ..controller.jobs.scan.plan import Plan
+from ..controller.jobs.scan.series import Request
 from ..controller.model.channels import Calibration
 from ..controller.model.constraints import Constraints
 from ..controller.phy.band import check_in_band

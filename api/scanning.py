@@ -14,8 +14,9 @@ from ..controller.jobs.scan import outputs
 from ..controller.jobs.scan.entries import HEADER, SCAN_FORMAT, entries_of, rows_of
 from ..controller.jobs.scan.instruments import Instrument, Meter, Radios
 from ..controller.jobs.scan.job import ScanJob
-from ..controller.jobs.scan.plan import Plan, Request
+from ..controller.jobs.scan.plan import Plan
 from ..controller.jobs.scan.results import Results, load_results
+from ..controller.jobs.scan.series import Request
 from ..controller.model.channels import Calibration
 from ..controller.model.constraints import Constraints
 from ..controller.phy.front_end import FrontEnd

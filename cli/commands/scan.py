@@ -95,7 +95,7 @@ def scan(
     """
     from ...api.scanning import Scan, make_codebook, scan_bench
     from ...controller.jobs.scan.options import parse_size
-    from ...controller.jobs.scan.plan import Request
+    from ...controller.jobs.scan.series import Request
     from ..ending import reporting
     from ..output import show_json
     from ..scan_summary import fields_of, summarise

@@ -16,6 +16,7 @@ from .metrics import half_power_span
 from .options import METER, place_of
 from .plan import Plan
 from .results import Results
+from .series import side_of
 from .steering import Aperture, far
 
 # With no steering, more patterns than this are a data set, and not a few beams.
@@ -84,7 +85,7 @@ def cuts(results: Results) -> Iterator[Cut]:
             if not len(steered) and len(series.rows) > _MOST_BEAMS:
                 continue
             for link in series.links[:1] if len(steered) else series.links:
-                side = series.side if link == METER else plan.side_of(link)
+                side = series.side if link == METER else side_of(link, plan.table)
                 for row, powers in enumerate(results.of(number, link)[:, plan.central].T):
                     aim = steered[row] if len(steered) else math.nan
                     yield Cut(number, link, side, "position", row, turned, powers, aim)

@@ -1,12 +1,10 @@
 """What one scan reads: its patterns, on which links, at which frequencies and positions."""
 
 import hashlib
-import itertools
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,51 +14,19 @@ from ....config.bench import Bench
 from ....config.errors import InputError
 from ....config.limits import MAX_CODEBOOK_ROWS, MAX_LOG_STATES
 from ....config.states import StateTable
-from ...model.channels import REFLECTED
 from ...model.constraints import Constraints
-from ...model.geometry import Side, pitch_m
+from ...model.geometry import pitch_m
 from ...model.patterns import Patterns
 from ...study.positions import Position
 from . import options
 from .listed import read_listed
-from .options import LINKS, METER
-from .steering import Aperture, check_side, far
+from .options import METER
+from .series import Request, Series, make_series
+from .steering import Aperture
 
 MAX_READINGS = 1_000_000
 # Readings times elements, which sets the size of scan.csv.
 MAX_WRITTEN_STATES = 256_000_000
-
-
-@dataclass(frozen=True)
-class Request:
-    """The options as typed."""
-
-    steer: str | None = None
-    patterns: Path | None = None
-    random: int | None = None
-    side: str | None = None
-    sources: Sequence[str] = ()
-    receivers: Sequence[str] = ()
-    link: str | None = None
-    frequencies: str | None = None
-    positions: str | None = None
-    seed: int = 0
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """Patterns that are read on the same links. The first of `links` is the one that they are for.
-
-    `rows` are their numbers in the scan. `steer_deg` is empty unless they are steered. `source`
-    and `receiver` are places, where they are known.
-    """
-
-    rows: range
-    links: tuple[str, ...]
-    side: Side
-    steer_deg: tuple[float, ...] = ()
-    source: Real | None = None
-    receiver: Real | None = None
 
 
 class Plan:
@@ -95,11 +61,12 @@ class Plan:
         self._designs: dict[float, Ints] = {}
         self._constraints: Constraints | None = None
         # A file's patterns are counted once the surface says how to read it.
-        self.series = self._series(1 if request.random is None else request.random)
+        guess = len(self._listed.steer_deg) if self._listed else request.random
+        self.series = self._series(guess or 1)
         self._check_size(1)
         if self.steered:
-            for hertz, series in itertools.product(self._samples_hz, self.series):
-                check_side(table_at(hertz), series.side)
+            for hertz in self._samples_hz:  # Refuses a frequency that the table does not cover.
+                table_at(hertz)
 
     @property
     def count(self) -> int:
@@ -177,11 +144,6 @@ class Plan:
         constraints = replace(self._constraints, table=self._table_at(hertz))
         return Aperture(constraints, pitch_m(self.bench), hertz)
 
-    def side_of(self, link: str) -> Side:
-        """Where this link's receiver stands."""
-        behind = link != METER and not (REFLECTED[LINKS.index(link)] or self._reflects_only)
-        return "transmit" if behind else "reflect"
-
     def identity(self) -> dict[str, Any]:
         """What two runs must share to be one scan."""
         listed = self._listed
@@ -202,10 +164,6 @@ class Plan:
         }
 
     @property
-    def _reflects_only(self) -> bool:
-        return self.table.reflect_only and bool(self.table.r.any())
-
-    @property
     def _samples_hz(self) -> list[float]:
         hertz = sorted(self.frequencies_hz)
         some = (hertz[0], hertz[len(hertz) // 2], hertz[-1])
@@ -221,54 +179,8 @@ class Plan:
         return (link.frequency_hz if stated else math.nan,)
 
     def _series(self, count: int) -> list[Series]:
-        request, listed = self.request, self._listed
-        given = None if request.side is None else options.parse_sides(request.side)
-        sides = given or (self.side_of((self._links or LINKS)[0]),)
-        runs = [(side, self._angles) for side in sides]
-        if listed is not None and len(listed.steer_deg) == count:
-            pairs = zip(listed.sides or sides[:1] * count, listed.steer_deg, strict=True)
-            grouped = itertools.groupby(pairs, key=lambda pair: pair[0])
-            runs = [
-                (options.parse_sides(side)[0], tuple(a for _, a in run)) for side, run in grouped
-            ]
-            if len(runs) > 2 or any(len(set(angles)) < len(angles) for _, angles in runs):
-                runs = [(sides[0], ())]
-        if not runs[0][1] and len(runs) > 1:
-            raise InputError("--side both is for steered patterns; for these, use --link all.")
-        series: list[Series] = []
-        for number, (side, angles) in enumerate(runs):
-            first = series[-1].rows.stop if series else 0
-            rows = range(first, first + (len(angles) or count))
-            source = self._place("--source", request.sources, number, "reflect")
-            if source is None and self.steered:
-                source = far(0, "reflect")
-            receiver = self._place("--receiver", request.receivers, number, side)
-            links = self._links_for(side, alone=len(runs) > 1)
-            series.append(Series(rows, links, side, angles, source, receiver))
-        return series
-
-    def _place(self, option: str, texts: Sequence[str], number: int, side: Side) -> Real | None:
-        if len(texts) > 2 or (
-            len(texts) > 1 and self._listed is None and self.request.side is None
-        ):
-            raise InputError(f"Give {option} once, or with --side both once for each side.")
-        if not texts:
-            return None
-        return options.parse_place(option, texts[min(number, len(texts) - 1)], side)
-
-    def _links_for(self, side: Side, *, alone: bool) -> tuple[str, ...]:
-        """Those whose receiver is on `side` come first, and `alone` leaves out the others."""
-        if self.by_meter:
-            return (METER,)
-        if self._links is None:
-            return (LINKS[side == "transmit"],)
-        here = tuple(link for link in self._links if self.side_of(link) == side)
-        if not here and (alone or self.steered) and not (self._reflects_only and self.steered):
-            raise InputError(
-                f"--link {self.request.link} has no receiver on the {side} side. Choose "
-                f"--link {LINKS[side == 'transmit']}, or another --side."
-            )
-        return here if alone and here else tuple(dict.fromkeys((*here, *self._links)))
+        links = (METER,) if self.by_meter else self._links
+        return make_series(self.request, self.table, links, self._angles, self._listed, count)
 
     def _check_size(self, elements: int) -> None:
         designs = self.count * (len(self.frequencies_hz) if self.per_frequency else 1)
