@@ -43,10 +43,14 @@ def captures_are_fresh(front_end: FrontEnd, receiver: str) -> bool | None:
     if high - low < _LEAST_RANGE_DB:
         return None
     spreads = np.empty((len(_HIGH), 8 * _BLOCKS))
+    clipped = np.empty(len(_HIGH), bool)
     for row, is_high in enumerate(_HIGH):
         front_end.set_gain(receiver, low + is_high * 0.8 * (high - low))
         capture = front_end.grab(receiver, _BLOCKS * PERIOD)
         spreads[row] = capture.samples.reshape(8 * _BLOCKS, -1).std(axis=1) / capture.full_scale
+        clipped[row] = capture.clipped
+    if clipped.all():
+        raise front_end.overload(receiver)
     # Another station's burst may raise one of the captures at the low gain.
     return bool(spreads[_HIGH].min() > 1.5 * np.sort(spreads[~_HIGH].max(axis=1))[-2])
 

@@ -91,6 +91,12 @@ def test_doctor_finds_old_and_missing_samples_before_it_sends(monkeypatch, fault
     assert "rx_latency_s" in checks(result, "failed")["uplink captures"]
 
 
+def test_doctor_does_not_take_an_overload_for_old_samples():
+    with with_soapy({"dl": Traits(overload_after=0)}, TINY) as bench:
+        result = bench.run("doctor", "--transmit", "--json")
+    assert "clips even at the least gain" in checks(result, "failed")["on the air"]
+
+
 def test_doctor_finds_a_waveform_that_outlasts_its_queue(monkeypatch):
     with with_soapy({"bs": Traits()}, TINY) as bench:
         truth, check_changes = bench.radio("bs"), air_check.check_changes

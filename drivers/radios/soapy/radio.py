@@ -46,6 +46,7 @@ class SoapyRadio:
         self.gain_errors_db: dict[Side, dict[float, float]] = {}
         # By true gain: the setting that gives it, and its error. Empty until they are measured.
         self._rx_gains: dict[float, tuple[float, float]] = {}
+        self._rx_reported_db: dict[float, float] = {}
         self._rx_error_db = 0.0
 
     @property
@@ -132,7 +133,7 @@ class SoapyRadio:
         if self._rx_gains:
             within = (gain for gain in self._rx_gains if low < gain_db >= gain - _ROUNDING_DB)
             gain_db, self._rx_error_db = self._rx_gains[max(within, default=min(self._rx_gains))]
-        self._chains[RX].set_gain(gain_db)
+        self._rx_reported_db[gain_db] = self._chains[RX].set_gain(gain_db)
 
     def gain_settings(self, side: Side) -> list[float]:
         if side == "transmit":
@@ -147,17 +148,15 @@ class SoapyRadio:
         self._transmitter.held_gain_db = gain_db
 
     def correct_gains(self, side: Side, errors_db: dict[float, float]) -> None:
+        """Makes no call to the device, since a signal may interrupt this."""
         self.gain_errors_db[side] = errors_db
         if errors_db and side == "transmit":
             assert self._transmitter is not None
             self._transmitter.correct_gains(errors_db)
         elif errors_db:
-            # Downwards, so that it ends at the least gain. Of equal gains the lowest setting stays.
-            for setting, error_db in reversed(
-                extended(errors_db, self.gain_settings(side)).items()
-            ):
-                self._rx_gains[self._chains[RX].set_gain(setting) + error_db] = setting, error_db
-                self._rx_error_db = error_db
+            for setting, error_db in extended(errors_db, self.gain_settings(side)).items():
+                true_db = self._rx_reported_db.get(setting, setting) + error_db
+                self._rx_gains.setdefault(true_db, (setting, error_db))
 
     def transmit(self, waveform: Complex, power_mw: float) -> None:
         assert self._transmitter is not None
