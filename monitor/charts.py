@@ -17,7 +17,8 @@ _MAX_READINGS = 6000
 _MAX_MARKS = 200
 _MAX_SYMBOLS = 1024
 _DOTTED_UP_TO = 30
-_QPSK = math.sqrt(0.5)
+# The levels on each axis of a square constellation.
+_LEVELS = {"QPSK": 2, "16-QAM": 4, "64-QAM": 8, "256-QAM": 16}
 
 
 @dataclass(frozen=True)
@@ -64,13 +65,13 @@ class Plot:
 def rate_plot(run: RunState, link: Direction) -> Plot:
     x, times = _time_axis(run)
     pairs = [(at, r) for at, s in zip(times, run.history, strict=True) for r in s.rates(link.key)]
-    y = Axis.around("rate (bit/s/Hz)", [link.target, *(rate for _, rate in pairs)], 0.5)
+    y = Axis.around(f"{run.rate_name} (bit/s/Hz)", [link.target, *(rate for _, rate in pairs)], 0.5)
     layers = [_refits(run, x, y), *_series(link.key, pairs, x, y)]
     if link.target is not None:
         misses = [(at, rate) for at, rate in pairs if rate is not None and rate < link.target]
         layers.append(Layer("dots miss", _dots(thinned(misses), x, y)))
         layers.append(Layer("target", _line([(x.low, link.target), (x.high, link.target)], x, y)))
-    return Plot(f"{link.name} rate against its target", x, y, layers)
+    return Plot(f"{link.name} {run.rate_name} against its target", x, y, layers)
 
 
 def power_plot(run: RunState) -> Plot:
@@ -86,7 +87,7 @@ def power_plot(run: RunState) -> Plot:
 
 
 def refinement_plot(run: RunState) -> Plot:
-    """The best pattern's figure after each round, with a dot for each step that was kept."""
+    """The best pattern's figure after each round, with a dot for each step that was accepted."""
     rated, objective = run.objective.at_caps, run.objective
     pairs = [(one.round, one.value if rated else one.needed_dbm) for one in run.rounds]
     x = Axis("round", 0.5, max(number for number, _ in pairs) + 0.5, whole=True, steps=7)
@@ -113,15 +114,23 @@ def focus_plot(run: RunState) -> Plot:
 
 def constellation(link: Direction) -> Plot:
     symbols = _known(link.symbols[:_MAX_SYMBOLS])
-    # Room for the noise that the target allows, so that the axes hold still while it is met.
+    levels = ideal_levels(link.modulation)
+    # Space for the noise that the target allows, so that the axes hold still while it is met.
     sinr = 2 ** min(max(link.target or 0.0, 1.0), 30.0) - 1
-    reach = max(1.45, _QPSK + 4.5 * math.sqrt(0.5 / sinr))
+    reach = max(1.45, max(levels, default=1.0) + 4.5 * math.sqrt(0.5 / sinr))
     extent = max((abs(part) for symbol in symbols for part in symbol), default=0.0)
-    reach *= max(1, math.ceil(extent / reach))
+    reach *= max(1, math.ceil(4 * extent / reach) / 4)
     x, y = (Axis(label, -reach, reach) for label in ("in-phase", "quadrature"))
-    ideal = [(i, q) for i in (-_QPSK, _QPSK) for q in (-_QPSK, _QPSK)]
-    layers = [Layer(f"cloud {link.key}", _dots(symbols, x, y)), Layer("ideal", _dots(ideal, x, y))]
+    ideal = _dots([(i, q) for i in levels for q in levels], x, y)
+    marks = Layer("ideal dense" if len(levels) > _LEVELS["16-QAM"] else "ideal", ideal)
+    layers = [Layer(f"cloud {link.key}", _dots(symbols, x, y)), marks]
     return Plot(f"{link.name} constellation", x, y, layers)
+
+
+def ideal_levels(modulation: str) -> list[float]:
+    """Each axis's amplitudes at unit mean power; none for a modulation that is not known."""
+    count = _LEVELS.get(modulation, 0)
+    return [level * math.sqrt(1.5 / (count**2 - 1)) for level in range(1 - count, count, 2)]
 
 
 def fit_plot(name: str, pairs_db: Sequence[tuple[float, float]]) -> Plot:

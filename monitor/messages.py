@@ -44,6 +44,7 @@ class Start(Body):
     margin_db: Number | None = None
     solver: str = ""
     objective: str = "power"
+    per: Number | None = None
 
 
 class Devices(Body):
@@ -124,6 +125,61 @@ class Refinement(Body):
     value: Number | None = None
 
 
+class Packets(BaseModel):
+    model_config = Body.model_config
+
+    sent: Count = 0
+    goodput: Number | None = None
+    goodput_bit_s: Number | None = None
+    modulation: str | None = None
+    code_rate: Number | None = None
+    evm_db: Number | None = None
+    total_sent: Count = 0
+    total_received: Count = 0
+    total_per_interval: Annotated[list[Number], Field(min_length=2, max_length=2)] = [0.0, 1.0]
+    mean_goodput: Number | None = None
+
+    @property
+    def total_per(self) -> float | None:
+        """One cycle has too few packets for an error rate, so the views show the run's."""
+        return 1 - self.total_received / self.total_sent if self.total_sent else None
+
+
+class BothPackets(BaseModel):
+    model_config = Body.model_config
+
+    uplink: Packets = Packets()
+    downlink: Packets = Packets()
+
+
+class File(BaseModel):
+    model_config = Body.model_config
+
+    name: str = ""
+    size: Count = 0
+    sha256: str = ""
+    delivered_bytes: Count = 0
+    complete: bool = False
+    packets: Packets = Packets()
+    sent_in_duplex: Count = 0
+    air_time_s: Number | None = None
+    wall_time_s: Number | None = None
+    throughput_bit_s: Number | None = None
+
+    @property
+    def share(self) -> float:
+        return min(self.delivered_bytes / self.size, 1.0) if self.size else float(self.complete)
+
+
+class Transfer(Body):
+    uplink: File | None = None
+    downlink: File | None = None
+
+    @property
+    def files(self) -> list[File]:
+        return [file for file in (self.uplink, self.downlink) if file]
+
+
 class Measurement(Body):
     cycle: Count | None = None
     bench_time_s: Number | None = None
@@ -139,7 +195,18 @@ class Measurement(Body):
 
 
 class Miss(Measurement):
-    pass
+    goodput_ul: Number | None = None
+    goodput_dl: Number | None = None
+
+    @property
+    def has_packets(self) -> bool:
+        return (self.goodput_ul, self.goodput_dl) != (None, None)
+
+    def rate(self, key: str) -> float | None:
+        """What the target of `ul` or `dl` is about: the goodput, or else the Shannon rate."""
+        name = "goodput" if self.has_packets else "measured_rate"
+        rate: float | None = getattr(self, f"{name}_{key}")
+        return rate
 
 
 class Link(Measurement):
@@ -153,6 +220,23 @@ class Link(Measurement):
     pilot_energy_mj: Number | None = None
     constellation_ul: Points = []
     constellation_dl: Points = []
+    packets: BothPackets | None = None
+
+    @property
+    def has_packets(self) -> bool:
+        return self.packets is not None
+
+    def packets_of(self, key: str) -> Packets | None:
+        """None for known symbols, and for a direction that is off."""
+        one = self.packets and (self.packets.uplink if key == "ul" else self.packets.downlink)
+        return one if one and one.sent else None
+
+    def rate(self, key: str) -> float | None:
+        """As `Miss.rate`."""
+        if not self.has_packets:
+            return self.measured_rate_ul if key == "ul" else self.measured_rate_dl
+        packets = self.packets_of(key)
+        return packets.goodput if packets else None
 
 
 class Reading(Body):
@@ -200,6 +284,7 @@ BODIES: dict[str, type[Body]] = {
     "refinement": Refinement,
     "miss": Miss,
     "link": Link,
+    "transfer": Transfer,
     "reading": Reading,
     "focus": Focus,
     "fault": Fault,
@@ -219,7 +304,7 @@ class Message:
 
 
 def from_fields(fields: dict[str, Any]) -> Message:
-    """A line of a record, or an item of a snapshot. Raises `ValueError` for junk."""
+    """A line of a record, or an item of a snapshot. Raises `ValueError` if malformed."""
     topic = fields.get("topic")
     if not isinstance(topic, str) or not topic:
         raise ValueError("no topic")
@@ -227,7 +312,7 @@ def from_fields(fields: dict[str, Any]) -> Message:
 
 
 def from_frames(frames: list[bytes]) -> Message:
-    """A message off the wire. Raises `ValueError` for junk."""
+    """A message off the wire. Raises `ValueError` if malformed."""
     if len(frames) != 2 or sum(map(len, frames)) > MAX_MESSAGE_BYTES:
         raise ValueError("not a topic and a body")
     fields = from_json(frames[1], allow_inf_nan=False, cache_strings=False)

@@ -23,9 +23,9 @@ class Report(NamedTuple):
 
 class Spread(NamedTuple):
     name: str
-    least: float
+    minimum: float
     median: float
-    most: float
+    maximum: float
 
 
 def build_report(record: Recorded) -> Report:
@@ -90,6 +90,6 @@ def _spreads(run: RunState) -> list[Spread]:
             if field == "rate":
                 values = [rate for sample in run.history for rate in sample.rates(link.key)]
             if known := [value for value in values if value is not None]:
-                name = f"{link.name} {field} ({unit})"
+                name = f"{link.name} {run.rate_name if field == 'rate' else field} ({unit})"
                 spreads.append(Spread(name, min(known), statistics.median(known), max(known)))
     return spreads

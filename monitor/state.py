@@ -15,7 +15,8 @@ _READINGS_PER_CYCLE_KEPT = 20
 class Sample(NamedTuple):
     """One cycle. `refitted` marks the first on new channels, other than the run's first.
 
-    `misses` are the measurements in it that missed a target, before any repair.
+    The rates are goodputs if it carried packets, and otherwise Shannon rates. `misses` are the
+    measurements in it that missed a target, before any repair.
     """
 
     cycle: int
@@ -34,12 +35,15 @@ class Sample(NamedTuple):
 
     def rates(self, key: str) -> list[float | None]:
         """Every measured rate of one link that is known, the last one last."""
-        missed = [getattr(miss, f"measured_rate_{key}") for miss in self.misses]
+        missed = [miss.rate(key) for miss in self.misses]
         return [*missed, getattr(self, f"rate_{key}")]
 
 
 class Direction(NamedTuple):
-    """The uplink or the downlink, as last measured."""
+    """The uplink or the downlink, as last measured.
+
+    With `packets`, `rate` is their goodput. With a `file`, both are of its whole transfer.
+    """
 
     key: str
     name: str
@@ -48,10 +52,20 @@ class Direction(NamedTuple):
     sinr_db: float | None
     power_dbm: float | None
     symbols: m.Points
+    shannon_rate: float | None
+    packets: m.Packets | None
+    file: m.File | None
 
     @property
     def met(self) -> bool | None:
-        return None if self.rate is None or self.target is None else self.rate >= self.target
+        """None for a file, whose padding lowers the goodput of a faultless link."""
+        if self.file or self.rate is None or self.target is None:
+            return None
+        return self.rate >= self.target
+
+    @property
+    def modulation(self) -> str:
+        return (self.packets and self.packets.modulation) or "QPSK"
 
 
 class RunState:
@@ -72,6 +86,7 @@ class RunState:
         self.bests: collections.deque[tuple[int, float | None]] = collections.deque(maxlen=points)
         self._misses: collections.deque[m.Miss] = collections.deque(maxlen=_MOST_MISSES)
         self._latest: dict[type[m.Body], m.Body] = {}
+        self._last_carrying: dict[str, m.Link] = {}
         self._keep = keep
 
     def latest(self, kind: type[_B]) -> _B | None:
@@ -96,6 +111,7 @@ class RunState:
         if isinstance(body, m.Link):
             self.history.append(self._sample(body, before))
             self._misses.clear()
+            self._last_carrying |= {key: body for key in ("ul", "dl") if body.packets_of(key)}
         elif isinstance(body, m.Miss):
             self._misses.append(body)
         elif isinstance(body, m.Refinement):
@@ -126,6 +142,18 @@ class RunState:
         return OBJECTIVES.get(named.objective if named else "", LeastPower)
 
     @property
+    def rate_name(self) -> str:
+        link, start = self.latest(m.Link), self.latest(m.Start)
+        return "goodput" if (link.has_packets if link else start and start.per) else "Shannon rate"
+
+    @property
+    def transfer(self) -> m.Transfer | None:
+        """The latest, unless a program has gone on to use the link for something else."""
+        transfer, link = self.latest(m.Transfer), self.latest(m.Link)
+        over = transfer and all(file.complete for file in transfer.files)
+        return None if over and transfer and link and link.seq > transfer.seq else transfer
+
+    @property
     def simulated(self) -> bool:
         start = self.latest(m.Start)
         return bool(start and start.simulated)
@@ -151,22 +179,30 @@ class RunState:
         return None
 
     def directions(self) -> list[Direction]:
+        return [self._direction("ul", "Uplink"), self._direction("dl", "Downlink")]
+
+    def _direction(self, key: str, name: str) -> Direction:
         link, start = self.latest(m.Link), self.latest(m.Start)
-        found = []
-        for key, name in (("ul", "Uplink"), ("dl", "Downlink")):
-            fields = (f"measured_rate_{key}", f"sinr_{key}_db", f"p_{key}_dbm")
-            rate, sinr_db, power_dbm = (getattr(link, field, None) for field in fields)
-            targets = (getattr(body, f"target_rate_{key}", None) for body in (link, start))
-            target = next((value for value in targets if value is not None), None)
-            symbols = getattr(link, f"constellation_{key}", [])
-            found.append(Direction(key, name, rate, target, sinr_db, power_dbm, symbols))
-        return found
+        file: m.File | None = getattr(self.transfer, name.lower(), None)
+        if file:  # Its transmitter goes off when it is whole.
+            link = self._last_carrying.get(key, link)
+        fields = (f"measured_rate_{key}", f"sinr_{key}_db", f"p_{key}_dbm")
+        shannon_rate, sinr_db, power_dbm = (getattr(link, field, None) for field in fields)
+        targets = (getattr(body, f"target_rate_{key}", None) for body in (link, start))
+        target = next((value for value in targets if value is not None), None)
+        symbols = getattr(link, f"constellation_{key}", [])
+        rate, packets = (link.rate(key), link.packets_of(key)) if link else (None, None)
+        if file and file.packets.sent:
+            rate, packets = file.packets.goodput, file.packets
+        return Direction(
+            key, name, rate, target, sinr_db, power_dbm, symbols, shannon_rate, packets, file
+        )
 
     def _sample(self, link: m.Link, before: m.Body | None) -> Sample:
         calibration = self.latest(m.Calibration)
         return Sample(
             self.counts["link"] if link.cycle is None else link.cycle,
-            *(link.measured_rate_ul, link.measured_rate_dl, link.p_ul_dbm, link.p_dl_dbm),
+            *(link.rate("ul"), link.rate("dl"), link.p_ul_dbm, link.p_dl_dbm),
             link.met,
             refitted=bool(before and calibration and calibration.seq > before.seq),
             misses=tuple(miss for miss in self._misses if miss.cycle == link.cycle),

@@ -34,6 +34,8 @@ def dashboard(watcher: Watcher, endpoint: str) -> Panel:
         parts += [ProgressBar(max(progress.total, 1), progress.done, width=40), Text()]
     if run.history:
         parts.append(_links(run, stale=not watcher.measuring))
+    for direction in run.directions():
+        parts += _data_lines(direction)
     if focus := run.latest(m.Focus):
         parts.append(_text(f"{'Null' if focus.null else 'Focus'}: {wording.focus_text(focus)}"))
     if calibration := run.latest(m.Calibration):
@@ -58,7 +60,7 @@ def news_line(news: dict[str, Any], run: RunState) -> str | None:
         case {"topic": "monitor.gap", "missed": missed, "after_seq": seq}:
             text = f"gap in seq: {wording.counted(missed, 'message')} missed after {seq}"
         case {"topic": "monitor.junk", "count": count}:
-            text = f"junk skipped, {count} so far"
+            text = f"malformed message skipped, {count} so far"
         case {"topic": "monitor.quiet", "silent_s": seconds}:
             text = f"the controller has been quiet for {seconds} s"
         case _:
@@ -83,17 +85,37 @@ def _describe(body: m.Body, run: RunState) -> str:
             return wording.focus_text(body)
         case m.Link() | m.Miss():
             below = isinstance(body, m.Miss) or body.met is False
-            up, down = body.measured_rate_ul, body.measured_rate_dl
             return (
-                f"uplink {figure(up)} bit/s/Hz ({power_text(body.p_ul_dbm, up, unit)}), "
-                f"downlink {figure(down)} bit/s/Hz ({power_text(body.p_dl_dbm, down, unit)})"
+                f"{'goodput' if body.has_packets else 'Shannon rate'}: "
+                f"uplink {_measured(body, 'ul', unit)}, downlink {_measured(body, 'dl', unit)}"
                 f"{', BELOW TARGET' if below else ''}"
             )
+        case m.Transfer():
+            return ". ".join(f"{file.name}: {wording.file_text(file)}" for file in body.files)
         case m.Fault() | m.Notice():
             return wording.log_text(body)
         case m.Stop():
             return f"{body.status}. {body.message}"
     return ""
+
+
+def _measured(body: m.Link | m.Miss, key: str, unit: str) -> str:
+    power = power_text(getattr(body, f"p_{key}_dbm"), getattr(body, f"measured_rate_{key}"), unit)
+    packets = body.packets_of(key) if isinstance(body, m.Link) else None
+    errors = f", {wording.per_text(packets)}" if packets else ""
+    return "off" if power == "off" else f"{figure(body.rate(key))} bit/s/Hz ({power}){errors}"
+
+
+def _data_lines(link: Direction) -> list[RenderableType]:
+    lines: list[RenderableType] = []
+    if packets := link.packets:
+        rate = wording.mbit_text(packets.goodput_bit_s)
+        lines.append(_text(f"{link.name}: {rate} on the air, {wording.format_text(packets)}"))
+        lines.append(_text(f"  {wording.per_text(packets)}"))
+    if file := link.file:
+        lines.append(_text(f"  {file.name}: {wording.file_text(file)}"))
+        lines += [ProgressBar(1, file.share, width=40), Text()]
+    return lines
 
 
 def _text(text: str, style: str = "") -> Text:
@@ -103,7 +125,7 @@ def _text(text: str, style: str = "") -> Text:
 def _links(run: RunState, stale: bool) -> Table:
     table = Table(box=box.SIMPLE_HEAD, style="dim" if stale else "")
     table.add_column(f"{'last ' if stale else ''}cycle {run.history[-1].cycle}")
-    for heading in ("target\nbit/s/Hz", "measured\nbit/s/Hz", "SINR\ndB"):
+    for heading in ("target\nbit/s/Hz", f"{run.rate_name}\nbit/s/Hz", "SINR\ndB"):
         table.add_column(heading, justify="right")
     table.add_column(f"power\n{run.power_unit}", justify="right")
     table.add_column("trend")
@@ -111,15 +133,16 @@ def _links(run: RunState, stale: bool) -> Table:
         style = "" if stale or link.met is None else _STYLES["good" if link.met else "bad"]
         table.add_row(
             *(link.name, figure(link.target), Text(figure(link.rate), style)),
-            *(figure(link.sinr_db, 1), power_text(link.power_dbm, link.rate), _trend(run, link)),
+            *(figure(link.sinr_db, 1), wording.sent_text(link), _trend(run, link)),
         )
     return table
 
 
 def _trend(run: RunState, link: Direction) -> str:
-    """Each cycle's least rate as a bar: half high at the target, a step for each 0.1 bit/s/Hz."""
+    """Each cycle's lowest rate as a bar: half high at the target, a step for each 0.1 bit/s/Hz."""
     middle = link.target or link.rate or 0.0
-    rates = [min(rate or 0.0 for rate in sample.rates(link.key)) for sample in run.history]
+    known = ([r for r in sample.rates(link.key) if r is not None] for sample in run.history)
+    rates = [min(some) for some in known if some]
     heights = (
         len(_BARS) // 2 + math.floor((rate - middle) / 0.1) for rate in rates[-_TREND_CYCLES:]
     )

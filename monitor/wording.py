@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
 from . import messages as m
-from .state import RunState
+from .state import Direction, RunState
 from .steps import step_name, time_left
 from .watcher import Watcher
 
@@ -18,7 +18,7 @@ _METHODS = {
 }
 _ENDINGS: dict[str, tuple[str, Tone]] = {
     "ok": ("Finished", "good"),
-    "infeasible": ("Targets out of reach", "bad"),
+    "infeasible": ("Targets infeasible", "bad"),
     "unmet": ("Targets not met on the air", "bad"),
     "error": ("Ended by an error", "bad"),
     "stopped": ("Stopped by a signal", "idle"),
@@ -59,6 +59,36 @@ def progress_text(progress: m.Progress) -> str:
     return f"{step_name(progress.step)}: {done}{left and ', '}{left}"
 
 
+def per_text(packets: m.Packets) -> str:
+    """The run's packet error rate, with its confidence interval."""
+    if packets.total_per is None:
+        return "PER n/a"
+    low, high = packets.total_per_interval
+    return (
+        f"PER {packets.total_per:.2%} of {packets.total_sent:,} "
+        f"(95% interval {low:.2%} to {high:.2%})"
+    )
+
+
+def mbit_text(bit_s: float | None) -> str:
+    return figure(None if bit_s is None else bit_s / 1e6, 3, "Mbit/s")
+
+
+def format_text(packets: m.Packets) -> str:
+    return f"{packets.modulation or 'n/a'}, code rate {figure(packets.code_rate)}"
+
+
+def file_text(file: m.File) -> str:
+    done = f"{file.delivered_bytes:,} of {file.size:,} bytes"
+    if file.complete:
+        done = f"{file.size:,} bytes, intact"
+    return f"{done}; {mbit_text(file.throughput_bit_s)} by the wall clock"
+
+
+def sent_text(link: Direction, unit: str = "") -> str:
+    return power_text(link.power_dbm, link.shannon_rate, unit)
+
+
 def ending(run: RunState, stop: m.Stop) -> Verdict:
     headline, tone = _ENDINGS.get(stop.status, (f"Ended: {stop.status}", "idle"))
     link = run.latest(m.Link)
@@ -66,6 +96,8 @@ def ending(run: RunState, stop: m.Stop) -> Verdict:
         headline = "Nulled" if focus.null else "Focused"
     elif stop.status == "unmet" and run.focusing:
         headline = "No effect on the link"
+    elif stop.status in ("ok", "unmet") and (transfer := run.transfer):
+        headline = f"Transfer {'' if all(f.complete for f in transfer.files) else 'in'}complete"
     elif stop.status == "ok" and link and link.met:
         headline = f"Finished with {_achieved(run, link)}"
     elif stop.status == "ok" and not link and (calibration := run.latest(m.Calibration)):
@@ -86,6 +118,9 @@ def live_verdict(watcher: Watcher) -> Verdict:
     if progress := run.sounding:
         return Verdict(step_name(progress.step), "warn")
     link = run.latest(m.Link)
+    if (transfer := run.transfer) and not all(file.complete for file in transfer.files):
+        below = link and link.met is False
+        return Verdict("Sending, below target", "bad") if below else Verdict("Sending", "good")
     if link is None or link.met is None:
         return Verdict("Running", "idle")
     if not link.met:
@@ -104,7 +139,7 @@ def stream_health(watcher: Watcher) -> str:
     gaps = (
         f"{watcher.missed} missed in {counted(watcher.gaps, 'gap')}" if watcher.gaps else "no gaps"
     )
-    return f"{counted(watcher.received, 'message')} · {gaps} · {watcher.junk} junk"
+    return f"{counted(watcher.received, 'message')} · {gaps} · {watcher.junk} malformed"
 
 
 def log_text(entry: m.Fault | m.Notice) -> str:
@@ -116,7 +151,7 @@ def log_text(entry: m.Fault | m.Notice) -> str:
 def log_kind(entry: m.Fault | m.Notice) -> str:
     if isinstance(entry, m.Notice):
         return "notice"
-    return "lasting fault" if entry.lasting else "passing fault"
+    return "lasting fault" if entry.lasting else "transient fault"
 
 
 def calibration_text(calibration: m.Calibration) -> str:
@@ -142,13 +177,13 @@ def solution_text(solution: m.Solution, unit: str) -> str:
     if solution.status != "ok":
         return f"{solution.status}, from {solution.solver}. {solution.message}"
     source = "as refined on the air" if solution.refined else "by the model"
-    return f"{figure(solution.p_total_dbm, 2, unit)} in all {source}, from {solution.solver}"
+    return f"{figure(solution.p_total_dbm, 2, unit)} total {source}, from {solution.solver}"
 
 
 def step_text(one: m.Refinement) -> str:
     if not one.changed:
         return "no step found"
-    return f"{'kept' if one.kept else 'refused'} a step of {counted(one.changed, 'element')}"
+    return f"{'accepted' if one.kept else 'rejected'} a step of {counted(one.changed, 'element')}"
 
 
 def round_text(one: m.Refinement, run: RunState) -> str:

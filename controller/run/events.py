@@ -169,13 +169,15 @@ class LinkMissed(Event):
     target_rate_ul: float
     target_rate_dl: float
     bench_time_s: float
+    goodput_ul: float = math.nan
+    goodput_dl: float = math.nan
 
 
 @dataclass(frozen=True)
 class PacketReport:
     """One direction's packets in one measurement, with the PER's 95% confidence interval.
 
-    Goodputs are in bit/s/Hz. The last three fields are of the time since the link first came up,
+    Goodputs are in bit/s/Hz. The last four fields are of the time since the link first came up,
     in which sounding delivers nothing. A direction that is off has no `modulation`.
     """
 
@@ -191,6 +193,7 @@ class PacketReport:
     evm_db: float = math.nan
     total_sent: int = 0
     total_received: int = 0
+    total_per_interval: tuple[float, float] = (0.0, 1.0)
     mean_goodput: float = 0.0
 
 

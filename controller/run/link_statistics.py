@@ -39,7 +39,10 @@ class LinkStatistics:
         self._mark_s = running_s
         if not met:
             self._misses += 1
-            self._front_end.emit(LinkMissed(cycle=self._cycle + 1, **self._figures(measurement)))
+            ends = {"uplink": "goodput_ul", "downlink": "goodput_dl"}
+            goodputs = {ends[way]: heard.goodput for way, heard in measurement.packets.items()}
+            figures = self._figures(measurement) | goodputs
+            self._front_end.emit(LinkMissed(cycle=self._cycle + 1, **figures))
 
     def close_cycle(self, measurement: Measurement) -> LinkChecked:
         """The cycle's one verdict, on its last measurement."""

@@ -38,7 +38,10 @@ class PacketTotals:
     def report(self, reception: Reception, bandwidth_hz: float, elapsed_s: float) -> PacketReport:
         run_goodput = self.bits_per_hz / elapsed_s if elapsed_s else None
         off = PacketReport(
-            total_sent=self.sent, total_received=self.received, mean_goodput=run_goodput or 0.0
+            total_sent=self.sent,
+            total_received=self.received,
+            total_per_interval=per_interval(self.sent - self.received, self.sent),
+            mean_goodput=run_goodput or 0.0,
         )
         if not isinstance(reception, PacketReception):
             return off

@@ -67,7 +67,7 @@ def test_the_page_the_metrics_and_the_report_show_a_live_run(tmp_path):
             assert shown("#power-dl") == f"{link['p_dl_dbm']:.2f}"
             assert "Simulated bench" in shown("#heading")
             assert "nominal dBm" in shown("#powers")
-            assert "passing fault" in shown("#faults")
+            assert "transient fault" in shown("#faults")
             assert page.locator("#surface image").count() == 4
             assert page.locator(".symbols .cloud").count() == 2
             assert not errors

@@ -112,8 +112,8 @@ def test_every_view_survives_any_value_in_any_field(data):
     registry = CollectorRegistry()
     registry.register(WatcherCollector(watcher))
     assert f"junk_messages_total {watcher.junk}".encode() in generate_latest(registry)
-    assert f"{watcher.junk} junk" in drawn(watcher)
-    assert f"{watcher.junk} junk" in live_page(watcher, "")
+    assert f"{watcher.junk} malformed" in drawn(watcher)
+    assert f"{watcher.junk} malformed" in live_page(watcher, "")
 
 
 def test_the_terminal_shows_a_run_with_its_name_as_text():

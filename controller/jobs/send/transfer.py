@@ -49,12 +49,12 @@ class Transfer:
         sent, received = before.packets.sent + heard.sent, before.packets.received + arrived
         self._error_sum += arrived / heard.sinr
         bits, wall_time_s = 8 * self._arq.delivered_bytes, time.monotonic() - self._began_s
-        goodput = bits / (sent * SYMBOLS)
+        goodput, interval = bits / (sent * SYMBOLS), per_interval(sent - received, sent)
         packets = PacketReport(
             sent=sent,
             received=received,
             per=(sent - received) / sent,
-            per_interval=per_interval(sent - received, sent),
+            per_interval=interval,
             goodput=goodput,
             goodput_bit_s=goodput * bandwidth_hz,
             modulation=heard.form.modulation,
@@ -63,6 +63,7 @@ class Transfer:
             evm_db=to_db(self._error_sum / received) if received else math.nan,
             total_sent=sent,
             total_received=received,
+            total_per_interval=interval,
             mean_goodput=goodput,
         )
         self.report = replace(
