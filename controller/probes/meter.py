@@ -78,8 +78,11 @@ class LinkProbe(ABC):
         """As `Probe.read`, with one link."""
 
     @abstractmethod
-    def for_fit(self, patterns: Patterns, seen: Readings) -> Probe:
-        """The probe to fit a model with: one that gives phases, where they can be had."""
+    def for_fit(self, patterns: Patterns, seen: Readings, *, mixing: bool) -> Probe:
+        """The probe to fit a model with: one that gives phases, where they can be had.
+
+        `mixing` says whether the search would use a `Mixer`.
+        """
 
     def ignore_phase(self) -> None:  # noqa: B027
         """Spend no more readings on keeping the phase."""
@@ -128,7 +131,7 @@ class MeterProbe(LinkProbe):
             self._check_phase()
         return self.judged(Readings(patterns, values[:, None], np.empty(0), np.empty(0, int)))
 
-    def for_fit(self, patterns: Patterns, seen: Readings) -> Probe:
+    def for_fit(self, patterns: Patterns, seen: Readings, *, mixing: bool) -> Probe:
         self.judge_phase(seen)
         return self
 

@@ -50,12 +50,13 @@ class RadioProbe(LinkProbe):
         batches = np.split(patterns, range(BATCH, len(patterns), BATCH))
         return Readings.join([self.publish(self._read_all(batch)) for batch in batches])
 
-    def for_fit(self, patterns: Patterns, seen: Readings) -> Probe:
+    def for_fit(self, patterns: Patterns, seen: Readings, *, mixing: bool) -> Probe:
         """With sequences, if the board plays them and enough readings are left."""
         front_end = self._pilots.front_end
         in_runs = np.array_equal(patterns.order, front_end.wiring.order)
         allowed = front_end.bench.sounding.method != "magnitudes" and not obstacle(front_end)
-        if not (in_runs and allowed) or self.left < 2 ** patterns.groups.bit_length() + _SPARE:
+        affordable = self.left >= 2 ** patterns.groups.bit_length() + _SPARE
+        if not (mixing and in_runs and allowed and affordable):
             return self
         self.publish(heard := self._read_all(patterns.random(_TIMING_PATTERNS)))
         planned = plan(self._pilots, patterns, heard, SOUNDING.least, self._link)

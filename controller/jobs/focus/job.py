@@ -162,7 +162,7 @@ class _Run:
     def _method(self, check: MeterCheck) -> tuple[Search, Probe, Effort]:
         probe = self.probe
         if self.request.method == FIT:
-            reader = probe.for_fit(check.patterns, check.seen)
+            reader = probe.for_fit(check.patterns, check.seen, mixing=not self.request.null)
             seen = probe.judged(check.seen)
             search = functools.partial(fit_search, candidates=self.candidates, seen=seen)
             return search, reader, Effort(probe.left)
