@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from rich import box
 from rich.table import Table
 
-from ..api.comparison.study import Study
+from ..api.comparison.study import Ending, Study
 from ..api.comparison.summary import (
     FEWEST_FOR_INTERVAL,
     Entry,
@@ -27,7 +27,7 @@ from ..controller.study.axes import spell
 from ..controller.study.labels import describe, in_sentence
 from ..controller.study.positions import Mover, Position, choose_mover, parse_positions
 from .ending import reporting
-from .output import show, tell
+from .output import show, tell, tell_failure
 from .progress import Terminal
 from .summary import show_bench
 
@@ -68,7 +68,7 @@ def presented(reference: str | None, labels: Sequence[str], plot: str | None) ->
     """These options name methods, among them those that only the study's folder knows."""
 
     def present(usual: Presentation, methods: Sequence[str]) -> Presentation:
-        named = {}
+        named = dict(usual.labels or {})
         for name, _, text in (label.partition("=") for label in labels):
             if not text.strip():
                 raise InputError(f"--label: {excerpt(name)} has no text; write METHOD=TEXT")
@@ -84,14 +84,22 @@ def run_study(
     study: Study, present: Presenter, run_dir: Path | None, wait_s: float, json: bool
 ) -> None:
     """Take the rows that the study lacks, report, and exit. With none it opens no device."""
-    outcome = Outcome(run_dir=run_dir)
+    outcome = Ending(run_dir=run_dir and study.record_folder(run_dir))
 
     def check(earlier: Sequence[Row]) -> None:
         methods = [*(m.name for m in study.comparison.methods), *(row.method for row in earlier)]
-        study.presentation = present(study.presentation, list(dict.fromkeys(methods)))
+        # A user's function may have the name of one of ours, and must not get its label.
+        own = {method.base: method.base for method in study.comparison.methods if method.own}
+        usual = replace(study.presentation, labels=own)
+        study.presentation = present(usual, list(dict.fromkeys(methods)))
+
+    def summary() -> None:
+        _show(study)
+        if outcome.status == "error":
+            tell_failure(outcome.message, outcome.exit_code)
 
     with reporting(
-        outcome, json=json, fields=lambda: _fields(study, outcome), summary=lambda: _show(study)
+        outcome, json=json, fields=lambda: _fields(study, outcome), summary=summary
     ) as terminal:
         with study.held(check) as turns:
             if turns:
@@ -212,5 +220,7 @@ def _show(study: Study) -> None:
         show(f"An interval needs {FEWEST_FOR_INTERVAL} samples, such as {more}.")
     if study.setup.bench.nominal_dbm:
         show("dBm are nominal: the bench file gives no measured power scale for its radios.")
+    if study.folder and (left := len(study.folder.missing())):
+        show(f"Rows still to take: {left}. The same command goes on from here.")
     names = ", ".join(file.name for file in study.files if file.suffix != ".png")
     show(f"{study.verdict} In {study.out}: {names}, and each figure as PNG.")

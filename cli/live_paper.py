@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from ..api.comparison.paper import LABELS, SWEEPS, paper_sweep
-from ..api.comparison.study import Study
+from ..api.comparison.study import Ending, Study
 from ..api.comparison.summary import Presentation, shown_number
 from ..api.setup import Setup
 from ..config.errors import InputError
-from ..controller.jobs.outcome import Outcome
 from ..controller.study.axes import spell
 from ..controller.study.labels import MERITS
 from .comparison import Commentary, Sampling
@@ -24,7 +23,7 @@ def reproduce_live(
     """Each of the figures `stems`, or else of all three, is a study in a folder of its name."""
     if others := [stem for stem in stems if stem not in SWEEPS]:
         raise InputError(f"{others[0]} cannot be measured; with --live choose figure 3, 4 or 5")
-    presentation, outcome = Presentation(MERITS["power"], labels=LABELS), Outcome()
+    presentation, outcome = Presentation(MERITS["power"], labels=LABELS), Ending()
     studies = {
         name: Study(
             setup,

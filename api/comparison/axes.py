@@ -65,6 +65,16 @@ def parse_axes(bench: Bench, varied: Sequence[str], *, fixed_air: bool) -> dict[
         numeric = all(isinstance(value, int | float) for value in values)
         axes[name] = sorted(set(values)) if numeric else list(dict.fromkeys(values))
     axes |= {name: [getattr(bench.link, name)] for name in RATES if name not in axes}
+    # Before any device is opened, as far as the bench file tells.
+    for name, most in {
+        "elements": bench.surface.elements,
+        **{n: getattr(bench.link, n) for n in CAPS},
+    }.items():
+        if name in axes and most is not None and axes[name][-1] > most:
+            remedy = f", or raise --{name.replace('_', '-')}" * (name in CAPS)
+            raise InputError(
+                f"{name}: {axes[name][-1]:g} is above this bench's {most:g}; vary less{remedy}"
+            )
     if bench.link.objective != "sum-rate" and all(0 in axes[name] for name in RATES):
         raise InputError("With both rates at 0 nothing is sent; raise --rate-ul or --rate-dl.")
     for point in combinations({name: axes[name] for name in axes if name in SIM_KEYS}):

@@ -1,6 +1,8 @@
 """Runs or resumes a comparison in its folder, and writes what a paper takes from it."""
 
 import contextlib
+import itertools
+import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -8,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...config.errors import InputError
+from ...config.text.reading import expand
 from ...config.text.writing import write_atomically
 from ...controller.jobs.compare.job import CompareJob
 from ...controller.jobs.compare.plan import RATES, Comparison, Turn
@@ -15,7 +18,7 @@ from ...controller.jobs.compare.row import Row
 from ...controller.jobs.outcome import Outcome
 from ...controller.run.events import Notice, Sink
 from ...controller.run.guard import Guard
-from ...controller.study.journal import open_journal
+from ...controller.study.journal import JOURNAL, open_journal
 from ...controller.study.positions import Mover
 from ...controller.study.style import FIGURE_SUFFIXES
 from ...controller.study.tables import CAPTIONS, write_captions, write_csv
@@ -30,6 +33,14 @@ from .summary import Presentation, Summary
 
 SUMMARY, TABLE, TRACES = "summary.csv", "summary.tex", "traces.csv"
 FIGURES = "figures.tex"
+
+
+class Ending(Outcome):
+    """A comparison in which a user's solver failed runs to its end, and has the status "error"."""
+
+    @property
+    def exit_code(self) -> int:
+        return InputError.exit_code if self.status == "error" else super().exit_code
 
 
 @dataclass
@@ -61,6 +72,14 @@ class Study:
         counts = Counter(row.status for row in self.rows)
         return f"Rows: {', '.join(f'{n} {status}' for status, n in sorted(counts.items()))}."
 
+    def record_folder(self, run_dir: Path) -> Path:
+        """`run_dir`, or the next free NAME-2 if an earlier run of this study may have used it."""
+        folder, again = expand(run_dir), (expand(self.out) / JOURNAL).exists()
+        if not (again and folder.name and any(folder.glob("*"))):
+            return run_dir
+        later = (folder.with_name(f"{folder.name}-{number}") for number in itertools.count(2))
+        return next(one for one in later if not os.path.lexists(one))
+
     @contextlib.contextmanager
     def held(self, check: Callable[[list[Row]], None] = lambda rows: None) -> Iterator[list[Turn]]:
         """Hold the folder, and yield the turns that it lacks. Its files follow any ending.
@@ -86,9 +105,9 @@ class Study:
                     self._write(folder)
 
     def measure(
-        self, turns: Sequence[Turn], outcome: Outcome, sinks: Iterable[Sink], wait_s: float = 0.0
+        self, turns: Sequence[Turn], outcome: Ending, sinks: Iterable[Sink], wait_s: float = 0.0
     ) -> None:
-        """Open the bench and take `turns`. A user's solver that failed is an error at the end."""
+        """Open the bench and take `turns`."""
         folder, seed = self.folder, self.seed
         assert folder is not None
         job = CompareJob(self.comparison, outcome, seed, folder.rows, folder.resumed)
@@ -109,13 +128,14 @@ class Study:
                     Notice(f"Resuming {folder.path} with a new sounding: {kept}.")
                 )
             job.run(turns, benches)
+            outcome.status, outcome.message = "ok", self.verdict
             listed = {method.name for method in self.comparison.methods}
             if failed := [r for r in folder.rows if r.status == "error" and r.method in listed]:
-                raise InputError(
+                outcome.status = "error"
+                outcome.message = (
                     f"{failed[0].note} ({len(failed)} of {len(folder.rows)} rows failed, and the "
                     "same command takes those again)"
                 )
-            outcome.status, outcome.message = "ok", self.verdict
 
     def _write(self, folder: Folder) -> None:
         if not (summary := self.summary):

@@ -119,6 +119,8 @@ def draw_ranking(
         axes.set_yticks(range(len(curves)), labels)
         axes.set_ylim(len(curves) - 0.4, -0.6)
         axes.margins(x=0.08)
+        if not any(found.met for curve in curves for found in curve.points.values()):
+            axes.set_xticks([])
         axes.tick_params(axis="y", length=0)
         axes.set_xlabel(x_label, loc="right" if max(map(len, labels)) > 26 else "center")
         return save_figure(figure, stem)

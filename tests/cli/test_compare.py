@@ -66,6 +66,7 @@ def test_a_comparison_leaves_rows_a_table_figures_and_a_record():
 def test_rows_are_kept_however_it_ends_and_the_same_command_goes_on(body, code, statuses):
     Path("mine.py").write_text(f"def exact(problem):\n    print('hello')\n    {body}\n")
     command = "compare", *BENCH, "--methods", "exact,mine.py:exact,con-fd", "--repeats", 1, "--json"
+    command += "--run-dir", "run"
     result, before = run_cli(*command), rows_in("compare")
     assert (result.code, result.json["transmitters_off"]) == (code, True)
     assert [row["status"] for row in before] == statuses
