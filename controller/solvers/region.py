@@ -35,6 +35,9 @@ _RELAX_GAP_DB = 0.004
 _PLAIN_TESTS = 16
 _TRADE_BITS = 0.008
 _MOST_REUSED = 63
+# An undecided pair is conceded with a little to spare, so that it is never tested again. Such tests
+# use all of their effort, so the search ends after a few, with the bound that it has.
+_PAST, _MOST_UNDECIDED = 1 + 1e-4, 6
 _GRID = np.linspace(0, 1, 65)[:-1]
 
 
@@ -147,7 +150,7 @@ class _Region:
 
     def concede(self, sinrs: Real) -> None:
         """Count a pair as feasible that no test could decide, which keeps the bound true."""
-        self.include(np.append(sinrs / self.caps, [0, 0]))
+        self.include(np.append(sinrs * _PAST / self.caps, [0, 0]))
 
 
 class _Tester:
@@ -204,6 +207,7 @@ def explore(scaled: RateScaled, effort: Effort) -> tuple[list[Trial], float]:
     region, bits = _Region(scaled), scaled.objective.bits_per_unit
     test, headroom = _Tester(scaled, effort.solves), CEILING_MW / region.caps.max()
     trials: list[Trial] = []
+    undecided = 0
     while scaled.has_channels and (bound := region.bound) > region.best:
         # Below 1 bit/s/Hz the gap is a relative one.
         gap = (bound - region.best) * bits / min(bound * bits, 1)
@@ -224,6 +228,7 @@ def explore(scaled: RateScaled, effort: Effort) -> tuple[list[Trial], float]:
             region.exclude(curve)
         elif found.cost >= INFEASIBLE:
             region.concede(sinrs)
-        if not scaled.left_s:
+            undecided += 1
+        if not scaled.left_s or undecided > _MOST_UNDECIDED:
             break
     return sorted(trials, key=lambda trial: -trial.merit), region.bound
