@@ -101,7 +101,7 @@ def _polar_axes(figure: Any, whole: bool) -> Any:
     own = [t if abs(t) <= 90 else math.copysign(180, t) - t for t in ticks]
     axes.set_thetagrids([t % 360 for t in ticks] if whole else ticks, list(map(degrees, own)))
     axes.set_rgrids([-20, -10, 0], ["−20", "−10", "0"], angle=-90, fontsize=7)
-    axes.tick_params(axis="x", pad=2)
+    axes.tick_params(axis="x", pad=4)
     if whole:
         axes.plot(np.radians([-90, -90, 90, 90]), [1, -_RANGE_DB, -_RANGE_DB, 1], "0.35", lw=1.2)
     else:
@@ -143,7 +143,7 @@ def _draw_responses(results: Results, stem: Path) -> tuple[list[Path], str] | No
                 ranked = np.argsort(powers[plan.central]).tolist()
                 rows = dict([(ranked[-1], " (strongest)"), (ranked[0], " (weakest)")][:share])
             for row, rank in rows.items():
-                style: Any = look(len(labels)) | {"markevery": max(1, round(len(hertz) / 25))}
+                style: Any = look(len(labels)) | ({"marker": ""} if len(hertz) > 41 else {})
                 axes.plot(hertz / scale, powers[order, row], **style)
                 words = [link] * (len(views) > 1) + [pattern_name(plan, number, row) + rank]
                 words += [at_position(results, place).strip()] * (len(places) > 1)
