@@ -4,7 +4,7 @@ import contextlib
 import functools
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..config.bench import Bench
@@ -109,8 +109,10 @@ def scan_bench(
         with_table(with_carrier(bench, request), request), request, sim_channels
     )
     setup, table = set_up_for_focus(bench, sim_channels)
-    setup = Setup(setup.bench, setup.table, setup.truth, (*setup.notices, *notices))
     scan.plan = plan = plan_for(request, setup, table)
+    if plan.by_meter and bench.has_radios and request.link is None:
+        notices.append("The meter reads. To read by the radios, give --link.")
+    setup = replace(setup, notices=(*setup.notices, *notices))
     check_frequencies(plan)
     if move is not None and request.positions is None:
         raise InputError("--move needs --positions, to say where to move to.")

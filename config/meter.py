@@ -122,6 +122,7 @@ class MeterSettings(Section):
 class VirtualMeter(Section):
     """The analyser of `sim serve`. Counts are of readings asked of it."""
 
+    link: Literal["uplink", "downlink"] = "uplink"
     marker: Literal["db", "db,deg", "watts"] = "db"
     termination: Termination = "\n"
     echo: bool = False

@@ -49,8 +49,8 @@ def scan(
         Text,
         Option(
             metavar="L,L|all",
-            help="uplink, downlink, interference or self-interference (default: the meter, or "
-            "else the side's link).",
+            help="uplink, downlink, interference or self-interference (default: the link of "
+            "--side; without that, the meter if there is one).",
         ),
     ] = None,
     frequencies: Annotated[

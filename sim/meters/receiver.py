@@ -9,7 +9,7 @@ import numpy as np
 
 from ...config.arrays import Complex, from_db
 from ...config.meter import VirtualMeter
-from ...controller.model.channels import UPLINK
+from ...controller.model.channels import DOWNLINK, UPLINK
 from ..air import Air
 
 NOT_A_NUMBER = "9.91E+37"
@@ -57,7 +57,8 @@ class Receiver:
         """What arrives now at each frequency, in √mW."""
         settings, states = self.settings, self._air.scene().showing.states[:1]
         points = list(map(float, hertz))
-        gains = {hz: self._air.response(UPLINK, states, hz)[0] for hz in dict.fromkeys(points)}
+        link = UPLINK if self.settings.link == "uplink" else DOWNLINK
+        gains = {hz: self._air.response(link, states, hz)[0] for hz in dict.fromkeys(points)}
         self.sent_hz.update(gains if output else ())
         error, floor = self._rng.standard_normal((2, len(points), 2)) @ [1, 1j]
         heard = self.source * output * np.array([gains[hz] for hz in points])

@@ -69,7 +69,7 @@ def _bench_values(bench: Bench) -> dict[str, Any]:
     values = {name: value for name, value in stated.items() if name in NAMES}
     if bench.surface.elements:
         values["elements"] = bench.surface.elements
-    return bench.sim.scenario.model_dump() | values
+    return bench.scenario.model_dump() | values
 
 
 def _case(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Case:

@@ -1,5 +1,6 @@
 """`scan` through pyadi-iio, SoapySDR, a plug-in and pyvisa-py, on served virtual devices."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,8 @@ from support.cli import run_cli
 from support.coupled import TRUE_SCALE
 from support.files import save
 from support.plugin import register, use_plugin, write_package
-from support.scans import UL, arrays, simulated, watch_transmitter, worst_nmse_db
-from support.served import served
+from support.scans import BS, UL, arrays, simulated, watch_transmitter, worst_nmse_db
+from support.served import UNHURRIED, require_libiio, served
 from support.soapy.bench import with_soapy
 from support.soapy.radio import Traits
 
@@ -44,6 +45,28 @@ def test_plutos_retune_within_the_band_and_burst_only_after_a_long_step(old_firm
         assert later == ([2.31e9, 2.49e9] if old_firmware and role != "dl" else [])
 
 
+def test_a_side_chooses_the_radios_and_they_follow_a_served_turntable():
+    require_libiio()
+    sight = {"surface.columns": 8, "sim.scenario.rician_db": 15, "telemetry.endpoint": "off"}
+    with serve(simulated(SMALL | UNHURRIED | sight), "rs-fsw", partial(save, "table.py")) as bench:
+        Path("lab.toml").write_text(dump_bench(bench, complete=False), "utf-8")
+        options = [
+            "--steer",
+            "-30,0,30",
+            "--side",
+            "transmit",
+            "--source",
+            BS,
+            "--config",
+            "lab.toml",
+        ]
+        found = run_cli(*SCAN, *options, "--positions", "-30,30", "--move", "table.py:move").json
+    assert [(b["link"], b["peak_deg"]) for b in found["beams"]] == [
+        ("downlink", -30),
+        ("downlink", 30),
+    ]
+
+
 def test_a_released_plug_in_is_opened_again_and_a_pluto_calibrated_again(folder, monkeypatch):
     register(write_package(folder), monkeypatch, "labradio:LabRadio")
     with served(SMALL | {"link.band_hz": [2e9, 5e9]}, config="desk") as bench:
@@ -67,16 +90,29 @@ def test_a_soapysdr_radio_retunes():
 @pytest.mark.parametrize(("preset", "has_phase"), [("keysight-pna", True), ("rs-fsw", False)])
 def test_an_analyser_follows_the_frequencies_and_a_served_turntable(preset, has_phase):
     exact = {"sim.meter.noise_db": 0, "sim.meter.sweep_s": 0, "telemetry.endpoint": "off"}
+    link = int(has_phase)
+    exact["sim.meter.link"] = ("uplink", "downlink")[link]
     sim = simulated(SMALL | exact | {"surface.columns": 8, "sim.scenario.rician_db": 15})
-    with serve(sim, preset, lambda text: save("table.py", text)) as bench:
+    with serve(sim, preset, partial(save, "table.py")) as bench:
         Path("lab.toml").write_text(dump_bench(bench, complete=False), "utf-8")
-        options = ["--steer", "-30,0,30", "--source", UL, "--frequencies", "2.38GHz,2.4GHz,2.42GHz"]
+        options = [
+            "--steer",
+            "-30,0,30",
+            "--source",
+            (UL, BS)[link],
+            "--link",
+            "meter",
+            "--side",
+            ("reflect", "transmit")[link],
+            "--frequencies",
+            "2.38GHz,2.4GHz,2.42GHz",
+        ]
         moves = ["--positions", "-30,30", "--move", "table.py:move"]
         found = run_cli(*SCAN, *options, *moves, "--config", "lab.toml").json
     assert [beam["peak_deg"] for beam in found["beams"]] == [-30, 30]
     assert (found["complex"], found["why_powers"] is None) == (has_phase, has_phase)
     data = arrays()
-    truth = np.array([sim.air.response(0, data["patterns"], f) for f in data["frequency_hz"]])
+    truth = np.array([sim.air.response(link, data["patterns"], f) for f in data["frequency_hz"]])
     assert data["power_db"][1, ..., 0] == pytest.approx(20 * np.log10(abs(truth)), abs=0.3)
     if has_phase:
         assert data["gain"][1, ..., 0] == pytest.approx(truth, rel=0.03)

@@ -48,7 +48,11 @@ class Plan:
         self.request, self.bench, self.table, self._table_at = request, bench, table, table_at
         self.steered = request.steer is not None
         self._links = None if request.link is None else options.parse_links(request.link)
-        self.by_meter = bench.has_meter if self._links is None else METER in self._links
+        self._listed = None if request.patterns is None else read_listed(request.patterns, table)
+        # A side names a link of the radios, whereas nothing says on which side a meter stands.
+        sided = request.side is not None or (self._listed and "transmit" in self._listed.sides)
+        usual = bench.has_meter and not (sided and bench.has_radios)
+        self.by_meter = usual if self._links is None else METER in self._links
         if not (bench.has_meter if self.by_meter else bench.has_radios):
             lacks = "meter" if self.by_meter else "radios"
             raise InputError(f"--link {request.link}: this bench has no {lacks}. Leave it out.")
@@ -57,16 +61,20 @@ class Plan:
         if request.positions is not None:
             self.positions = options.parse_scan_positions(request.positions)
         self._angles = () if request.steer is None else options.parse_angles(request.steer)
-        self._listed = None if request.patterns is None else read_listed(request.patterns, table)
         self._designs: dict[float, Ints] = {}
         self._constraints: Constraints | None = None
         # A file's patterns are counted once the surface says how to read it.
         guess = len(self._listed.steer_deg) if self._listed else request.random
         self.series = self._series(guess or 1)
         self._check_size(1)
-        if self.steered:
-            for hertz in self._samples_hz:  # Refuses a frequency that the table does not cover.
+        try:
+            for hertz in self._samples_hz if self.steered else ():
                 table_at(hertz)
+        except InputError as error:
+            raise InputError(
+                f"--frequencies: {str(error).partition(';')[0]}; steer only at frequencies that "
+                "the state table covers."
+            ) from None
 
     @property
     def count(self) -> int:
