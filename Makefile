@@ -6,7 +6,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 .PHONY: demo test lint benchmarks
 
 demo: .venv/.installed
-	$(BIN)/starfd-ctl optimize --live
+	$(BIN)/starfd-ctl optimize --live --packets
 
 test: lint
 	sh scripts/system-packages.sh

@@ -65,7 +65,7 @@ def per_text(packets: m.Packets) -> str:
         return "PER n/a"
     low, high = packets.total_per_interval
     return (
-        f"PER {packets.total_per:.2%} of {packets.total_sent:,} "
+        f"PER {packets.total_per:.2%} of {packets.total_sent:,} packets "
         f"(95% interval {low:.2%} to {high:.2%})"
     )
 

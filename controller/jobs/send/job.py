@@ -17,6 +17,7 @@ from .transfer import Transfer
 
 # A round in which a smaller share arrives is no progress, or a trickle could go on for days.
 _LEAST_SHARE = 0.1
+_INTERFERENCE = "The SINR should carry the packets, so look for bursts of interference."
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class SendJob:
     def __init__(self, transfers: dict[Direction, Transfer], timeout_s: float) -> None:
         self._transfers, self._timeout_s = transfers, timeout_s
         self._progress_s: dict[Direction, float] = {}
-        self._air_time_s = 0.0
+        self._air_time_s = self._round_ended_s = 0.0
 
     @property
     def files(self) -> dict[Direction, FileReport]:
@@ -63,7 +64,7 @@ class SendJob:
         needed = plan_for(plan, self._open)
         try:
             if (first := _bring_up(job, needed, saved, states)) is not None:
-                job.report(first, quick=True)
+                _report(job, first)
                 self._carry(job)
         except (InputError, TargetError):  # A program may catch these, and keep the bench open.
             job.silence()
@@ -84,8 +85,8 @@ class SendJob:
         job.front_end.emit(self.progress)
         while True:
             ways, measurement = self._open, self._round(job)
-            job.report(measurement, quick=True)
             corrupt = [way for way in ways if not self._publish_if_whole(way)]
+            _report(job, measurement)
             job.front_end.emit(self.progress)
             if ending := self._ending(job, measurement, corrupt):
                 job.outcome.status, job.outcome.message = ending
@@ -104,11 +105,12 @@ class SendJob:
         }
         measurement = delivery.exchange(*(sent.get(way, []) for way in DIRECTIONS))
         self._air_time_s += max(map(len, sent.values()), default=0) * SYMBOLS / bandwidth_hz
+        self._round_ended_s = _running_s(job)
         for way, packets in sent.items():
             heard, duplex = measurement.packets[way], len(sent) == 2
             arrived = self._transfers[way].take(heard, powers_mw[way], bandwidth_hz, duplex)
             if arrived >= _LEAST_SHARE * len(packets):
-                self._progress_s[way] = _running_s(job)
+                self._progress_s[way] = self._round_ended_s
         return measurement
 
     def _publish_if_whole(self, way: Direction) -> bool:
@@ -123,12 +125,14 @@ class SendJob:
         if one_finished:
             measurement = job.retarget(plan_for(link.plan, self._open), last.gains)
         else:
-            measurement = job.track(wait=False, most_s=min(self._left_s(job).values()))
+            measurement = job.track(wait=False, most_s=min(self._left_s.values()))
         if job.link is not link:  # A new link's formats follow its first measurement.
-            job.report(measurement, quick=True)
+            _report(job, measurement)
 
-    def _left_s(self, job: LinkJob) -> dict[Direction, float]:
-        now_s = _running_s(job)
+    @property
+    def _left_s(self) -> dict[Direction, float]:
+        """As of the last round, so that every repair is followed by a round that tries it."""
+        now_s = self._round_ended_s
         return {way: self._progress_s[way] + self._timeout_s - now_s for way in self._open}
 
     def _ending(
@@ -138,16 +142,18 @@ class SendJob:
         if not self._open:
             files = "Both files" if len(self._transfers) == 2 else "The file"
             return "ok", f"{files} arrived intact, by SHA-256."
-        stalled = [way for way, left_s in self._left_s(job).items() if left_s < 0]
+        stalled = [way for way, left_s in self._left_s.items() if left_s < 0]
         if corrupt:
             why = (
                 f"The {corrupt[0]}'s file has the wrong SHA-256, though every CRC held: try again."
             )
         elif stalled:
             assert job.link is not None
+            objective = job.link.plan.objective
+            cause = _INTERFERENCE if last.delivers(objective) else link_verdict(last, objective)
             why = (
                 f"The {' and the '.join(stalled)} made no progress for {self._timeout_s:g} s "
-                f"(--timeout). {link_verdict(last, job.link.plan.objective)}"
+                f"(--timeout). {cause}"
             )
         else:
             return None
@@ -166,6 +172,12 @@ def _bring_up(
     if choice and choice.answers(plan) and not choice.infeasible:
         return job.apply(choice)
     return job.start(plan)
+
+
+def _report(job: LinkJob, measurement: Measurement) -> None:
+    """Close a cycle. The run's own verdict waits for the files."""
+    job.report(measurement, quick=True)
+    job.outcome.status, job.outcome.message = "unmet", ""
 
 
 def _running_s(job: LinkJob) -> float:
