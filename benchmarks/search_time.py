@@ -20,9 +20,9 @@ SEEDS = seeds(5)
 LIMIT_S = 100.0
 SINGLY = Effort(3200)
 # More readings have `greedy` try more states at each visit. It needs feedback, so sequences are
-# of no use to it. The other two take as many readings as short or long sequences give in 25 s.
+# of no use to it. The other two play short sequences for 25 s, or long ones.
 GREEDY = Effort(1500), Effort(2200), SINGLY
-BY_SEQUENCES = Effort(3200, 25), Effort(12_000)
+BY_SEQUENCES = Effort(3200, 25), Effort(6400)
 
 
 def bench(seed, plays, sinks=()):

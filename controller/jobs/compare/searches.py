@@ -11,7 +11,7 @@ from ....config.errors import UnsteadyError
 from ...estimation.evidence import Readings
 from ...model.patterns import Patterns
 from ...probes.link_gains import GainProbe
-from ...probes.pilot_power import SOUNDING
+from ...probes.pilot_power import REFINING, adjust
 from ...probes.protocol import Cost, Effort, Probe
 from ...probes.sequences import Sequences, obstacle, plan
 from ...search.baselines import SEARCHES, Best
@@ -22,7 +22,7 @@ from ..link.plan import Plan
 # The searches that read random patterns whatever they have found, and so need no feedback.
 _SAMPLERS = ("random", "csm")
 # The slots of the shortest sequence, and the readings from which sequences are planned.
-_FEWEST_ROWS, _PROBES = 16, 4
+_FEWEST_ROWS, _PROBES = 16, 8
 
 
 @dataclass
@@ -96,8 +96,10 @@ def search(
     playable = not obstacle(front_end) and front_end.bench.sounding.method != "magnitudes"
     enough = (budget - (link.spent - start)).readings > _PROBES + _FEWEST_ROWS
     if name in _SAMPLERS and playable and enough and patterns.states > 1:
-        heard = probe.read(patterns.random(_PROBES))
-        if isinstance(found := plan(gains.pilots, patterns, heard, SOUNDING.least), Sequences):
+        # With the pilot powers and the short slots that refinement has.
+        snr, setup = REFINING.for_link(asked.objective), replace(gains.setup, pilots=gains.pilots)
+        heard = adjust(setup, probe.read(patterns.random(_PROBES)), snr)
+        if isinstance(found := plan(gains.pilots, patterns, heard, snr.least), Sequences):
             probe = PacedSequences(found, found.spent + budget - (link.spent - start))
     left = (budget - (link.spent - start)).readings
     yield from SEARCHES[name](probe, patterns, cost, Effort(max(left, 1)))
