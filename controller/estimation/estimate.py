@@ -71,6 +71,7 @@ def estimate(evidence: Evidence, table: StateTable, previous: Calibration | None
     means = np.where(REFLECTED, fit.table.r.mean(), fit.table.t.mean())
     direct = fit.paths[:, 0] + means * cascade[:, list(dead)].sum(axis=1)
     cascade[:, list(dead)] = 0
+    cascade[list(evidence.unheard)] = direct[list(evidence.unheard)] = 0
 
     quality = _quality(fit, scored, evidence, previous.fit if previous else Quality()).plain()
     members = [np.flatnonzero(evidence.group_of == g).tolist() for g in np.flatnonzero(sizes > 1)]
@@ -90,6 +91,8 @@ def loss_db(fit_error: float, model_error: float = 0.0) -> float:
 
 def _quality(fit: _Fit, scored: Score, evidence: Evidence, before: Quality) -> Quality:
     power = np.sum(abs(fit.paths[:, 1:]) ** 2, axis=1) + 1e-60
+    power[list(evidence.unheard)] = np.inf  # No error counts on a link that was not heard.
+    scored = replace(scored, mse=scored.mse * np.isfinite(power))
     # A table whose states do not differ on one side explains nothing of what varies there.
     surface_power = np.maximum(power * fit.side_variance(), 2 * scored.mse) + 1e-60
     found = diagnose(scored, surface_power, evidence)

@@ -69,6 +69,7 @@ class Evidence:
     for a few patterns. `group_of` (M,) gives elements that were switched together one number.
     An "update" corrects the calibration before it and does not stand alone. `repeats` are
     second readings of the rows `repeated`; they are not fitted, and only diagnose a poor fit.
+    `unheard` lists the links whose readings are only noise.
     """
 
     method: Method
@@ -82,3 +83,4 @@ class Evidence:
     seed: int
     repeated: Ints | None = None
     repeats: Readings | None = None
+    unheard: tuple[int, ...] = ()

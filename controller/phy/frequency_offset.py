@@ -33,7 +33,7 @@ def tune_out_offset(
     for taken, states in enumerate(patterns, 1):
         on = front_end.measure(states, spectrum)
         # Scaled by its own floor, a capture with a burst in it counts for little.
-        total += on * (np.median(off) / np.median(on))
+        total += on * (np.median(off) / (np.median(on) or np.inf))
         found = find_tone(total / taken, off, taken, SEARCH_TONE, reach)
         # One pattern may fade the tone below the sender's own oscillator leakage or a spur.
         if found is not None and taken >= 2:

@@ -11,7 +11,7 @@ from ..estimation.evidence import Readings
 from ..model.channels import SELF, UPLINK, Calibration
 from ..model.objectives import Objective
 from ..model.patterns import Patterns
-from .pilot_setup import PilotSetup, noise_in_band, typical_snr
+from .pilot_setup import PilotSetup, noise_in_band
 from .pilots import SENDER
 from .protocol import Probe
 from .sequences import obstacle, plan, reading_snr
@@ -55,7 +55,7 @@ def adjust(setup: PilotSetup, probes: Readings, snr: PilotSnr) -> Readings:
         if abs(to_db(power_mw / before[role])) > _WORTH_CHANGING_DB:
             pilots.powers_mw[role] = power_mw
 
-    uplink, downlink = typical_snr(probes)
+    uplink, downlink = probes.surface_snr()[:2].tolist()
     heard_mw = noise_in_band(pilots, probes)
     settle("bs", before["bs"] * wanted / downlink)
     # What the BS hears above its receiver's own noise is that of its transmitter.

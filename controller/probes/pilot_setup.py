@@ -8,7 +8,7 @@ import numpy as np
 from ...config.arrays import Ints, from_db, to_db
 from ...config.errors import TargetError
 from ..estimation.evidence import Readings
-from ..model.channels import DOWNLINK, UPLINK
+from ..model.channels import UPLINK
 from ..model.patterns import Patterns
 from ..model.problem import Targets
 from ..phy.frequency_offset import SEARCH_GAIN_DB, tune_out_offset
@@ -73,6 +73,7 @@ def _find_levels(
     if correct_gain_steps(pilots, patterns, [role for role in RECEIVERS if role not in unheard]):
         noise_mw = _find_noise(front_end)
         pilots, held_back_db = _raise_pilots(front_end, patterns.random(4))
+    pilots.unheard = tuple(unheard)
     return pilots, noise_mw, held_back_db
 
 
@@ -81,12 +82,6 @@ def _find_noise(front_end: FrontEnd) -> dict[str, float]:
     for role in RECEIVERS:
         find_sensitive_gain(front_end, role)
     return {role: measure_noise(front_end, role) for role in RECEIVERS}
-
-
-def typical_snr(readings: Readings) -> tuple[float, float]:
-    """The SNR of one reading of the surface's part of the uplink, and of the downlink."""
-    snr = readings.surface_snr()
-    return float(snr[UPLINK]), float(snr[DOWNLINK])
 
 
 def noise_in_band(pilots: Pilots, probes: Readings) -> float:
@@ -161,9 +156,9 @@ def _refuse_unless_heard(pilots: Pilots, unheard: list[str], required: Targets) 
 
 def _balance(pilots: Pilots, probes: Readings, noise_mw: float) -> None:
     """Turn the BS's pilot down if its noise drowns the uplink and the downlink can spare it."""
-    uplink, downlink = typical_snr(probes)
+    uplink, downlink = probes.surface_snr()[:2].tolist()
     drop_db = min(to_db(downlink / uplink) / 2, to_db(noise_in_band(pilots, probes) / noise_mw))
-    if uplink < 1000 and drop_db > 3:
+    if uplink < 1000 and drop_db > 3 and not pilots.unheard:
         lower_mw = pilots.powers_mw["bs"] * from_db(-drop_db)
         pilots.powers_mw["bs"] = pilots.front_end.ranges["bs"].round_up(lower_mw)
         pilots.start()

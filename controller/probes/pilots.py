@@ -30,6 +30,7 @@ class Pilots:
     """Each reading has a phase of its own, so only its size counts.
 
     `count` is the samples in one capture. `discarded` counts those lost to interference.
+    `unheard` are the receivers that found no pilot. Their readings are noise, and decide nothing.
     """
 
     front_end: FrontEnd
@@ -37,11 +38,22 @@ class Pilots:
     gains_db: dict[str, float] = field(default_factory=dict)
     count: int = PERIOD
     discarded: int = 0
+    unheard: tuple[str, ...] = ()
     _usual_noise: dict[str, float] = field(default_factory=dict)
 
     @property
     def spent(self) -> Effort:
         return Effort(self.front_end.readings, self.front_end.clock.monotonic())
+
+    @property
+    def unheard_links(self) -> tuple[int, ...]:
+        """The interference needs both carrier offsets, and so goes with either receiver."""
+        return tuple(sorted({k for role in self.unheard for k in (*HEARD[role], INTERFERENCE)}))
+
+    def weaker_snr(self, readings: Readings) -> float:
+        """Of one reading of the surface's part of the uplink or the downlink."""
+        snr = readings.surface_snr()
+        return float(min(snr[k] for k in (UPLINK, DOWNLINK) if k not in self.unheard_links))
 
     def start(self) -> None:
         self.front_end.energy.carrying = False

@@ -13,7 +13,6 @@ from ..model.patterns import Patterns
 from ..phy.front_end import RECEIVERS, FrontEnd
 from ..phy.slots import Slots, cut_slots, samples_needed
 from ..phy.waveforms import PILOT_TONE
-from .pilot_setup import typical_snr
 from .pilots import HEARD, SENDER, Pilots
 from .protocol import Effort
 
@@ -126,7 +125,7 @@ def plan(
     front_end = pilots.front_end
     if reason := obstacle(front_end):
         return reason
-    snr = min(typical_snr(probes)) if link is None else probes.surface_snr()[link]
+    snr = pilots.weaker_snr(probes) if link is None else probes.surface_snr()[link]
     snr_per_s = snr * _SLOT_OVER_WINDOW * front_end.rate_hz / pilots.count
     dwell_s = max(least_dwell_s(front_end), min(slot_snr / snr_per_s, LONGEST_DWELL_S))
     dwell_s = math.ceil(1e5 * dwell_s - 1e-6) / 1e5
@@ -139,7 +138,8 @@ def plan(
         > _LONGEST_CAPTURE
     ):
         rows //= 2
-    size = abs(probes.values[:, slice(SELF) if link is None else [link]])
+    links = [k for k in range(SELF) if k not in pilots.unheard_links] if link is None else [link]
+    size = abs(probes.values[:, links])
     weakest = np.min(size / (size.mean(axis=0) + 1e-60), axis=1)
     reference = probes.states[weakest.argmax()]
     receivers = tuple(role for role in RECEIVERS if link in (None, *HEARD[role]))
@@ -200,5 +200,6 @@ def _play(pilots: Pilots, timing: Timing, first: Ints, second: Ints) -> Readings
     readings = Readings(
         np.where(odd, second, first), values, noise, np.full(timing.rows, timing.frame)
     )
-    clean = np.all([slots.clean for slots in heard], axis=0)
+    found = zip(timing.receivers, heard, strict=True)
+    clean = np.all([slots.clean for role, slots in found if role not in pilots.unheard], axis=0)
     return readings.take(np.flatnonzero(clean[~is_reference]))

@@ -9,7 +9,6 @@ from ...model.channels import DOWNLINK, UPLINK
 from ...model.patterns import Patterns
 from ...model.problem import Targets
 from ...phy.waveforms import PERIOD
-from ...probes.pilot_setup import typical_snr
 from ...probes.pilots import Pilots
 from ...search.grouping import best_grouping, grouping_notice, runs
 
@@ -44,7 +43,7 @@ def grouped_if_it_helps(
 
 def capture_length(pilots: Pilots, probes: Readings, spare_s: float) -> int:
     """The samples that one reading by magnitudes needs, if it may take `spare_s` longer."""
-    snr = min(typical_snr(probes)) * PERIOD / pilots.count
+    snr = pilots.weaker_snr(probes) * PERIOD / pilots.count
     # Each sample costs its own time and half as much again on USB, at two receivers.
     in_budget = spare_s * pilots.front_end.rate_hz / 3 + PERIOD
     wanted = min(PERIOD * _WANTED_SNR / snr, in_budget / 2, _LONGEST_COUNT)

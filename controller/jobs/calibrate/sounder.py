@@ -13,7 +13,7 @@ from ...model.objectives import Objective
 from ...model.patterns import Patterns
 from ...phy.waveforms import PERIOD
 from ...probes.pilot_power import SOUNDING, UPDATING, PilotSnr, adjust, best_probe
-from ...probes.pilot_setup import PilotSetup, typical_snr
+from ...probes.pilot_setup import PilotSetup
 from ...probes.pilots import BATCH
 from ...probes.sequences import Sequences, plan
 from ...run.events import Notice, Progress
@@ -75,7 +75,7 @@ class Sounder:
         )
         probes = pilots.read(patterns.random(_PROBES))
         pattern_s = self._spent_s() / len(probes)
-        if min(typical_snr(probes)) < sizing.WEAK_SNR:
+        if pilots.weaker_snr(probes) < sizing.WEAK_SNR:
             patterns, probes = sizing.grouped_if_it_helps(pilots, patterns, self.objective.floors)
         sounder = replace(self, patterns=patterns)
         signal = adjust(self.setup, probes, SOUNDING.for_link(self.objective))

@@ -90,4 +90,5 @@ def first_evidence(
         group_of=patterns.group_of,
         learn_states=learn and method != "update",
         seed=int(patterns.rng.integers(2**31)),
+        unheard=setup.pilots.unheard_links,
     )

@@ -25,6 +25,17 @@ def test_a_link_that_nobody_asked_for_need_not_be_heard():
         assert run.testbed.verify().met
         assert run.true_rates()[0] >= 1
         assert run.sent_mw()[1] == 0
+        fit = run.testbed.outcome.calibration.fit
+        assert (fit.coherent, fit.poor, run.sim.clock.monotonic() < 10) == (True, False, True)
+
+
+def test_a_downlink_alone_is_sounded_and_tracked_as_well():
+    channels = desk_channels(0, 16)
+    channels = replace(channels, cascade=channels.cascade * [[0], [1], [0], [1]])
+    channels = replace(channels, direct=channels.direct * [0, 1, 0, 1])
+    with trial({"link.rate_ul": 0, "link.rate_dl": 2}, 0, channels) as run:
+        outcome = run.testbed.run(3)
+        assert (outcome.status, outcome.calibration.fit.poor, run.holds()) == ("ok", False, True)
 
 
 def test_a_link_that_is_not_heard_is_named_with_the_target_of_the_call():
