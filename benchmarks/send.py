@@ -34,9 +34,10 @@ def send(name, config, size, midway=None):
     print(f"{name}: status {os.waitstatus_to_exitcode(status)}. {result['message']}")
     for way, file in result["files"].items():
         packets = result["packets"][way]
+        wall_mbit_s = (file["throughput_bit_s"] or 0) / 1e6
         print(
-            f"  {way}: {packets['received']} of {packets['sent']} packets, {packets['goodput']:.2f} "
-            f"bit/s/Hz on the air, {(file['throughput_bit_s'] or 0) / 1e6:.3f} Mbit/s by the clock"
+            f"  {way}: {packets['received']} of {packets['sent']} packets, "
+            f"{packets['goodput']:.2f} bit/s/Hz on the air, {wall_mbit_s:.3f} Mbit/s by the clock"
         )
     return result | {
         "intact": sum(arrived.get(way) == data for way, data in files.items()),
