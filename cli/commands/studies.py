@@ -1,16 +1,15 @@
 """`reproduce` and `sweep`: Monte-Carlo studies, with no device touched but by `--live`."""
 
-import contextlib
 import math
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ...config.errors import InputError, Stopped
+from ...config.errors import InputError
 from .. import options
-from ..output import PlainConsole, show, show_json, show_table, tell
+from ..output import show, show_json, show_table, tell
+from ..trials import running_trials
 from .compare import Move, Positions
 
 if TYPE_CHECKING:
@@ -93,7 +92,7 @@ def reproduce(
             draws, repeats = (3, None) if setup.bench.built_in else (None, 3)
         sampling = choose_sampling(setup, repeats, draws, positions, move)
         reproduce_live(setup, stems(figure) if figure else [], sampling, out, seed, json)
-    with _running(out, seed, jobs, scheduler, force, json) as settings:
+    with running_trials(out, seed, jobs, scheduler, force, json) as settings:
         charts, claims, results, files = run(figure or [], draws or 200, settings)
     message = f"{', '.join(charts)} (PNG, PDF and CSV) are in {out}."
     if json:
@@ -193,7 +192,7 @@ def sweep(
     slow = [p.case.elements for p in grid.points.values() if p.case.solver == "ao-sca"]
     if warning := slow_warning("ao-sca", max(slow, default=0)):
         tell(f"note: {warning}")
-    with _running(out, seed, jobs, scheduler, force, json) as settings:
+    with running_trials(out, seed, jobs, scheduler, force, json) as settings:
         chart, results, files, gaps, merit = run_sweep(grid, draws, settings)
     message = f"{', '.join(file.name for file in files)} are in {out}."
     if json:
@@ -216,49 +215,6 @@ def sweep(
     if any(row.met < row.samples for row in chart.rows.values()):
         show("A mean leaves out the draws in which the targets were not met.")
     show(f"{_count(results, channels)}\n{message}")
-
-
-@contextlib.contextmanager
-def _running(
-    out: Path, seed: int, jobs: int | None, scheduler: str | None, force: bool, quiet: bool
-) -> Iterator["RunSettings"]:
-    from ...config.text.reading import expand
-    from ...sim.studies.runner import RunSettings
-    from ...sim.studies.workers import WorkersLost
-
-    if jobs and scheduler:
-        raise InputError("--jobs is for this machine and --scheduler for a cluster; give only one")
-    try:
-        with _progress(quiet) as progress:
-            yield RunSettings(expand(out), seed, jobs, scheduler, force, progress, tell)
-    except (Stopped, WorkersLost) as error:
-        again = "the same command without --force" if force else "the same command"
-        kept = f"Finished trials are kept in {out}; {again} goes on from there."
-        if isinstance(error, WorkersLost):
-            raise InputError(f"{error}. {kept}") from error
-        tell(kept)
-        raise
-
-
-@contextlib.contextmanager
-def _progress(quiet: bool) -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal; in a log file, a line for each tenth."""
-    from rich import progress
-
-    console = PlainConsole(stderr=True)
-    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
-    hidden = quiet or not console.is_terminal
-    bar = progress.Progress("Trials", *columns, console=console, disable=hidden, transient=True)
-    task, tenths = bar.add_task("", total=None), set[int]()
-
-    def advance(done: int, total: int) -> None:
-        bar.update(task, completed=done, total=total)
-        if hidden and not quiet and 10 * done // total not in tenths:
-            tenths.add(10 * done // total)
-            tell(f"{done} of {total} trials")
-
-    with contextlib.nullcontext() if hidden else bar:
-        yield advance
 
 
 def _fields(results: "Results", settings: "RunSettings", message: str) -> dict[str, Any]:

@@ -102,7 +102,7 @@ def _setting(point: Point, solution: Solution) -> tuple[Complex, Complex]:
     if point.case.scheme == "star-fd":
         states = nearest_states(table.t, table.r, q_t, q_r)
         return table.t[states], table.r[states]
-    # In both baselines an element serves one side at a time.
+    # In both baselines an element transmits or reflects, never both.
     t = table.t[nearest_states(table.t, 0 * table.r, q_t, 0 * q_r)]
     r = table.r[nearest_states(0 * table.t, table.r, 0 * q_t, q_r)]
     return t * (q_t != 0), r * (q_r != 0)
