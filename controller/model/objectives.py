@@ -10,6 +10,7 @@ from itertools import product
 from typing import ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...config.arrays import Real, from_db, to_db
 from ...config.errors import InputError
@@ -176,6 +177,13 @@ class RateObjective(Objective):
         """The sum rate that one unit of merit stands for."""
         return 1.0
 
+    def is_convex(self, low: Real, high: Real) -> NDArray[np.bool]:
+        """Whether the merit is convex in ln SINR between these pairs of SINRs, shaped (2, n).
+
+        Where it is, the solver's proof needs fewer steps.
+        """
+        return np.zeros(low.shape[1], bool)
+
     def best_merit(self, snr: Real) -> Real:
         """With no gain steps; minus infinity where the floors are out of reach."""
         return np.asarray(self._merits(snr, *self.candidates(snr)).max(axis=0))
@@ -237,17 +245,46 @@ class SumRate(RateObjective):
     def merit(self, rate_ul: Real, rate_dl: Real) -> Real:
         return rate_ul + rate_dl
 
+    @property
+    def _bends(self) -> Real:
+        """The SINRs at the points of a modem's curve, rising."""
+        curve, margin_db = self.targets.curve, self.targets.margin_db
+        return np.array([from_db(db + margin_db) for db in curve.sinrs_db] if curve else [])
+
+    def is_convex(self, low: Real, high: Real) -> NDArray[np.bool]:
+        pieces = np.searchsorted(self._bends, [low, high])
+        return np.asarray((pieces[0] == pieces[1]).all(axis=0))
+
+    def _summits(
+        self, powers: list[Real], limits: PowerRange, own: Real, other: Real, leak: Real
+    ) -> Real:
+        """Where the sum of a modem's goodputs peaks, between each of `powers` and the next.
+
+        At the power p the SINRs are `p own` and `other / (1 + p leak)`. Between bends each goodput
+        is linear in ln(1 + SINR), so the sum's slope has the sign of a quadratic in p.
+        """
+        assert self.targets.curve
+        ends = [np.full_like(powers[0][:1], p) for p in (limits.floor_mw, limits.cap_mw)]
+        edges = np.sort(np.maximum(np.concatenate([*powers, *ends]), limits.floor_mw), axis=0)
+        low, high, margin = edges[:-1], edges[1:], from_db(self.targets.margin_db)
+        own, other, middle = own / margin, other / margin, (low + high) / 2
+        gains = self.targets.curve.slope_at(middle * own) * own
+        loses = self.targets.curve.slope_at(other / (1 + middle * leak)) * other
+        # In x = p leak: gains (1 + x)(1 + x + other) = loses (leak + own x). The lesser root peaks.
+        half, constant = (loses * own - gains * (2 + other)) / 2, gains * (1 + other) - loses * leak
+        root = np.sqrt(np.maximum(half**2 - gains * constant, 0))
+        summit = constant / np.where(half > 0, half + root, np.inf) / leak
+        return np.asarray(np.clip(summit, low, high))
+
     def candidates(self, snr: Real) -> tuple[Real, Real]:
         """With one end at its cap, the sum is quasi-convex in the other's power.
 
         So that power is the least that its own floor allows, or the most that the other's does.
         A modem's goodput bends at each point of its curve, so those bound it in the same way.
+        Between them the two slopes differ, and the sum may also peak inside.
         """
         floors = self.floors
-        sinrs = [(floors.sinr_ul, floors.sinr_dl)]
-        if floors.curve:
-            bends = (from_db(db + floors.margin_db) for db in reversed(floors.curve.sinrs_db))
-            sinrs += [(bend, bend) for bend in bends]
+        sinrs = [(floors.sinr_ul, floors.sinr_dl), *((bend, bend) for bend in self._bends[::-1])]
         up, down = np.transpose(sinrs).reshape(2, -1, *(1,) * (snr.ndim - 1))
         a, b, c, s = snr + _LEAST_GAIN
         ul, dl = self.ul, self.dl
@@ -258,8 +295,12 @@ class SumRate(RateObjective):
 
         p_dl = ends(dl, down * (ul.cap_mw * c + 1) / b, (ul.cap_mw * a / (up + 1e-100) - 1) / s)
         p_ul = ends(ul, up * (dl.cap_mw * s + 1) / a, (dl.cap_mw * b / (down + 1e-100) - 1) / c)
-        cap_ul, cap_dl = np.full_like(p_dl[0], ul.cap_mw), np.full_like(p_dl[0], dl.cap_mw)
-        return np.concatenate([cap_ul, cap_ul, *p_ul]), np.concatenate([*p_dl, cap_dl, cap_dl])
+        if floors.curve:
+            p_dl.append(self._summits(p_dl, dl, b / (ul.cap_mw * c + 1), ul.cap_mw * a, s))
+            p_ul.append(self._summits(p_ul, ul, a / (dl.cap_mw * s + 1), dl.cap_mw * b, c))
+        free_ul, free_dl = np.concatenate(p_ul), np.concatenate(p_dl)
+        cap_ul, cap_dl = np.full_like(free_dl, ul.cap_mw), np.full_like(free_ul, dl.cap_mw)
+        return np.concatenate([cap_ul, free_ul]), np.concatenate([free_dl, cap_dl])
 
 
 class MaxMin(RateObjective):

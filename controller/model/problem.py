@@ -69,6 +69,12 @@ class RateCurve:
         beyond = np.maximum(capacity - capacities[-1], 0) / math.log(2) if extended else 0.0
         return np.asarray(np.interp(capacity, capacities, goodputs) + beyond)
 
+    def slope_at(self, sinr: Real) -> Real:
+        """The derivative of the goodput in ln(1 + SINR)."""
+        goodputs, capacities = self._points
+        slopes = np.append(np.diff(goodputs) / np.maximum(np.diff(capacities), 1e-30), 0)
+        return np.asarray(slopes[np.searchsorted(capacities[1:], np.log1p(sinr))])
+
     @cached_property
     def _points(self) -> tuple[Real, Real]:
         return np.r_[0, self.goodputs], np.r_[0, np.log1p(10 ** (np.array(self.sinrs_db) / 10))]

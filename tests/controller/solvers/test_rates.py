@@ -235,3 +235,16 @@ def test_a_new_objective_needs_only_its_class(monkeypatch):
     plain, tilted = solve(capped("sum-rate")), solve(capped(MostlyUplink.name))
     merits = [1.5 * each.rate_ul + 0.5 * each.rate_dl for each in (plain, tilted)]
     assert merits[0] + 0.1 < merits[1] <= tilted.upper_bound < merits[1] + 0.05
+
+
+@pytest.mark.parametrize("floors", [(0, 0), (0.5, 1.0)])
+@pytest.mark.parametrize("least_mw", [0, 0.01])
+def test_no_powers_give_a_modem_a_greater_sum_than_its_candidates(floors, least_mw):
+    snr = 10 ** np.random.default_rng(0).uniform([[0], [0], [-1], [-1]], 3, (4, 300))
+    allowed, targets = PowerRange(least_mw, 1), Targets(*floors, 0.5, MODEM)
+    a, b, c, s = snr[:, :, None]
+    free = np.geomspace(least_mw or 1e-4, 1, 1500)
+    p_ul, p_dl = np.r_[free, free**0], np.r_[free**0, free]
+    up, down = (targets.rate_at(x) for x in (p_ul * a / (p_dl * s + 1), p_dl * b / (p_ul * c + 1)))
+    best = np.where((up >= floors[0]) & (down >= floors[1]), up + down, -np.inf).max(axis=1)
+    assert (objectives.SumRate(targets, allowed, allowed).best_merit(snr) >= best - 1e-9).all()
