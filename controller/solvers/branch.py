@@ -8,7 +8,6 @@ A side with no direct path has no phase to search.
 
 import cmath
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,8 +32,6 @@ class Relaxed:
     multipliers: Complex
     cost: float
     bound_mw: float
-    cuts: Sequence[Cut] = ()
-    """Those that this search derived."""
 
 
 def _fixed_ratio(scaled: Scaled, wanted: int, unwanted: int) -> float:
@@ -58,7 +55,7 @@ def _ratio_range(scaled: Scaled, peaks: tuple[float, float], best: float) -> tup
     return low, min(high, 1 / interference) if interference else high
 
 
-def _first_guess(scaled: Scaled, peaks: tuple[float, float]) -> tuple[Real, Real]:
+def first_guess(scaled: Scaled, peaks: tuple[float, float]) -> tuple[Real, Real]:
     """The point and the unknowns that are best if all units split alike and nothing interferes."""
     alone_ul, alone_dl = peaks[0] ** -2, peaks[1] ** -2
     shared = scaled.si * alone_ul * alone_dl
@@ -74,8 +71,8 @@ def _first_guess(scaled: Scaled, peaks: tuple[float, float]) -> tuple[Real, Real
 class _Boxes:
     """The boxes not yet pruned, all of one size, and the cuts that bound them."""
 
-    def __init__(self, dual: Dual, low: float, high: float, cuts: Sequence[Cut]) -> None:
-        self._dual, self.cuts = dual, list(cuts)
+    def __init__(self, dual: Dual, low: float, high: float, cut: Cut) -> None:
+        self._dual, self.cuts = dual, [cut]
         turning = [bool(dual.scaled.d[1:3].any()), bool(dual.scaled.d[::3].any())]
         self.centres: Real = np.array([[math.log(low * high) / 2], [0.0], [0.0]])
         self._half: Real = np.array([math.log(high / low) / 2, *(math.pi * k for k in turning)])
@@ -138,20 +135,14 @@ class _Boxes:
         self.lower, self.at_centre = self._bounds(self.centres, self._half)
 
 
-def relax(
-    scaled: Scaled,
-    gap_db: float,
-    max_solves: int,
-    enough_mw: float = 0.0,
-    known: Sequence[Cut] = (),
-) -> Relaxed:
+def relax(scaled: Scaled, gap_db: float, max_solves: int, enough_mw: float = 0.0) -> Relaxed:
     """Search until the proof is within `gap_db`, or a setting costs less than `enough_mw`.
 
-    Both links must have a channel. `known` cuts, from searches for other targets, save solves.
+    Both links must have a channel.
     """
     gap = 1 - 10 ** (-gap_db / 10)
     dual = Dual(scaled)
-    point, cold = _first_guess(scaled, dual.peaks)
+    point, cold = first_guess(scaled, dual.peaks)
 
     def solve_at(point: Real, start: Real | None, tolerance: float) -> tuple[float, DualSolution]:
         found = dual.solve_at(point, cold if start is None else start, tolerance)
@@ -160,12 +151,12 @@ def relax(
     cost, best = solve_at(point, None, gap / 3)
     low, high = _ratio_range(scaled, dual.peaks, cost)
     if cost < enough_mw:
-        return Relaxed(best.t, best.r, best.multipliers, cost, 0.0, [best.cut])
+        return Relaxed(best.t, best.r, best.multipliers, cost, 0.0)
     if low > high:
         return Relaxed(
             best.t, best.r, best.multipliers, cost, cost if cost < INFEASIBLE else math.inf
         )
-    boxes, solves, splits = _Boxes(dual, low, high, [*known, best.cut]), 1, 0
+    boxes, solves, splits = _Boxes(dual, low, high, best.cut), 1, 0
     while (
         boxes.keep_below(min(cost, INFEASIBLE) * (1 - gap)) and cost >= enough_mw and scaled.left_s
     ):
@@ -186,4 +177,4 @@ def relax(
             break
     bound = float(boxes.lower.min(initial=boxes.dropped_mw))
     bound = min(bound, cost) if min(bound, cost) < INFEASIBLE * (1 - gap) else math.inf
-    return Relaxed(best.t, best.r, best.multipliers, cost, bound, boxes.cuts[len(known) :])
+    return Relaxed(best.t, best.r, best.multipliers, cost, bound)

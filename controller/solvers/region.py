@@ -1,234 +1,167 @@
-"""Monotonic optimisation of a rate objective over the ideal surface's SINR region.
+"""Branch and bound for a rate objective on the ideal surface: the search and its proof in one.
 
-The region holds every pair below one that it holds, and `relax` decides whether a pair is in it,
-with a proof. The pairs proven infeasible leave a staircase (a polyblock) around the region, whose
-best vertex bounds the objective. Each step tests one pair under that vertex. For max-min this is a
-bisection, and for the sum rate a branch and bound along the boundary.
+The level lies a little above the best merit found. Each solve of the dual, at the centre that the
+cuts exclude least, gives a setting and a cut. A better setting raises the level, and boxes that
+cannot reach the level are dropped. Once none is left, the level is an upper bound.
 
-Pairs are held as z = ln(1 + SINR), shaped (2, ...).
+Work is counted, never timed, so a search repeats exactly. As the work grows the level is raised
+further above the best merit, which ends every search with a bound that holds.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
-from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...config.arrays import Real
-from ..model.powers import power_needs, sinr_deficit
-from ..model.problem import CEILING_MW
-from .branch import Relaxed, relax
+from .branch import Relaxed, first_guess
 from .cuts import Cut
-from .scaled import INFEASIBLE, RateScaled
+from .dual import Dual
+from .level import LevelCurve
+from .level_boxes import LevelBoxes
+from .scaled import RateScaled
 
-# The level aimed at, as a share of the way from the best merit found up to the bound.
-_AIM = 0.4
-# The pair tested, as a share of the way from the pairs known to be feasible up to that level.
-_STRIDE, _MAX_STRIDES = 0.3, 8
-# `relax` needs both targets above zero. This share of the greatest z stands for zero.
-_NEARLY_OFF = 1e-6
-_RELAX_GAP_DB = 0.004
-# Most searches end within so many tests, and need no `_test_curve`.
-_PLAIN_TESTS = 16
-_TRADE_BITS = 0.008
-_MOST_REUSED = 63
-# An undecided pair is conceded with a little to spare, so that it is never tested again. Such tests
-# use all of their effort, so the search ends after a few, with the bound that it has.
-_PAST, _MOST_UNDECIDED = 1 + 1e-4, 6
-_GRID = np.linspace(0, 1, 65)[:-1]
+_MAX_BOXES, _MAX_SPLITS = 40_000, 40
+_DUAL_TOLERANCE = 1e-5
+_WIDENING = 1.5
+# A solve that follows a better setting aims above the level, by at most this share of it.
+_MOST_AHEAD = 0.25
+# The last pass looks only for a better setting, in so many boxes, with so much work.
+_POLISH_BOXES, _POLISH_WORK = 400, 60
 
 
 class Effort(NamedTuple):
-    """`stops` holds pairs (tests made, gap to the bound in bit/s/Hz); any one ends the search."""
+    """Each stage is a gap to prove, in bit/s/Hz, and the work after which it is given up.
 
-    stops: tuple[tuple[int, float], ...]
-    solves: int
+    Work is counted in solves of the dual. Below 1 bit/s/Hz the gap is a relative one.
+    """
+
+    stages: tuple[tuple[float, float], ...]
+    polish: bool
 
 
 class Trial(NamedTuple):
-    """What `relax` found for one pair of SINR targets, and the objective's merit of it."""
+    """The dual's setting for one pair of SINR targets, and the objective's merit of it."""
 
     sinrs: Real
     relaxed: Relaxed
     merit: float
 
 
-def _threshold(holds: Callable[[Real], NDArray[np.bool]]) -> Real:
-    """The last t in [0, 1) at which `holds`, which maps (..., n) values of t to truth values."""
-    last, width = np.zeros(1), 1.0
-    for _ in range(3):
-        count = holds(last + width * _GRID).sum(axis=-1, keepdims=True)
-        width /= len(_GRID)
-        last = last + width * np.maximum(count - 1, 0)
-    return last
-
-
-class _Region:
-    """The staircase outside the region, and the gains of the settings known inside it."""
+class _Search:
+    """The settings and the cuts so far. A cut holds for any targets, powers and phases."""
 
     def __init__(self, scaled: RateScaled) -> None:
         self._scaled, self._objective = scaled, scaled.objective
-        self.caps = np.array([scaled.ul.cap_mw, scaled.dl.cap_mw])
-        floors, alone = self._objective.floors, scaled.peaks[:2] ** 2
-        self._floor: Real = np.log1p([[floors.sinr_ul], [floors.sinr_dl]])
-        self._top = np.log1p(alone * self.caps)[:, None]
-        self._excluded = np.empty((2, 0))
-        self._least: Real = np.maximum(self._floor, _NEARLY_OFF * self._top)
-        self._known = np.vstack([np.diag(alone), np.zeros((2, 2))])
-        self.best = float(self._objective.best_merit(self._known).max())
-        self.exclude(self._excluded)
+        peaks, bits = scaled.peaks[:2], self._objective.bits_per_unit
+        alone = np.vstack([np.diag(peaks**2), np.zeros((2, 2))])
+        self.best = float(self._objective.best_merit(alone).max())
+        self._top = peaks**2 * [scaled.ul.cap_mw, scaled.dl.cap_mw]
+        self.most, self._one_bit = self._merit(self._top), 1 / bits
+        floors = self._objective.floors
+        self._floors = np.array([floors.sinr_ul, floors.sinr_dl])
+        if (self._floors > self._top * (1 + 1e-9)).any():
+            self.most = -math.inf
+        self.trials: list[Trial] = []
+        self._cuts: Real = np.array(
+            [
+                Cut(*row, 0, 0, 1 + 1e-12, 0, 0, 0, 0)
+                for row in np.diag(1 / np.maximum(peaks, 1e-300))
+            ]
+        ).T
+        self._start: Real | None = None
+        self._solves, self._ahead = 0, 0.0
 
-    def _merit(self, z: Real) -> Real:
-        return self._objective.merit(*self._objective.targets.rate_at(np.expm1(z)))
+    def _merit(self, sinrs: Real) -> float:
+        return float(self._objective.merit(*self._objective.targets.rate_at(sinrs)))
 
-    def _deficit(self, snr: Real, z: Real) -> Real:
-        up, down = np.expm1(np.maximum(z, self._least))
-        gains = snr[0] / up + 1e-60, snr[1] / down + 1e-60, snr[2], snr[3]
-        return sinr_deficit(gains, self._scaled.ul, self._scaled.dl)
+    def _level(self, gap: float) -> tuple[float, float]:
+        """The level that lies `gap` above the best merit, and the share of it for the centres."""
+        best = max(self.best, self._merit(self._floors))
+        above = gap * min(max(best, 1e-9 * self.most), self._one_bit)
+        return best + above, 1 - 0.6 * above / (best + above)
 
-    @property
-    def bound(self) -> float:
-        """Minus infinity if the floors are proven out of reach."""
-        return float(self._merit(self._vertices).max(initial=self.best))
-
-    def next_pair(self) -> Real:
-        """The pair whose test should narrow the gap most, shaped (2, 1)."""
-        if self.best == -math.inf:
-            return self._least
-        merits = self._merit(self._vertices)
-        top: Real = self._vertices[:, merits.argmax(), None]
-        level = self.best + _AIM * (merits.max() - self.best)
-
-        def along(start: Real, t: Real) -> Real:
-            return start + t * (top - start)
-
-        def misses_level(t: Real) -> NDArray[np.bool]:
-            one_lowered = np.where(np.eye(2)[:, :, None], along(self._floor, t), top[:, None])
-            return np.asarray(self._merit(one_lowered) < level)
-
-        # Every pair under `top` that reaches the level lies above this corner.
-        corner = along(self._floor, _threshold(misses_level))
-        at_level = _threshold(lambda t: self._merit(along(corner, t)) < level)
-        pair = corner
-        for _ in range(_MAX_STRIDES):
-            deficits = self._deficit(self._known, pair)
-            if deficits.min() > 1:
-                break
-            known = self._reach(self._known[:, deficits.argmin()], corner, top)
-            pair = along(corner, known + _STRIDE * (at_level - known))
-        return np.asarray(np.maximum(pair, self._least))
-
-    def _reach(self, snr: Real, start: Real, end: Real) -> Real:
-        """How far from `start` towards `end` a setting with these gains is feasible."""
-        return _threshold(lambda t: self._deficit(snr, start + t * (end - start)) <= 1)
-
-    def nearest_powers(self, z: Real) -> Real:
-        """The powers at which the best known setting comes nearest to `z`."""
-        deficits = self._deficit(self._known, z)
-        a, b, c, s = self._known[:, deficits.argmin()]
-        up, down = np.expm1(z[:, 0]) / deficits.min() * 0.999
-        gains = a / up + 1e-60, b / down + 1e-60, c, s
-        return np.array(power_needs(gains, self._scaled.ul, self._scaled.dl))
-
-    def exclude(self, z: Real) -> None:
-        """Add pairs proven infeasible, shaped (2, n), and work out the staircase's vertices."""
-        pairs = np.hstack([self._excluded, z[:, (z <= self._top).all(axis=0)]])
-        pairs = pairs[:, np.argsort(pairs[0], kind="stable")]
-        lowest = np.minimum.accumulate(np.append(math.inf, pairs[1, :-1]))
-        up, down = self._excluded = pairs[:, pairs[1] < lowest]
-        vertices = np.array([np.append(up, self._top[0]), np.append(self._top[1], down)])
-        self._vertices = vertices[:, ((vertices > self._floor) | (self._floor == 0)).all(axis=0)]
-
-    def include(self, snr: Real) -> float:
-        """Note a setting's gains, and return its merit."""
-        merit = float(self._objective.best_merit(snr))
-        self._known, self.best = np.column_stack([self._known, snr]), max(self.best, merit)
-        return merit
-
-    def concede(self, sinrs: Real) -> None:
-        """Count a pair as feasible that no test could decide, which keeps the bound true."""
-        self.include(np.append(sinrs * _PAST / self.caps, [0, 0]))
-
-
-class _Tester:
-    """Decides SINR pairs. A cut holds for any targets, so each test starts from earlier cuts."""
-
-    def __init__(self, scaled: RateScaled, solves: int) -> None:
-        self._scaled, self._solves = scaled, solves
-        self._earlier: list[tuple[Real, list[Cut]]] = []
-
-    def __call__(self, sinrs: Real, cap_factors: Real | float = 1.0) -> Relaxed:
+    def solve(self, sinrs: Real, point: Real | None = None) -> None:
         problem = self._scaled.for_targets(*sinrs)
-        cap_ul, cap_dl = np.multiply([problem.ul.cap_mw, problem.dl.cap_mw], cap_factors)
-        ul, dl = replace(problem.ul, cap_mw=cap_ul), replace(problem.dl, cap_mw=cap_dl)
-        up, down = np.log(sinrs).tolist()
-        self._earlier.sort(key=lambda test: abs(test[0][0] - up) + abs(test[0][1] - down))
-        nearest = islice(chain.from_iterable(cuts for _, cuts in self._earlier), self._reused)
-        known = [cut.for_targets(*sinrs) for cut in nearest]
-        problem = replace(problem, ul=ul, dl=dl)
-        found = relax(problem, _RELAX_GAP_DB, self._solves, INFEASIBLE, known)
-        self._earlier.append((np.log(sinrs), [cut.for_targets(*1 / sinrs) for cut in found.cuts]))
-        return found
+        dual = Dual(problem)
+        guess, cold = first_guess(problem, dual.peaks)
+        start = cold if self._start is None else self._start
+        found = dual.solve_at(guess if point is None else point, start, _DUAL_TOLERANCE)
+        y = problem.amplitudes(found.t, found.r)
+        merit = float(self._objective.best_merit(np.array(problem.gains(y)) * [*sinrs, 1, 1]))
+        relaxed = Relaxed(found.t, found.r, found.multipliers, float(problem.cost(y)), 0.0)
+        self.trials.append(Trial(sinrs, relaxed, merit))
+        gained = (merit - self.best) / merit if merit > max(self.best, 0) else 0.0
+        self._ahead, self.best = min(gained, _MOST_AHEAD), max(self.best, merit)
+        self._start = self._start if found.x is None else found.x
+        # Margins are compared between cuts, so each is scaled by the size of its terms.
+        size = found.cut.lam * dual.peaks[0] + found.cut.mu * dual.peaks[1]
+        cut = np.array(found.cut.for_targets(*1 / sinrs))
+        cut[[0, 1, 2, 3, 4, 5, 7]] /= size
+        self._cuts, self._solves = np.column_stack([cut, self._cuts]), self._solves + 1
 
-    @property
-    def _reused(self) -> int:
-        """Three times what the hardest test so far has had to derive."""
-        return min(3 * max((len(cuts) for _, cuts in self._earlier), default=0), _MOST_REUSED)
+    def first_solve(self) -> None:
+        self.solve(np.maximum(np.expm1(np.log1p(self._top) / 2), self._floors))
 
+    def _improve(self, boxes: LevelBoxes) -> bool:
+        """Solve at the most promising centre, if the cuts leave any."""
+        k = int(boxes.margins[1].argmin())
+        if boxes.margins[1, k] > 0:
+            return False
+        sinrs, point = boxes.centre(k)
+        if not self._ahead:
+            boxes.margins[1, k] = math.inf
+        self.solve(np.expm1(np.log1p(sinrs) * (1 + self._ahead)), point)
+        boxes.apply(self._cuts[:, :1])
+        return True
 
-def _test_curve(test: _Tester, sinrs: Real, used: Real, most: float) -> tuple[Relaxed | None, Real]:
-    """The pairs with the product of `sinrs`, on one side of it, and any proof that all fail.
+    def run(self, stages: tuple[tuple[float, float], ...], most_boxes: int | None = None) -> float:
+        """An upper bound on the merit. With `most_boxes` the others are dropped, and none holds."""
+        (gap, work), *later = stages
+        level, nearer = self._level(gap)
+        # Until a setting meets the floors, they are all that there is to rule out.
+        curve = LevelCurve(self._scaled, level if self.best > -math.inf else -math.inf)
+        boxes, before, splits = LevelBoxes(self._scaled, curve), self._solves, 0
+        boxes.bound(self._cuts, nearer)
+        while len(boxes) and curve.level < self.most:
+            spent = self._solves - before + boxes.work > work or not self._scaled.left_s
+            if spent or len(boxes) > _MAX_BOXES or splits > _MAX_SPLITS:
+                if most_boxes:
+                    break
+                gap, work = later.pop(0) if later else (gap * _WIDENING, work)
+            elif not self._improve(boxes):
+                if most_boxes:
+                    boxes.keep(boxes.margins.sum(axis=0).argsort(kind="stable")[:most_boxes])
+                boxes.split(self._cuts)
+                splits += 1
+                continue
+            elif self.best == -math.inf:
+                continue
+            level, nearer = self._level(gap)
+            # A slight rise would cost a round of bounding, and drop hardly any box.
+            if level - curve.level > level * (1 - nearer) / 3:
+                curve.raise_to(level)
+                if len(boxes):
+                    boxes.bound(self._cuts, nearer)
+        return min(curve.level, self.most)
 
-    Raising one power k times raises its link's SINR k times, and lowers the other's by less. So if
-    (γU, γD) is infeasible even with the DL's cap K times higher, so is (k γU, γD / k) for k up to
-    K, and likewise for the UL. Where interference dominates, the sum rate is nearly constant along
-    this curve, and one test replaces hundreds.
-
-    `used` holds the shares of the caps that settings near `sinrs` need, and `most` limits K.
-    """
-    slack = np.arange(2) == used.argmin()
-    # The curve is followed down to an SINR of 1, below which the sum rate rises away from it.
-    trades = 2 ** np.arange(0, np.log2(min(*sinrs[slack], most)), _TRADE_BITS)
-    curve = np.log1p(sinrs[:, None] * trades ** np.where(slack, -1, 1)[:, None])
-    if len(trades) < 2 or used.min() > 0.9:
-        return None, curve
-    found = test(sinrs, trades[-1] ** slack)
-    return found if found.bound_mw == math.inf else None, curve
+    def is_within(self, bound: float, gap: float) -> bool:
+        return bound <= self._level(gap)[0]
 
 
 def explore(scaled: RateScaled, effort: Effort) -> tuple[list[Trial], float]:
     """The settings met, the best first, and a proven upper bound on the objective's merit.
 
-    The settings have `|t|² + |r|² ≤ 1`. Those for one link alone are left to the caller.
+    The settings have `|t|² + |r|² ≤ 1`. Those for one link alone are left to the caller. The bound
+    is minus infinity if the floors are proven out of reach.
     """
-    region, bits = _Region(scaled), scaled.objective.bits_per_unit
-    test, headroom = _Tester(scaled, effort.solves), CEILING_MW / region.caps.max()
-    trials: list[Trial] = []
-    undecided = 0
-    while scaled.has_channels and (bound := region.bound) > region.best:
-        # Below 1 bit/s/Hz the gap is a relative one.
-        gap = (bound - region.best) * bits / min(bound * bits, 1)
-        if any(len(trials) >= tests and gap <= most for tests, most in effort.stops):
-            break
-        z = region.next_pair()
-        sinrs = np.expm1(z[:, 0])
-        found, curve = None, z
-        if len(trials) >= _PLAIN_TESTS:
-            found, curve = _test_curve(
-                test, sinrs, region.nearest_powers(z) / region.caps, headroom
-            )
-        if found is None:
-            found, curve = test(sinrs), z
-        merit = region.include(scaled.snr(scaled.amplitudes(found.t, found.r)))
-        trials.append(Trial(sinrs, found, merit))
-        if found.bound_mw == math.inf:
-            region.exclude(curve)
-        elif found.cost >= INFEASIBLE:
-            region.concede(sinrs)
-            undecided += 1
-        if not scaled.left_s or undecided > _MOST_UNDECIDED:
-            break
-    return sorted(trials, key=lambda trial: -trial.merit), region.bound
+    search, closest = _Search(scaled), effort.stages[0][0]
+    if not scaled.has_channels or search.most <= search.best:
+        return [], search.best
+    search.first_solve()
+    bound = search.run(effort.stages)
+    if effort.polish and not search.is_within(bound, 2.5 * closest):
+        search.run(((closest, _POLISH_WORK),), _POLISH_BOXES)
+    return sorted(search.trials, key=lambda trial: -trial.merit), min(
+        max(bound, search.best), search.most
+    )
