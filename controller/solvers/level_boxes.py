@@ -55,6 +55,7 @@ class LevelBoxes:
             *(np.arange(_FIRST_PHASES if turns else 1) for turns in turning),
         )
         self._index: Ints = np.reshape(axes, (4, -1))
+        self.margins: Real = np.full((2, len(self)), -np.inf)
         self.work, self._nearer = 0.0, 1.0
 
     def __len__(self) -> int:
@@ -121,7 +122,7 @@ class LevelBoxes:
         """Start the margins afresh, after the level or the boxes have changed."""
         self._nearer = nearer
         self._tabulate()
-        self.margins: Real = np.full((2, len(self)), -np.inf)
+        self.margins = np.full((2, len(self)), -np.inf)
         self.apply(cuts)
 
     def centre(self, k: int) -> tuple[Real, Real]:

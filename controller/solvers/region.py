@@ -19,7 +19,7 @@ from .cuts import Cut
 from .dual import Dual
 from .level import LevelCurve
 from .level_boxes import LevelBoxes
-from .scaled import RateScaled
+from .scaled import LEAST_AMPLITUDE, RateScaled
 
 _MAX_BOXES, _MAX_SPLITS = 40_000, 40
 _DUAL_TOLERANCE = 1e-5
@@ -63,12 +63,10 @@ class _Search:
         if (self._floors > self._top * (1 + 1e-9)).any():
             self.most = -math.inf
         self.trials: list[Trial] = []
-        self._cuts: Real = np.array(
-            [
-                Cut(*row, 0, 0, 1 + 1e-12, 0, 0, 0, 0)
-                for row in np.diag(1 / np.maximum(peaks, 1e-300))
-            ]
-        ).T
+        # The first two cuts say that neither link exceeds its peak.
+        self._cuts: Real = np.zeros((len(Cut._fields), 2))
+        self._cuts[:2], self._cuts[4] = np.eye(2), peaks * (1 + 1e-12)
+        self._cuts /= np.maximum(peaks, LEAST_AMPLITUDE)
         self._start: Real | None = None
         self._solves, self._ahead = 0, 0.0
 

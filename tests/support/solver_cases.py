@@ -127,3 +127,34 @@ def rate_case(seed, objective, elements=None, table=None):
     rates = np.log2(1 + snr) * rng.uniform(0.05, 0.6, 2)
     targets = Targets(*rates * (objective == "max-min" or seed % 3 == 0))
     return replace(problem, targets=targets, ul=ul, dl=dl, objective=objective)
+
+
+HARD_KINDS = (
+    "large",
+    "strong direct paths",
+    "strong self-interference",
+    "high caps",
+    "unequal caps",
+    "unequal targets",
+)
+
+
+def hard_rate_case(seed, objective, kind):
+    """`rate_case` taken to the extreme that `kind` names."""
+    rng = np.random.default_rng([seed, 4])
+    problem = rate_case(seed, objective, int(rng.integers(40, 257)) if kind == "large" else None)
+    air, targets, raised_db = problem.channels, problem.targets, np.zeros(2)
+    if kind == "strong direct paths":
+        gains = 10 ** rng.uniform(0.5, 2, 4) * np.exp(2j * np.pi * rng.random(4))
+        air = replace(air, direct=abs(air.cascade).sum(axis=1) * gains)
+    elif kind == "strong self-interference":
+        air = replace(air, si_gain=1e-6, si_share=1.0)
+    elif kind == "high caps":
+        raised_db = rng.uniform(30, 60, 2)
+    elif kind == "unequal caps":
+        raised_db = rng.permutation([50, -10])
+    elif kind == "unequal targets":
+        targets = Targets(*rng.permutation([3, 0.03]))
+    caps = np.array([problem.ul.cap_mw, problem.dl.cap_mw]) * 10 ** (raised_db / 10)
+    ul, dl = (PowerRange(0, cap) for cap in caps)
+    return replace(problem, channels=air, targets=targets, ul=ul, dl=dl)
