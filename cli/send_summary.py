@@ -11,6 +11,7 @@ from ..controller.jobs.send.job import SendJob
 from ..controller.phy.modem.frame import Direction
 from ..controller.run.events import FileReport, Transferred
 from ..controller.run.plain import plain
+from ..monitor.wording import printable
 from .output import show, show_table
 from .summary import live_fields, show_live
 
@@ -68,4 +69,4 @@ def _show_files(progress: Transferred, places: dict[Direction, Path]) -> None:
         )
     for way, file in files.items():
         if file.complete:
-            show(f"Received {places[way]}")
+            show(printable(f"Received {places[way]}"))

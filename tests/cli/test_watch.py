@@ -211,7 +211,7 @@ def test_a_report_plots_and_counts_a_miss_that_its_cycle_repaired(folder):
     misses = [m for m in Recorded(folder / "run").messages() if m["topic"] == "miss"]
     spoilt = len({miss["cycle"] for miss in misses})
     assert (result.code, spoilt > 0) == (0, True)
-    least = float(report_rows(folder / "run")["Downlink rate (bit/s/Hz)"][0])
+    least = float(report_rows(folder / "run")["Downlink Shannon rate (bit/s/Hz)"][0])
     assert least == pytest.approx(min(miss["measured_rate_dl"] for miss in misses), abs=0.01)
     page = (folder / "run" / "report.html").read_text(encoding="utf-8")
     assert f"held in {12 - spoilt} of 12 cycles" in page
