@@ -8,7 +8,7 @@ import numpy as np
 from support.figures import finish, report, seeds
 from support.live_rates import judged
 
-SEEDS = seeds(first=7000)
+SEEDS = seeds(first=8000)
 
 for objective in ("sum-rate", "max-min"):
     runs = [judged(objective, seed) for seed in SEEDS]

@@ -26,6 +26,10 @@ class Effort:
     def __sub__(self, other: "Effort") -> "Effort":
         return Effort(self.readings - other.readings, self.seconds - other.seconds)
 
+    def share_of(self, budget: "Effort") -> float:
+        """Of the readings or of the time, whichever is the greater."""
+        return max(self.readings / (budget.readings or 1), self.seconds / (budget.seconds or 1))
+
     def covers(self, other: "Effort") -> bool:
         return self.readings >= other.readings and self.seconds >= other.seconds
 

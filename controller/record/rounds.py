@@ -35,7 +35,9 @@ class Rounds:
     def take(self, seq: int, event: Refined) -> Reround:
         was, self._problem = event.round, replace(self._problem, targets=event.targets)
         solver = exact_solver(self._problem, self._state.patterns)
-        state = replace(self._state, cost=link_cost(self._problem), solver=solver)
+        state = replace(
+            self._state, cost=link_cost(self._problem), solver=solver, temperature=was.temperature
+        )
         # The checks are of the recorded step, so only that one can be judged.
         if was.multi_start:
             proposed, self._state = state.winner(was.mixed), state.started(was.mixed, was.checks)

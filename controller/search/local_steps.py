@@ -74,11 +74,12 @@ def worth_reading(
     return second
 
 
-def best_step(local: Local, cost: Cost, groups: Ints) -> Ints:
+def best_step(local: Local, cost: Cost, groups: Ints, caution: float = 1.0) -> Ints:
     """The pattern of least expected cost that a beam search finds, changing only `groups`.
 
     Clear cases are settled first. Until the end the cost counts mostly to first order, so that a
     good change is not dropped for breaking a null which a later one would restore.
+    `caution` weighs the variance of the interference.
     """
     options, worth = _ranked(local, cost, groups, lambda saving, _: saving, _OPTIONS)
     order = np.argsort(-worth[:, 0], kind="stable")[: np.count_nonzero(worth[:, 0] > 0) + _SPARE]
@@ -91,7 +92,7 @@ def best_step(local: Local, cost: Cost, groups: Ints) -> Ints:
     first_order = np.tensordot(2 * rises * local.value.conj(), change, 1).real
     width = min(max(_BEAM_WORK // len(groups), _LEAST_BEAM), _MOST_BEAM)
     # Variance can only hurt: it fills a null, and is never counted as signal.
-    interfering = (rises > 0)[:, None]
+    interfering = caution * (rises > 0)[:, None]
 
     value, uncertainty = local.value[:, None], local.value_variance[:, None]
     distance, linear = np.zeros(1), np.zeros(1)

@@ -20,7 +20,7 @@ __all__ = ["MOST_ROUNDS", "Round", "outpaced_by_drift", "refine"]
 _REACH, _LEAST_REACH, _SHRINK = 0.8, 0.2, 0.85
 # In the first rounds neighbours switch together. That blurs what each does near this one pattern,
 # and so lets the search pass by the nearest local optimum.
-_OPEN_ROUNDS = 14
+_OPEN_ROUNDS, _ANNEALING_ROUNDS = 14, 13
 # It stops when this many rounds together were not worth it.
 _PATIENCE = 6
 MOST_ROUNDS = 19
@@ -43,10 +43,13 @@ def refine(
     rounds: int = MOST_ROUNDS,
     solver: Solver | None = None,
     starts: Ints | None = None,
+    *,
+    anneal: bool = False,
 ) -> Iterator[Round]:
     """Rounds from `local.centre`, until they no longer pay or the next would pass `budget`.
 
-    The first round lets other `starts`, (K, M), compete with it, if the budget is ample.
+    If the budget is ample, the first round lets other `starts`, (K, M), compete with it, and with
+    `anneal` the temperature of `RefinementState` falls from 1 to 0 before rounds or budget end.
     """
     start, reach, state = probe.spent, _REACH, RefinementState(patterns, cost, local, solver)
     stretch = max(rounds / MOST_ROUNDS, 1)  # A longer refinement keeps the same proportions.
@@ -68,6 +71,10 @@ def refine(
         if not (most and left.covers(last)):
             return
         apart = number >= stretch * _OPEN_ROUNDS or patterns.states == 2
+        if anneal and budget.covers(_AMPLE):
+            spent = (before - start + last).share_of(budget) * MOST_ROUNDS
+            cooled = max(number / stretch, spent) / _ANNEALING_ROUNDS
+            state = replace(state, temperature=max(1 - cooled, 0.0))
         now = patterns.spread(state.local.centre)
         second = patterns.spread(
             worth_reading(state.local, cost, patterns, reach, most, apart=apart)
@@ -84,7 +91,7 @@ def refine(
         assert done is not None
         yield done
         recent.append((done.global_step or done.gain_db > 0) * done.predicted_gain_db)
-        if len(recent) == recent.maxlen and sum(recent) < WORTH_DB:
+        if len(recent) == recent.maxlen and sum(recent) < WORTH_DB and not state.temperature:
             return
         reach = (
             reach

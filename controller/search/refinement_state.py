@@ -10,7 +10,7 @@ from ..estimation.evidence import Readings
 from ..estimation.local import Local
 from ..model.patterns import Patterns
 from ..probes.protocol import Cost
-from .local_steps import best_step
+from .local_steps import best_step, slopes
 
 Solver = Callable[[Local], Ints]
 """The best states of the groups for a model, however far they lie from its centre."""
@@ -21,6 +21,9 @@ WORTH_DB = 0.02
 _IDLE_BEFORE_GLOBAL, _GLOBAL_DB = 2, 0.1
 # Refining evens out a start's luck, so of two close starts the fit's own is better.
 _CLEAR_WIN_DB = 0.2
+# At temperature 1: the weights' perturbation, in standard deviations of their process noise, and
+# the weight of a null's variance.
+_PERTURBATION, _LEAST_CAUTION = 0.5, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,8 @@ class Round:
     pattern and of the one that the fit `proposed`, in turn. `states` is the best measured so far,
     `kept` says that it is new, and `gains` and `cost_db` are as measured for it.
     `predicted_gain_db` and `gain_db` are the step's fall in cost. In a `multi_start` round, `mixed`
-    are readings of other starting patterns, and the best of them is proposed.
+    are readings of other starting patterns, and the best of them is proposed. `RefinementState`
+    explains `temperature`.
     """
 
     second: Ints
@@ -46,6 +50,7 @@ class Round:
     predicted_gain_db: float
     gain_db: float
     multi_start: bool = field(default=False, metadata={"stored_as": "race"})
+    temperature: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +58,10 @@ class RefinementState:
     """A refinement between two rounds. Its steps give the same answers from a record.
 
     `best` is the last round, and `idle` counts those since `local.centre` last moved for a gain.
+
+    At a `temperature` above 0, and up to 1, it anneals: each step is the best for a perturbed
+    model, hardly minds the variance of a null, and is followed whatever it measures. That leaves
+    local optima, so once it has `annealed` it takes no global step.
     """
 
     patterns: Patterns
@@ -61,6 +70,8 @@ class RefinementState:
     solver: Solver | None = None
     best: Round | None = None
     idle: int = 0
+    annealed: bool = False
+    temperature: float = 0.0
 
     def winner(self, tried: Readings) -> Ints:
         return np.asarray(tried.states[self._costs_db(tried).argmin()])
@@ -95,8 +106,9 @@ class RefinementState:
         Only local steps are predicted well enough to keep a null, and those soon run out. A global
         step goes where `solver` sees a far better pattern, and later rounds null it again.
         """
-        step = best_step(self.local, self.cost, self.patterns.free)
-        if self.solver and self.best and self.idle == _IDLE_BEFORE_GLOBAL:
+        caution = _LEAST_CAUTION**self.temperature
+        step = best_step(self._perturbed(), self.cost, self.patterns.free, caution)
+        if self.solver and self.best and self.idle == _IDLE_BEFORE_GLOBAL and not self.annealed:
             global_step = self.solver(self.local)
             if (
                 self._predicted_db(global_step)
@@ -112,7 +124,7 @@ class RefinementState:
         step, best = proposed[self.patterns.leaders], self.best
         predicted_db = self._predicted_db(self.local.centre) - self._predicted_db(step)
         sides, costs = self._compared(checks)
-        moves = global_step or costs[-1] < costs[0]
+        moves = global_step or (len(sides) > 1 if self.temperature else costs[-1] < costs[0])
         local, there = self.informed(proposed, checks).local, sides[moves]
         if moves:
             local = local.moved(step).anchored(there.mean_gains(), there.noise.mean(0) / len(there))
@@ -128,14 +140,28 @@ class RefinementState:
             *(second, mixed, proposed, checks, global_step, kept, states, gains, cost_db),
             predicted_gain_db=predicted_db,
             gain_db=costs[0] - costs[-1],
+            temperature=self.temperature,
         )
         idle = 0 if moves and predicted_db > WORTH_DB else self.idle + 1
-        return replace(self, local=local, best=done, idle=idle)
+        annealed = self.annealed or self.temperature > 0
+        return replace(self, local=local, best=done, idle=idle, annealed=annealed)
 
     def _compared(self, checks: Readings) -> tuple[list[Readings], list[float]]:
         """The checks of the pattern so far and of the step, if there was one, and their costs."""
         sides = [checks.take(slice(side, None, 2)) for side in range(min(len(checks), 2))]
         return sides, [float(self.cost(side.mean_gains())) for side in sides]
+
+    def _perturbed(self) -> Local:
+        """With the wanted links' weights drawn at random around their estimates."""
+        local = self.local
+        if not self.temperature:
+            return local
+        # Seeded by the temperature, so that a replay draws the same.
+        rng = np.random.default_rng(round(1e9 * self.temperature))
+        noise = rng.standard_normal((*local.weights.shape, 2)) @ [1, 1j]
+        wanted = (slopes(local, self.cost) < 0)[:, None]
+        spread = _PERTURBATION * self.temperature * np.sqrt(wanted * local.process_variance / 2)
+        return replace(local, weights=local.weights + spread[:, None] * noise)
 
     def _costs_db(self, readings: Readings) -> Real:
         return self.cost(abs(readings.values.T) ** 2)

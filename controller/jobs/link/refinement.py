@@ -23,8 +23,8 @@ from .selection import Choice
 
 # Read one by one, patterns past this many for each group gain hundredths of a decibel a minute.
 _MOST_SINGLE_READINGS = 32
-# At the caps a null must be kept at every step, so the steps are shorter and more are needed.
-_ROUNDS_AT_CAPS = 36
+# At the caps a null makes every safe step short, so refinement anneals, and takes more rounds.
+_ANNEALED_ROUNDS = 36
 
 
 def refined(front_end: FrontEnd, choice: Choice, probe: Probe, budget: Effort, seed: int) -> Choice:
@@ -61,12 +61,15 @@ def _rounds(
     if not isinstance(probe, Mixer):
         readings = min(budget.readings, _MOST_SINGLE_READINGS * (patterns.groups + 1))
         budget = replace(budget, readings=readings)
-    most = _ROUNDS_AT_CAPS if choice.plan.objective.at_caps else MOST_ROUNDS
+    anneal = choice.plan.objective.at_caps
+    most = _ANNEALED_ROUNDS if anneal else MOST_ROUNDS
     rounds: list[Round] = []
     front_end.step = "refine"
     front_end.emit(Progress("refine", 0, most))
     try:
-        for done in refine(probe, patterns, cost, local, budget, most, solver, starts):
+        for done in refine(
+            probe, patterns, cost, local, budget, most, solver, starts, anneal=anneal
+        ):
             rounds.append(done)
             figures = _needed_dbm(problem, done.states, done.gains), _value(problem, done.gains)
             front_end.emit(Refined(len(rounds), done, problem.targets, *figures))
