@@ -11,7 +11,7 @@ from starfd.controller.phy.modem.frame import Packet
 from starfd.controller.phy.packets import DIRECTIONS, MOST_FRAMES
 from support.coupled import TRUE_SCALE
 from support.figures import finish, report, seeds
-from support.truth import trial
+from support.truth import STATED_SCALE, trial
 
 PACKETS = TRUE_SCALE | {"link.packets": True}
 TARGETS, EXCHANGES = np.array([1, 4]), 5
@@ -53,11 +53,11 @@ def still(margin_db):
         report("    worst", per.max(), at_most=0.0099 if margin_db else None)
 
 
-def tracking():
+def tracking(radios):
     """Each stretch on the air counts by the packets at its end. Sounding delivers nothing."""
     shares = []
     for seed in seeds(first=7100):
-        with trial(PACKETS | DRIFT, seed, config="desk") as run:
+        with trial(PACKETS | DRIFT | radios, seed, config="desk") as run:
             link = run.testbed.run(cycles=CYCLES).link
         shares.append(
             [link.packets.uplink.mean_goodput, link.packets.downlink.mean_goodput] / TARGETS
@@ -67,7 +67,13 @@ def tracking():
     report("  worst seed and direction", np.min(shares), at_least=0.9)
 
 
-CASES = {"no-margin": lambda: still(0.0), "margin": lambda: still(0.5), "tracking": tracking}
+CASES = {
+    "no-margin": lambda: still(0.0),
+    "margin": lambda: still(0.5),
+    "tracking": lambda: tracking({}),
+    "tracking-7dbm": lambda: tracking(STATED_SCALE),
+}
 for case in os.environ.get("STARFD_CASES", ",".join(CASES)).split(","):
+    print(case)
     CASES[case]()
 finish()
