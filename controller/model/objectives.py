@@ -373,6 +373,8 @@ OBJECTIVES: dict[str, type[Objective]] = {
 
 def objective_named(name: str) -> type[Objective]:
     """In any letter case, and with any separator."""
+    if isinstance(name, str) and name in OBJECTIVES:
+        return OBJECTIVES[name]
     for known, kind in OBJECTIVES.items():
         if isinstance(name, str) and squash(name) == squash(known):
             return kind
