@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -9,9 +10,12 @@ from starfd.api import PowerRange, Targets, load_states, solve
 from starfd.config.arrays import to_db
 from support.figures import finish, report, seeds
 from support.rate_oracles import LocalAscent, anneal, in_bits, value_of
-from support.solver_cases import rate_case
+from support.solver_cases import HARD_KINDS, hard_rate_case, rate_case
 
 OBJECTIVES = ("sum-rate", "max-min")
+FIRST = 6000
+# Above this SLSQP takes too long from its own starts, and starts only from the answer.
+MOST_FROM_SCRATCH = 100
 
 
 def timed(problem):
@@ -25,13 +29,12 @@ def least_power_s(problem):
     return min(runs, key=lambda run: run[1])
 
 
-for objective in OBJECTIVES:
+def compare(name, problems):
     short, unaided, gaps, loose, times, false_bounds, refused = [], [], [], [], [], 0, 0
-    for seed in seeds(200, first=5000):
-        problem = rate_case(seed, objective)
+    for seed, problem in problems:
         solution, seconds = timed(problem)
         oracle, value = LocalAscent(problem), value_of(problem, solution)
-        own = oracle.from_scratch()
+        own = oracle.from_scratch() if oracle.elements <= MOST_FROM_SCRATCH else -np.inf
         best = max(own, oracle.from_answer(solution))
         if solution.status != "ok":
             refused += 1
@@ -50,10 +53,13 @@ for objective in OBJECTIVES:
         gap = in_bits(problem, solution.upper_bound - value)
         tight = least.p_total_dbm - to_db(least.lower_bound_mw or 0) < 0.01
         (gaps if tight or gap < 0.05 else loose).append(gap)
-        if short[-1] > 0.01 or gap > 0.05 or max(times[-1]) > 200:
+        if short[-1] > 0.01 or gap > 0.05 or max(times[-1][1:]) > 200:
             ratios = np.round(times[-1][1:])
-            print(f"  seed {seed}: {short[-1]:.3f} short, gap {gap:.3f}, {ratios}", flush=True)
-    print(f"{objective}, ideal: {len(short)} cases, {refused} infeasible")
+            print(
+                f"  {problem.objective} {seed}: {short[-1]:.3f} short, gap {gap:.3f}, {ratios}",
+                flush=True,
+            )
+    print(f"{name}: {len(short)} cases, {refused} infeasible")
     report("  worst below the oracle, bit/s/Hz", max(short), at_most=0.01)
     report("  cases that the oracle matched from its own starts", sum(unaided))
     report("  bounds below the oracle", false_bounds, at_most=0)
@@ -62,13 +68,31 @@ for objective in OBJECTIVES:
     report("  the widest of those, bit/s/Hz", max(loose, default=0))
     seconds, *ratios = np.transpose(times)
     print(f"  time: median {1e3 * np.median(seconds):.0f} ms, at most {max(seconds):.2f} s")
-    for name, ratio in zip(("default targets, no caps", "rates reached"), ratios, strict=True):
-        name = f"  over a least-power solve ({name}): median {np.median(ratio):.0f}, worst"
-        report(name, max(ratio), at_most=200)
+    for what, ratio in zip(("default targets, no caps", "rates reached"), ratios, strict=True):
+        figure = f"  over a least-power solve ({what}): median {np.median(ratio):.0f}, worst"
+        report(figure, max(ratio), at_most=200)
+
+
+def floors_at_the_edge():
+    """Sum-rate floors 0.01% inside max-min's answer, and 0.01% outside its bound."""
+    for seed in seeds(10, first=FIRST):
+        problem = rate_case(seed, "max-min")
+        fair, weights = solve(problem), np.array([problem.targets.rate_ul, problem.targets.rate_dl])
+        for factor in (value_of(problem, fair) * 0.9999, fair.upper_bound * 1.0001):
+            yield seed, replace(problem, objective="sum-rate", targets=Targets(*weights * factor))
+
+
+for objective in OBJECTIVES:
+    cases = ((seed, rate_case(seed, objective)) for seed in seeds(200, first=FIRST))
+    compare(f"{objective}, ideal", cases)
+for kind in HARD_KINDS:
+    pairs = product(seeds(10, first=FIRST), OBJECTIVES)
+    compare(kind, ((seed, hard_rate_case(seed, objective, kind)) for seed, objective in pairs))
+compare("floors at the edge", floors_at_the_edge())
 
 for name in ("independent-2bit", "two-state", "opensourceris"):
     short, times = [], []
-    for seed in seeds(8, first=5000):
+    for seed in seeds(8, first=FIRST):
         problem = rate_case(seed, OBJECTIVES[seed // 4 % 2], 64, load_states(name))
         solution, seconds = timed(problem)
         value, best = value_of(problem, solution), anneal(problem, solution.states, seed)

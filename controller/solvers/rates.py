@@ -15,7 +15,9 @@ from .scaled import Found, RateScaled, scale
 from .tables import TableSearch
 from .verdict import Setting, merit_of, single_link_optima, single_link_upper_bound, spread
 
-_IN_FULL = Effort(((0.003, 70), (0.008, 110), (0.04, 2000)), polish=True)
+_IN_FULL = Effort(
+    ((0.003, 70), (0.008, 110), (0.045, 2000), (0.15, 2500), (0.5, 3000)), polish=True
+)
 # A table's bound is loose in any case, and its search needs only a place to start.
 _AS_GUIDE = Effort(((0.1, 100),), polish=False)
 _MOST_MADE_LOSSLESS = 8

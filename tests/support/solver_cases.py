@@ -136,6 +136,7 @@ HARD_KINDS = (
     "high caps",
     "unequal caps",
     "unequal targets",
+    "flat boundary",
 )
 
 
@@ -155,6 +156,10 @@ def hard_rate_case(seed, objective, kind):
         raised_db = rng.permutation([50, -10])
     elif kind == "unequal targets":
         targets = Targets(*rng.permutation([3, 0.03]))
+    elif kind == "flat boundary":
+        # Self-interference limits the uplink, so power trades one rate for the other, bit for bit.
+        raised_db, reach = np.full(2, 40), abs(air.cascade[0]).sum() + abs(air.direct[0])
+        air = replace(air, si_gain=reach**2 / 1000, si_share=0.0)
     caps = np.array([problem.ul.cap_mw, problem.dl.cap_mw]) * 10 ** (raised_db / 10)
     ul, dl = (PowerRange(0, cap) for cap in caps)
     return replace(problem, channels=air, targets=targets, ul=ul, dl=dl)

@@ -8,7 +8,9 @@ import pytest
 
 from starfd.api import InputError, PowerRange, Targets, load_states, solve
 from starfd.controller.model import objectives
+from starfd.controller.solvers import rates as rate_solver
 from starfd.controller.solvers import tables
+from starfd.controller.solvers.region import Effort
 from starfd.controller.solvers.verdict import rejudged
 from support.rate_oracles import (
     MODEM,
@@ -18,7 +20,7 @@ from support.rate_oracles import (
     over_powers,
     value_of,
 )
-from support.solver_cases import paper_case, rate_case, with_channels
+from support.solver_cases import HARD_KINDS, hard_rate_case, paper_case, rate_case, with_channels
 
 both = pytest.mark.parametrize("objective", ["sum-rate", "max-min"])
 
@@ -55,6 +57,28 @@ def test_the_ideal_surface_meets_a_general_optimiser_and_its_own_bound(objective
     assert abs(in_bits(problem, best - value)) < 0.01
     assert best <= solution.upper_bound
     assert in_bits(problem, solution.upper_bound - value) < 0.05
+
+
+@both
+@pytest.mark.parametrize("kind", HARD_KINDS)
+def test_extreme_cases_are_bounded_closely(objective, kind):
+    problem = hard_rate_case(4, objective, kind)
+    solution, value = sound(problem)
+    assert LocalAscent(problem).from_answer(solution) <= solution.upper_bound
+    assert in_bits(problem, solution.upper_bound - value) < 0.05
+
+
+@both
+@pytest.mark.parametrize("work", [0, 10, 40])
+def test_a_search_that_runs_out_of_work_repeats_exactly_under_a_true_bound(
+    objective, work, monkeypatch
+):
+    monkeypatch.setattr(rate_solver, "_IN_FULL", Effort(((0.003, work),), polish=False))
+    problem = rate_case(5163, objective)
+    (first, value), (again, _) = sound(problem), sound(problem)
+    assert in_bits(problem, first.upper_bound - value) > 0.05
+    assert LocalAscent(problem).from_scratch() <= first.upper_bound == again.upper_bound
+    assert np.array_equal(first.q_t, again.q_t)
 
 
 def test_a_sum_rate_that_is_flat_along_the_boundary_is_still_bounded_closely():
