@@ -19,7 +19,7 @@ for table in ("independent-2bit", "coupled-2bit"):
             with trial(options, seed) as run:
                 run.testbed.optimize()
                 losses.append(run.loss_db())
-                truth = set(run.sim.air.cells.stuck)
+                truth = set(run.sim.air.elements.stuck)
                 reported = set(run.testbed.outcome.calibration.dead)
                 stuck, found = stuck + len(truth), found + len(truth & reported)
                 accused += len(reported - truth)

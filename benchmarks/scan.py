@@ -73,7 +73,7 @@ def null(link):
         span = ["--frequencies", "2380MHz,2382MHz,...,2420MHz", "--sounding", way, "--force"]
         scan("--patterns", "null.json", *span, *common, overrides=changes)
         data, air = arrays(), simulated(changes, seed).air
-        t, r = air.cells.coefficients(data["patterns"])
+        t, r = air.elements.coefficients(data["patterns"])
         for hertz, found_db in zip(data["frequency_hz"], data["power_db"].ravel(), strict=True):
             paths = air.retuned(air.scene(), hertz).paths
             truth = [paths.amplitudes(LINK[link], t, r, offset)[0] for offset in (pilot_hz, 0)]

@@ -13,7 +13,7 @@ from ..controller.phy.periodic import Periodic, phasor
 from ..controller.phy.waveforms import CENTRE_BIN, PERIOD
 from .clock import VirtualClock
 from .paths import Paths, complex_normal
-from .room import Cells, Room
+from .truth import Propagation, TrueElements
 
 _LINKS = {"bs": {"ul": UPLINK, "bs": SELF}, "dl": {"bs": DOWNLINK, "ul": INTERFERENCE}}
 _PHASE_NOISE_HOLD = 16
@@ -74,10 +74,15 @@ class Air:
     """Joins the radios through the surface. It is the virtual board's panel."""
 
     def __init__(
-        self, bench: Bench, room: Room, cells: Cells, clock: VirtualClock, rng: np.random.Generator
+        self,
+        bench: Bench,
+        propagation: Propagation,
+        elements: TrueElements,
+        clock: VirtualClock,
+        rng: np.random.Generator,
     ) -> None:
-        self.room = room
-        self.cells = cells
+        self.propagation = propagation
+        self.elements = elements
         self.clock = clock
         self.captures = 0
         self.transmitters: dict[str, Callable[[], Emission | None]] = {}
@@ -88,21 +93,21 @@ class Air:
         self._sim = bench.sim
         self._bandwidth_hz = bench.link.bandwidth_hz
         self._rng = rng
-        rest = cells.states(np.zeros(len(cells.t), int))
+        rest = elements.states(np.zeros(len(elements.t), int))
         self._showing = _Showing(0.0, math.inf, rest[None], rest)
 
     def show(self, codes: Ints) -> None:
         self.play(np.asarray(codes)[None], math.inf)
 
     def play(self, codes: Ints, dwell_s: float) -> None:
-        states = self.cells.states(codes)
+        states = self.elements.states(codes)
         self._showing = _Showing(self.clock.monotonic(), dwell_s, states, self._showing.states[0])
 
     def scene(self) -> Scene:
         now = self.clock.monotonic()
         sent = {role: emit() for role, emit in self.transmitters.items()}
         emissions = {role: emission for role, emission in sent.items() if emission is not None}
-        return Scene(now, self.room.at(now), self._showing, emissions)
+        return Scene(now, self.propagation.at(now), self._showing, emissions)
 
     def retuned(self, scene: Scene, carrier_hz: float) -> Scene:
         """A scene of the bench file's carrier, with the paths and the elements of another."""
@@ -120,7 +125,7 @@ class Air:
     def response(self, link: int, states: Ints, carrier_hz: float) -> Complex:
         """A link's true amplitude gain now at any carrier, for each of the patterns (K, M)."""
         scene = self.retuned(self.scene(), carrier_hz)
-        return scene.paths.amplitudes(link, *self.cells.coefficients(states, scene.carrier_hz))
+        return scene.paths.amplitudes(link, *self.elements.coefficients(states, scene.carrier_hz))
 
     def _nominal_hz(self, emission: Emission) -> float:
         """An emission's carrier without the crystals' errors, which the channels do not feel."""
@@ -190,7 +195,7 @@ class Air:
         width = emission.waveform.width
         if scene.paths.flat or width < _WIDEBAND:
             return 0
-        t, r = self.cells.coefficients(scene.showing.states[:1], scene.carrier_hz)
+        t, r = self.elements.coefficients(scene.showing.states[:1], scene.carrier_hz)
         low, high = (scene.paths.amplitudes(link, t, r, _hz(emission, f)) for f in (-width, width))
         return complex((high - low)[0] / (2 * width))
 
@@ -199,7 +204,7 @@ class Air:
         showing = scene.showing
 
         def amplitudes(states: Ints) -> Complex:
-            t, r = self.cells.coefficients(states, scene.carrier_hz)
+            t, r = self.elements.coefficients(states, scene.carrier_hz)
             return scene.paths.amplitudes(link, t, r, hz).astype(np.complex64)
 
         # `settle_s` is five time constants.

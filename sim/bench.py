@@ -21,8 +21,8 @@ from .clock import VirtualClock
 from .layout import BS_IN, DL, UL, on_floor_plan, places_of
 from .paths import Cascades, Paths, Rays
 from .radios.virtual import VirtualPluto
-from .room import Cells, Room
 from .scenario import draw_channels, draw_rays
+from .truth import Propagation, TrueElements
 
 Role = Literal["ul", "bs", "dl"]
 
@@ -56,7 +56,7 @@ class SimulatedBench:
                 '"opensourceris".'
             )
         # The controller draws from [seed, 1], so nothing it does shifts the truth.
-        scenario, drift, cells, air, radios, board = np.random.default_rng([seed, 0]).spawn(6)
+        scenario, drift, errors, air, radios, board = np.random.default_rng([seed, 0]).spawn(6)
         elements = surface.elements or _DEFAULT_ELEMENTS[surface.driver]
         if channels is not None:
             exact = bench.sim.model_copy(update=_EXACT | {"loss_at_2400mhz_db": None})
@@ -72,8 +72,8 @@ class SimulatedBench:
         self.bench, self.table = bench, table
         self.movable = channels is None
         self.clock = VirtualClock()
-        true_cells = Cells(wiring, surface, sim, cells)
-        self.air = Air(bench, Room(paths, sim, drift), true_cells, self.clock, air)
+        true_elements = TrueElements(wiring, surface, sim, errors)
+        self.air = Air(bench, Propagation(paths, sim, drift), true_elements, self.clock, air)
         self.radios = {
             uri: VirtualPluto(roles, bench, self.air, radios)
             for uri, roles in roles_by_uri(bench).items()
@@ -115,7 +115,7 @@ class SimulatedBench:
             self._scenario, rng = scenario, copy.deepcopy(self._first_draw)
             return Cascades.of(draw_channels(scenario, paths.channels.elements, rng))
 
-        self.air.room.rearrange(moved)
+        self.air.propagation.rearrange(moved)
 
     def devices(self) -> Devices:
         """The real drivers, joined to the virtual devices in this process."""

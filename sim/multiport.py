@@ -39,20 +39,20 @@ class Multiport:
 
         `t` and `r` are (K, M), one row for each pattern.
         """
-        cells = np.array([[r]] if self.one_sided else [[r, t], [t, back_reflection(t, r)]], "c8")
+        blocks = np.array([[r]] if self.one_sided else [[r, t], [t, back_reflection(t, r)]], "c8")
         # Single precision would underflow on the powers of a distant source.
         scale = float(np.linalg.norm(arriving)) or 1.0
-        bounce = first = cells[:, FRONT] * (arriving / scale).astype(np.complex64)
+        bounce = first = blocks[:, FRONT] * (arriving / scale).astype(np.complex64)
         leaving = first.copy()
         for _ in range(_MOST_BOUNCES if self.coupling else 0):
-            bounce = np.sum(cells * self._spread(bounce), axis=1)
+            bounce = np.sum(blocks * self._spread(bounce), axis=1)
             leaving += bounce
             unsettled = np.sum(abs(bounce) ** 2, axis=(0, 2)) > _LEFT_OVER
             if not unsettled.any():
                 break
         else:  # A regular pattern can resonate, and then the series need not converge.
             for row in np.flatnonzero(unsettled) if self.coupling else ():
-                leaving[:, row] = self._solve(cells[:, :, row], first[:, row])
+                leaving[:, row] = self._solve(blocks[:, :, row], first[:, row])
         return np.asarray(leaving[FRONT if self.one_sided else side] * scale)
 
     def _between(self, steps: Complex) -> Complex:
@@ -75,9 +75,9 @@ class Multiport:
         spread = fft.ifft2(spectra, overwrite_x=True)[:, :rows, :columns]
         return np.asarray(spread).reshape(waves.shape)
 
-    def _solve(self, cells: Complex, first: Complex) -> Complex:
+    def _solve(self, blocks: Complex, first: Complex) -> Complex:
         """One pattern's leaving waves, exactly."""
         matrix = self._matrix()
-        loop = np.block([[cell[:, None] * matrix for cell in row] for row in cells])
+        loop = np.block([[block[:, None] * matrix for block in row] for row in blocks])
         system = np.eye(len(loop), dtype=np.complex64) - loop
         return np.linalg.solve(system, first.ravel()).reshape(first.shape)

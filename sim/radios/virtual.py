@@ -23,7 +23,7 @@ from ...drivers.radios.link import (
     Value,
 )
 from ..air import Air, Emission
-from ..room import complex_normal
+from ..paths import complex_normal
 from .fir import Filter, stock_filter
 from .kernel import accepted, calibrates
 from .kernel import refusal as refusal

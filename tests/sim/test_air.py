@@ -45,10 +45,10 @@ def test_noise_is_as_stated_in_the_signals_band():
 )
 def test_each_link_is_its_direct_path_plus_its_side_of_the_surface(sender, receiver, link, side):
     air, truth = make_air(noise_ul_mw=1e-20, noise_dl_mw=1e-20)
-    states = np.random.default_rng(1).integers(air.cells.t.shape[1], size=8)
+    states = np.random.default_rng(1).integers(air.elements.t.shape[1], size=8)
     air.show(states)
     send_tone(air, sender, 2.0)
-    coefficients = getattr(air.cells, side)[np.arange(8), states]
+    coefficients = getattr(air.elements, side)[np.arange(8), states]
     wanted = 2.0 * abs(truth.direct[link] + truth.cascade[link] @ coefficients) ** 2
     assert db(power(hear(air, receiver)) / wanted) == pytest.approx(0, abs=0.02)
 

@@ -24,11 +24,11 @@ def channels(sim, carrier_hz=2.4e9):
 @pytest.mark.parametrize("pitch", [None, 0.04])
 def test_a_line_of_sight_has_the_phase_of_its_length_at_any_place_and_carrier(pitch):
     sim, step = simulated(SIGHT | {"surface.pitch_m": pitch}), pitch or C / 2.4e9 / 2
-    cells = np.array([[(c - 1.5) * step, (1 - r) * step, 0] for r in range(3) for c in range(4)])
+    places = np.array([[(c - 1.5) * step, (1 - r) * step, 0] for r in range(3) for c in range(4)])
 
     def free_space(user, hertz):
         ends = np.array([[1, 0, 1.5], user])
-        length = sum(np.linalg.norm(end - cells, axis=1) for end in ends)
+        length = sum(np.linalg.norm(end - places, axis=1) for end in ends)
         loss = np.prod(np.linalg.norm(ends, axis=1)) ** 1.1 * 1e4 * (hertz / 2.4e9) ** 2
         return np.exp(-2j * np.pi * hertz * length / C) / loss
 
@@ -62,8 +62,8 @@ def test_the_line_array_follows_its_users_too():
 
 
 def test_the_elements_follow_a_table_with_several_frequencies():
-    cells = simulated({"surface.states": "opensourceris", "sim.element_error_db": 0}).air.cells
-    _, r = cells.coefficients(np.zeros(64, int), 5.2e9)
+    true = simulated({"surface.states": "opensourceris", "sim.element_error_db": 0}).air.elements
+    _, r = true.coefficients(np.zeros(64, int), 5.2e9)
     assert 20 * np.log10(abs(r)) == pytest.approx(-1.88)
 
 

@@ -22,7 +22,7 @@ def simulated(options=None, seed=0, config="desk", channels=None):
 
 
 def amplitudes(sim, states, hz=0.0):
-    paths, (t, r) = sim.air.scene().paths, sim.air.cells.coefficients(states)
+    paths, (t, r) = sim.air.scene().paths, sim.air.elements.coefficients(states)
     return np.array([paths.amplitudes(link, t, r, hz) for link in range(4)])
 
 
@@ -31,7 +31,7 @@ def amplitudes(sim, states, hz=0.0):
 def test_each_link_is_the_multiport_model(seed, elements, one_bit, coupling_db):
     options = {"surface.elements": elements, "sim.coupling_db": coupling_db}
     sim = simulated(options | (ONE_BIT if one_bit else {}), seed)
-    states = np.random.default_rng(seed).integers(sim.air.cells.t.shape[1], size=(2, elements))
+    states = np.random.default_rng(seed).integers(sim.air.elements.t.shape[1], size=(2, elements))
     states[1] = states[1, 0]  # A uniform pattern can resonate.
     truth = Truth.of(sim, 1e5)
     for found, pattern in zip(amplitudes(sim, states, 1e5).T, states, strict=True):
@@ -43,7 +43,7 @@ def test_each_link_is_the_multiport_model(seed, elements, one_bit, coupling_db):
 def test_the_best_linear_fit_of_the_desk_misses_as_on_published_boards():
     sim = simulated()
     states = np.random.default_rng(0).integers(56, size=(1500, 64))
-    t, r = sim.air.cells.coefficients(states)
+    t, r = sim.air.elements.coefficients(states)
     for y, q in zip(amplitudes(sim, states)[:3], (r, t, t), strict=True):
         missed = np.linalg.lstsq(np.column_stack([q, np.ones(len(q))]), y)[1][0] / len(y)
         assert -16 < db(missed / y.var()) < -12
@@ -65,12 +65,14 @@ def test_symbols_meet_the_echoes_at_each_of_their_frequencies():
 
 def test_rays_drift_at_the_stated_rate_and_a_blockage_takes_6_db():
     options = {"surface.elements": 4096, "sim.echoes": 0}
-    room = simulated(options | {"sim.coherence_s": 10}).air.room
-    before, after = (room.at(time).channels.cascade[0] for time in (0, 5))
+    propagation = simulated(options | {"sim.coherence_s": 10}).air.propagation
+    before, after = (propagation.at(time).channels.cascade[0] for time in (0, 5))
     likeness = abs(np.vdot(before, after)) / np.linalg.norm(before) / np.linalg.norm(after)
     assert likeness == pytest.approx(np.exp(-0.5), abs=0.05)
-    room = simulated(options | {"sim.blockage_at_s": 3}).air.room
-    before, after = (np.mean(abs(room.at(time).channels.cascade) ** 2, axis=1) for time in (2, 4))
+    propagation = simulated(options | {"sim.blockage_at_s": 3}).air.propagation
+    before, after = (
+        np.mean(abs(propagation.at(time).channels.cascade) ** 2, axis=1) for time in (2, 4)
+    )
     assert 10 * np.log10(before / after) == pytest.approx([0, 6, 6, 0], abs=0.4)
 
 

@@ -42,7 +42,7 @@ class Truth:
     @classmethod
     def of(cls, sim, hz=0.0):
         """A simulated bench as it now is."""
-        paths, t, r = sim.air.scene().paths, sim.air.cells.t, sim.air.cells.r
+        paths, t, r = sim.air.scene().paths, sim.air.elements.t, sim.air.elements.r
         hops, direct = paths.at(hz)
         elements, one_sided = len(t), paths.surface.one_sided
         columns = sim.bench.surface.columns or next(

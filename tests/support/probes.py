@@ -36,7 +36,7 @@ class SingleProbe:
 
     def _read(self, patterns, noise, wander, frame):
         self.taken += len(patterns)
-        t, r = self.sim.air.cells.coefficients(patterns)
+        t, r = self.sim.air.elements.coefficients(patterns)
         y = np.column_stack([self.paths.amplitudes(link, t, r) for link in range(4)])
         y += np.sqrt(noise / 2) * (self.rng.normal(size=(*y.shape, 2)) @ [1, 1j])
         y *= np.exp(1j * (wander * self.rng.normal(size=y.shape)))

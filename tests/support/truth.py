@@ -49,9 +49,9 @@ def least_total(channels, y, targets):
     """The least total power for amplitudes `y`, shaped (4, ...), with no margin."""
     a, b, c, s = gains(channels, y)
     up, down = 2**targets.rate_ul - 1, 2**targets.rate_dl - 1
-    room = a * b - up * down * s * c
-    p_dl = down * (up * channels.noise_ul_mw * c + a * channels.noise_dl_mw) / room
-    return np.where(room > 0, p_dl + up * (p_dl * s + channels.noise_ul_mw) / a, np.inf)
+    determinant = a * b - up * down * s * c
+    p_dl = down * (up * channels.noise_ul_mw * c + a * channels.noise_dl_mw) / determinant
+    return np.where(determinant > 0, p_dl + up * (p_dl * s + channels.noise_ul_mw) / a, np.inf)
 
 
 @dataclass
@@ -80,7 +80,7 @@ class Trial:
     def amplitudes(self, states):
         if self.multiport:
             return Truth.of(self.sim).amplitudes(states)
-        q_t, q_r = self.sim.air.cells.coefficients(states)
+        q_t, q_r = self.sim.air.elements.coefficients(states)
         channels = self.channels
         return channels.direct + np.sum(channels.cascade * [q_r, q_t, q_t, q_r], axis=1)
 
@@ -122,18 +122,16 @@ class Trial:
         return min(float(least_total(c, truth.amplitudes(best), targets)) for best in found)
 
     def best_if_linear(self):
-        cells, channels = self.sim.air.cells, self.channels
+        true, channels = self.sim.air.elements, self.channels
         working = np.ones(channels.elements, bool)
-        working[[*cells.stuck, *cells.dead]] = False
-        sides = np.array([cells.r, cells.t, cells.t, cells.r])
+        working[[*true.stuck, *true.dead]] = False
+        sides = np.array([true.r, true.t, true.t, true.r])
         parts = channels.cascade[..., None] * sides
         fixed = parts[:, ~working, 0].sum(axis=1)
         known = replace(
             channels, cascade=channels.cascade * working, direct=channels.direct + fixed
         )
-        table = replace(
-            self.table, t=cells.t[working].mean(axis=0), r=cells.r[working].mean(axis=0)
-        )
+        table = replace(self.table, t=true.t[working].mean(axis=0), r=true.r[working].mean(axis=0))
         states = solve(Problem(known, self.targets, table)).states.copy()
         elements = np.arange(channels.elements)
         while True:

@@ -10,7 +10,7 @@ from starfd.config.arrays import from_db
 from starfd.controller.phy.periodic import Periodic
 from starfd.controller.phy.waveforms import PERIOD
 from starfd.sim.air import Emission
-from starfd.sim.room import complex_normal
+from starfd.sim.paths import complex_normal
 
 TX, RX = 0, 1
 # What a bench file should state for it, at 0 dB gain.

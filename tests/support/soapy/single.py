@@ -29,5 +29,5 @@ def heard(radio, frequency, count=PERIOD):
 
 def leak(bench):
     scene = bench.sim.air.scene()
-    coefficients = bench.sim.air.cells.coefficients(scene.showing.states[0])
+    coefficients = bench.sim.air.elements.coefficients(scene.showing.states[0])
     return abs(scene.channels.amplitudes(*coefficients)[3]) ** 2

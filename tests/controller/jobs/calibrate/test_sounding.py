@@ -128,7 +128,7 @@ def test_learning_recovers_what_bad_cells_lose_and_names_the_stuck_ones():
             }
         ) as run:
             run.testbed.optimize(refine=False)  # Refining would win back much of the loss too.
-            return run.loss_db(), run.testbed.outcome.calibration.dead, run.sim.air.cells.stuck
+            return run.loss_db(), run.testbed.outcome.calibration.dead, run.sim.air.elements.stuck
 
     loss_db, reported, stuck = result(True)
     assert loss_db < 0.3 < result(False)[0]

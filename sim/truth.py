@@ -12,12 +12,10 @@ from ..config.errors import InputError
 from ..config.simulator import SimSettings
 from ..config.states.sources import load_states
 from ..controller.model.wiring import Wiring
-from .paths import Paths, complex_normal
-
-__all__ = ["Cells", "Room", "complex_normal"]
+from .paths import Paths
 
 
-class Room:
+class Propagation:
     """Paths that lose their correlation as `exp(-t / coherence_s)`, and may be blocked once."""
 
     def __init__(self, paths: Paths, settings: SimSettings, rng: np.random.Generator):
@@ -42,7 +40,7 @@ class Room:
         self._paths = change(self._paths)
 
 
-class Cells:
+class TrueElements:
     """Each element's true coefficients in each state: `t` and `r`, shaped (M, S)."""
 
     def __init__(
@@ -55,20 +53,20 @@ class Cells:
             turn = np.exp(1j * np.radians(sigma_deg * angle_deg))
             return np.asarray(10 ** (sigma_db * level_db / 20) * turn)
 
-        cells = np.array([table.t, table.r])[:, None] * error(
+        values = np.array([table.t, table.r])[:, None] * error(
             (1, len(table)), sim.table_error_db, sim.table_error_deg
         )
-        cells = cells * error((elements, len(table)), sim.element_error_db, sim.element_error_deg)
+        values = values * error((elements, len(table)), sim.element_error_db, sim.element_error_deg)
         counts = np.cumsum([round(share * elements) for share in (sim.stuck_share, sim.dead_share)])
         stuck, dead, _ = np.split(rng.permutation(elements), counts)
         self.stuck = {int(m): int(rng.integers(len(table))) for m in stuck} | dict(surface.stuck)
         self.dead = sorted(dead.tolist())
         for element, state in self.stuck.items():
-            cells[:, element] = cells[:, element, state, None]
-        cells[:, self.dead] = 0
-        self.t, self.r = cells
+            values[:, element] = values[:, element, state, None]
+        values[:, self.dead] = 0
+        self.t, self.r = values
         self._table, self._source = table, surface.states
-        self._retuned: tuple[float, Complex] = (math.nan, cells)
+        self._retuned: tuple[float, Complex] = (math.nan, values)
 
         # A code that the table lacks does nothing defined; here it acts as state 0.
         self._state_of_code = np.zeros(2**16, int)
@@ -93,7 +91,7 @@ class Cells:
     def _at(self, carrier_hz: float) -> Complex:
         """Each element keeps its errors, and follows the table wherever that has been measured."""
         if self._retuned[0] != carrier_hz:
-            cells, table = np.array([self.t, self.r]), None
+            values, table = np.array([self.t, self.r]), None
             with contextlib.suppress(InputError):
                 table = load_states(self._source, carrier_hz)
             if table is not None and table.name == self._table.name:
@@ -102,6 +100,6 @@ class Cells:
                 ratios = np.repeat(ratio[:, None], len(self.t), axis=1)
                 for element, state in self.stuck.items():
                     ratios[:, element] = ratio[:, state, None]
-                cells = cells * ratios
-            self._retuned = carrier_hz, cells
+                values = values * ratios
+            self._retuned = carrier_hz, values
         return self._retuned[1]

@@ -5,13 +5,13 @@ from starfd.api import load_bench, load_states
 from starfd.config.simulator import SimSettings
 from starfd.controller.model.wiring import wire
 from starfd.sim.paths import Cascades
-from starfd.sim.room import Cells, Room
+from starfd.sim.truth import Propagation, TrueElements
 from support.truth import db, desk_channels
 
 
-def room(**settings):
+def propagation(**settings):
     paths = Cascades.of(desk_channels(0, 16000))
-    return Room(paths, SimSettings(**settings), np.random.default_rng(0))
+    return Propagation(paths, SimSettings(**settings), np.random.default_rng(0))
 
 
 def likeness(before, after):
@@ -22,21 +22,21 @@ def power_db(values):
     return db(np.mean(abs(values) ** 2))
 
 
-def cells(**settings):
+def true_elements(**settings):
     surface = load_bench("desk").surface
     table = load_states("coupled-2bit")
     rng = np.random.default_rng(0)
-    return Cells(wire(surface, table, 2000), surface, SimSettings(**settings), rng), table
+    return TrueElements(wire(surface, table, 2000), surface, SimSettings(**settings), rng), table
 
 
-def test_a_still_room_never_changes():
-    still = room()
+def test_static_channels_never_change():
+    still = propagation()
     assert np.array_equal(still.at(0).channels.cascade, still.at(1e6).channels.cascade)
 
 
 @pytest.mark.parametrize("steps", [1, 50])
 def test_drift_keeps_the_power_and_forgets_at_its_rate_however_often_it_is_read(steps):
-    drifting = room(coherence_s=10)
+    drifting = propagation(coherence_s=10)
     before = drifting.at(0).channels.cascade[0]
     after = [drifting.at(time).channels.cascade[0] for time in np.linspace(0, 5, steps + 1)][-1]
     assert likeness(before, after) == pytest.approx(np.exp(-0.5), abs=0.04)
@@ -44,7 +44,7 @@ def test_drift_keeps_the_power_and_forgets_at_its_rate_however_often_it_is_read(
 
 
 def test_a_blockage_takes_6_db_from_the_dl_user_once():
-    blocked = room(blockage_at_s=3)
+    blocked = propagation(blockage_at_s=3)
     before, after, later = (blocked.at(time).channels.cascade for time in (2, 4, 9))
     assert np.array_equal(before[0], after[0])
     assert power_db(before[1]) - power_db(after[1]) == pytest.approx(6, abs=0.3)
@@ -52,15 +52,15 @@ def test_a_blockage_takes_6_db_from_the_dl_user_once():
     assert np.array_equal(after, later)
 
 
-def test_cells_are_off_their_table_by_default():
-    true, table = cells()
+def test_elements_are_off_their_table_by_default():
+    true, table = true_elements()
     error = true.t / table.t
     assert np.degrees(np.angle(error)).std() == pytest.approx(3, rel=0.05)
     assert (20 * np.log10(abs(error))).std() == pytest.approx(0.2, rel=0.05)
 
 
-def test_stuck_cells_ignore_their_state_and_dead_ones_do_nothing():
-    true, _ = cells(stuck_share=0.05, dead_share=0.02)
+def test_stuck_elements_ignore_their_state_and_dead_ones_do_nothing():
+    true, _ = true_elements(stuck_share=0.05, dead_share=0.02)
     idle = np.flatnonzero(np.all(true.t == true.t[:, :1], axis=1))
     assert (len(true.stuck), len(true.dead)) == (100, 40)
     assert idle.tolist() == sorted([*true.stuck, *true.dead])
