@@ -10,7 +10,7 @@ from ..config.bench import UNKNOWN_STATES, Bench
 from ..config.errors import StarfdError
 from ..controller.devices import Devices
 from ..controller.model.wiring import wire
-from ..controller.phy.front_end import capped
+from ..controller.phy.caps import capped
 from ..controller.run.guard import Guard
 from ..controller.run.lifecycle import Table, burst_warning, check_board
 from ..drivers.boards.registry import make_surface

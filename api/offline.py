@@ -6,7 +6,7 @@ from ..config.states.sources import bench_table, load_states
 from ..controller.model.channels import Calibration
 from ..controller.model.constraints import Constraints
 from ..controller.model.problem import PowerRange, Problem, Targets
-from ..controller.phy.front_end import power_ranges
+from ..controller.phy.caps import power_ranges
 from ..drivers.radios.converters import power_range
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from ...config.arrays import Complex, from_db
 from ..model.objectives import Objective
 from ..model.powers import Powers
-from .front_end import FrontEnd, has_fixed_scale
+from .caps import has_fixed_scale
+from .front_end import FrontEnd
 from .modem import transmitter
 from .modem.canceller import cancel
 from .modem.frame import FRAME, Direction, Format, Packet

@@ -9,8 +9,8 @@ from ..estimation.estimate import with_residual
 from ..estimation.evidence import Readings
 from ..model.channels import DOWNLINK, UPLINK, Calibration, Channels
 from ..model.patterns import Patterns
-from ..phy.front_end import RECEIVERS, OverloadError
 from ..phy.gain_control import fit_gain
+from ..phy.receivers import RECEIVERS, OverloadError
 from ..run.events import Notice, Progress
 from .coherent import CoherentProbe, choose_reference, survey
 from .pilot_setup import PilotSetup

@@ -12,8 +12,9 @@ from ..model.channels import UPLINK
 from ..model.patterns import Patterns
 from ..model.problem import Targets
 from ..phy.frequency_offset import SEARCH_GAIN_DB, tune_out_offset
-from ..phy.front_end import RECEIVERS, FrontEnd
+from ..phy.front_end import FrontEnd
 from ..phy.gain_control import find_sensitive_gain, fit_gain, measure_noise
+from ..phy.receivers import RECEIVERS
 from ..phy.waveform import SENDER_TO
 from ..run.events import Notice, Progress
 from .gain_steps import correct_gain_steps

@@ -10,7 +10,8 @@ import numpy as np
 from ...config.arrays import Ints
 from ..estimation.evidence import NO_FRAME, Readings
 from ..model.channels import DOWNLINK, INTERFERENCE, SELF, UPLINK
-from ..phy.front_end import RECEIVERS, FrontEnd
+from ..phy.front_end import FrontEnd
+from ..phy.receivers import RECEIVERS
 from ..phy.tones import Tone, read_tones
 from ..phy.waveforms import PERIOD, PILOT_TONE, tone
 from ..run.events import Sounded

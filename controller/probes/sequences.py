@@ -10,7 +10,8 @@ from ..devices import Sequence
 from ..estimation.evidence import NO_FRAME, Readings
 from ..model.channels import SELF
 from ..model.patterns import Patterns
-from ..phy.front_end import RECEIVERS, FrontEnd
+from ..phy.front_end import FrontEnd
+from ..phy.receivers import RECEIVERS
 from ..phy.slots import Slots, cut_slots, samples_needed
 from ..phy.waveforms import PILOT_TONE
 from .pilots import HEARD, SENDER, Pilots

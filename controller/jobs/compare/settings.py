@@ -8,7 +8,8 @@ import numpy as np
 from ....config.arrays import Ints, from_db, to_db
 from ....config.errors import InputError
 from ...model.constraints import Constraints
-from ...phy.front_end import FrontEnd, capped
+from ...phy.caps import capped
+from ...phy.front_end import FrontEnd
 from .plan import CAPS, Point
 
 # A rectangle longer than this for its width is no sub-array, unless groups leave no other.

@@ -9,9 +9,10 @@ import numpy as np
 
 from ....config.arrays import Ints, to_db
 from ...model.powers import LinkGains, Powers
-from ...phy.front_end import RECEIVERS, FrontEnd
+from ...phy.front_end import FrontEnd
 from ...phy.gain_control import fit_gain
 from ...phy.measurement import Measurement
+from ...phy.receivers import RECEIVERS
 from ...phy.sinr import Reception
 from .plan import Plan
 
