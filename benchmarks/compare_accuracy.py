@@ -19,7 +19,7 @@ from support.truth import trial
 SEEDS = seeds(10)
 EXAMPLE = f"{Path(__file__).parents[1] / 'examples' / 'own_solver.py'}:align"
 # With less noise, so that half duplex on 16 elements is within the caps.
-QUIET = TRUE_SCALE | {"sim.scenario.noise_dbm": -105, "telemetry.endpoint": "off"}
+LOW_NOISE = TRUE_SCALE | {"sim.scenario.noise_dbm": -105, "telemetry.endpoint": "off"}
 
 errors, missed, feasible = {}, 0, 0
 for seed in SEEDS:
@@ -44,7 +44,7 @@ def sub_array_errors(seed, config):
     options = "--methods", "refined,star-hd,con-fd", "--solver", EXAMPLE, "--repeats", 1, "--json"
     study = "--vary", "elements=16,36,64", "--seed", seed, "--out", f"{config}-{seed}-out"
     rows = run_cli("compare", "--config", config, *options, *study).json["rows"]
-    with trial(QUIET, seed, config="desk") as run:
+    with trial(LOW_NOISE, seed, config="desk") as run:
         rows = [SimpleNamespace(**row) for row in rows]
         for row in rows:
             row.pattern, row.ul_pattern = np.array(row.pattern), np.array(row.ul_pattern)
@@ -52,10 +52,10 @@ def sub_array_errors(seed, config):
 
 
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-    Path("desk.toml").write_text(dump_bench(load_bench("desk", QUIET), complete=False))
+    Path("desk.toml").write_text(dump_bench(load_bench("desk", LOW_NOISE), complete=False))
     found = [error for seed in SEEDS[:3] for error in sub_array_errors(seed, "desk.toml")]
     report(f"16, 36 and 64 elements, worst of {len(found)} in dB", max(found), at_most=0.3)
-    with served(QUIET, SEEDS[0], config="desk"):
+    with served(LOW_NOISE, SEEDS[0], config="desk"):
         found = sub_array_errors(SEEDS[0], "served.toml")
     report(f"  served, worst of {len(found)}", max(found), at_most=0.3)
 finish()

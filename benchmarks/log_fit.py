@@ -30,8 +30,8 @@ def made_up(log, seed, elements, rows, **options):
     rng = np.random.default_rng(seed)
     link = Link.draw(rng, elements, **options)
     link.save_log(log, link.patterns(rng, rows), rng, noise_db=0.3)
-    unseen = link.patterns(rng, 500)
-    return rms_db(log, map(link.spell, unseen), link.dbm(unseen))
+    held_out = link.patterns(rng, 500)
+    return rms_db(log, map(link.spell, held_out), link.dbm(held_out))
 
 
 def measured(log, seed, source):

@@ -19,7 +19,7 @@ for method in ("magnitudes", "auto"):
     print(f"sounding {method}, worst of {len(results)} runs at 64 elements")
     worst = {key: max(result[key] for result in results) for key in results[0]}
     report("  true rate above target, bit/s/Hz", min(r["spare_rate"] for r in results), at_least=0)
-    report("  pattern's need over perfect knowledge, dB", worst["loss_db"], at_most=0.3)
+    report("  pattern's need over perfect CSI, dB", worst["loss_db"], at_most=0.3)
     report("  sent over the pattern's need, dB", worst["excess_db"], at_most=1.2)
     report("  measured rate's error, bit/s/Hz", worst["rate_error"], at_most=0.15)
 finish()

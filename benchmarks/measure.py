@@ -32,7 +32,7 @@ def worst_db(noise_dbm):
 
 
 report("  worst error in dB", worst_db(-90)[0], at_most=0.3)
-# With less noise, deep fades count too, and echoes make those differ across the band.
+# With less noise, deep fades count too, and multipath makes those differ across the band.
 middle_db, pilots_db = worst_db(-110)
 report("  worst error in dB, at the pilots", pilots_db, at_most=0.3)
 report("  at the middle of the band", middle_db)

@@ -1,4 +1,4 @@
-"""Whole runs, sample by sample, on surfaces whose cells couple, against annealing on the truth.
+"""Whole runs, sample by sample, on surfaces with mutual coupling, against annealing on the truth.
 
 STARFD_CASES may name some of the cases, with commas between them.
 """
@@ -30,10 +30,10 @@ for name in os.environ.get("STARFD_CASES", ",".join(CASES)).split(","):
         "  bounds above the oracle's pattern", sum(run["false_bound"] for run in runs), at_most=0
     )
     report("  ok, with a true rate below target", sum(run["false_ok"] for run in runs), at_most=0)
-    report("  rooms that no pattern serves within the caps", sum(not r["servable"] for r in runs))
-    column = {key: np.array([r[key] for r in runs if r["servable"]]) for key in runs[0]}
-    report("  rooms that could be served, and were not", np.sum(~column["holds"]), at_most=0)
-    report("  model's error, mean, dB", column["model_error_db"].mean())
+    report("  draws that are infeasible within the caps", sum(not r["feasible"] for r in runs))
+    column = {key: np.array([r[key] for r in runs if r["feasible"]]) for key in runs[0]}
+    report("  feasible draws that missed a target", np.sum(~column["holds"]), at_most=0)
+    report("  linear model's NMSE, mean, dB", column["model_error_db"].mean())
     report("  loss that the fit predicted, mean, dB", column["predicted_loss_db"].mean())
     report("  loss of one linear fit, median, dB", np.median(column["unrefined_db"]))
     report("  loss of one linear fit, worst, dB", column["unrefined_db"].max())

@@ -23,7 +23,7 @@ STAGES = [
 def main() -> None:
     rng, survived = np.random.default_rng(0), 0
     with tempfile.TemporaryDirectory() as folder:
-        # The room drifts so far between cycles that updates and new solutions come often.
+        # The channels drift so far between cycles that updates and new solutions come often.
         drift = {"sim__coherence_s": 600.0, "tracking__interval_s": 10.0}
         bench = bench_file(Path(folder, "bench.toml"), **drift)
         for moment, (topic, most) in enumerate(STAGES):

@@ -22,7 +22,7 @@ for elements in (64, 256):
     print(f"{elements} elements, {len(SEEDS)} seeds, {fallbacks} fell back to magnitudes")
     for method, label in (("auto", "coherent"), ("magnitudes", "magnitudes")):
         report(f"  {label}: mean sounding, s", seconds[method][:, 0].mean())
-        report(f"  {label}: mean calibration, levelling included, s", seconds[method][:, 1].mean())
+        report(f"  {label}: mean calibration, set-up included, s", seconds[method][:, 1].mean())
     ratios = seconds["auto"][:, 0] / seconds["magnitudes"][:, 0]
     report("  sounding time ratio, mean", ratios.mean(), at_most=0.1)
     report("  sounding time ratio, worst", ratios.max(), at_most=0.1)

@@ -1,6 +1,6 @@
 """500 cycles of drift with one blockage on the desk, judged on the truth as the clock ticks.
 
-The all-knowing controller has no margin, no gain steps and no pilots.
+The reference has perfect CSI, and no margin, no gain steps and no pilots.
 """
 
 import os
@@ -11,10 +11,10 @@ from support.coupled import TRUE_SCALE
 from support.figures import finish, report, seeds
 from support.truth import LINEAR_DESK, db, trial
 
-# The bench, and the most that the link alone may send over the all-knowing controller, in dB.
+# The bench, and the most that the link alone may send over that reference, in dB.
 CASES = {"coupled": ("desk", None), "linear": (LINEAR_DESK, 1.5)}
 CYCLES, SEEDS = 500, seeds(first=6000)
-ROOM = TRUE_SCALE | {"sim.coherence_s": 100.0, "sim.blockage_at_s": 70.0}
+FADING = TRUE_SCALE | {"sim.coherence_s": 100.0, "sim.blockage_at_s": 70.0}
 # The truth costs a matrix inverse. Each stretch is judged at its end, which is the harsher.
 JUDGED_EVERY_S = 0.05
 ORACLE_EVERY, ORACLE = 20, ((10, 0.004),)
@@ -59,7 +59,7 @@ for name in os.environ.get("STARFD_CASES", ",".join(CASES)).split(","):
     config, most_link_db = CASES[name]
     rows = []
     for seed in SEEDS:
-        with trial(ROOM, seed, config=config) as run:
+        with trial(FADING, seed, config=config) as run:
             rows.append(follow(run))
     up, sounding, reported, link_db, pilots_db, opening_db, soundings = np.transpose(rows)
     print(f"{name}, seeds {SEEDS[0]} to {SEEDS[-1]}")
@@ -68,7 +68,7 @@ for name in os.environ.get("STARFD_CASES", ",".join(CASES)).split(","):
     report("  seeds under 95%", np.sum(up < 0.95))
     report("  share of time spent sounding, mean", sounding.mean())
     report("  share with both rates met as the run reports it, mean", reported.mean())
-    report("  link power over all-knowing, mean, dB", link_db.mean(), at_most=most_link_db)
+    report("  link power over perfect CSI, mean, dB", link_db.mean(), at_most=most_link_db)
     report("  the same with the pilots' energy counted, mean, dB", pilots_db.mean(), at_most=3)
     report("  the same with the pilots' energy counted, worst, dB", pilots_db.max(), at_most=3)
     report("  the same from the opening of the bench, mean, dB", opening_db.mean())

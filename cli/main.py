@@ -23,7 +23,7 @@ from .spool import finish_output
 _PATIENCE_S = 1.0
 
 app = typer.Typer(
-    help="Run a full-duplex link through a STAR-RIS at the least transmit power.",
+    help="Measure, optimise and run a full-duplex link through a STAR-RIS.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -31,6 +31,9 @@ app = typer.Typer(
 )
 for _module in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
     importlib.import_module(_module.name).register(app)
+# Left to itself, the list of commands would cut each summary off at the end of its line.
+for _command in app.registered_commands:
+    _command.short_help = (_command.help or _command.callback.__doc__ or "").strip().split("\n")[0]
 
 
 @app.callback(invoke_without_command=True)

@@ -93,7 +93,7 @@ Packets = Annotated[
 ]
 Per = Annotated[
     float | None,
-    Option("--per", metavar="P", help="The packets' highest error rate (default 0.01)."),
+    Option("--per", metavar="P", help="The highest packet error rate (default 0.01)."),
 ]
 SiDb = Annotated[
     float | None,
@@ -128,13 +128,17 @@ Wait = Annotated[
 RunDir = Annotated[
     Path | None, Option("--run-dir", help="Where the record goes (default: a new folder in runs/).")
 ]
-Seed = Annotated[int, Option("--seed", min=0, help="Seed of everything random.")]
+Seed = Annotated[int, Option("--seed", min=0, help="The random seed.")]
 Force = Annotated[bool, Option("--force", help="Replace an output file that exists.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 RecordIq = Annotated[bool, Option("--record-iq", help="Add every capture to the record, as SigMF.")]
 Sounding = Annotated[
     str | None,
-    Option("--sounding", metavar="auto|coherent|magnitudes", help="How to sound (default auto)."),
+    Option(
+        "--sounding",
+        metavar="auto|coherent|magnitudes",
+        help="The channel sounding method (default auto).",
+    ),
 ]
 LearnStates = Annotated[
     bool, Option("--learn-states", help="Estimate the true state table, and find dead elements.")

@@ -88,7 +88,7 @@ def _verdict(result: Replay) -> str:
         said.append(f"Solves that give the same states and the same powers: {count}.")
     if rounds := result.rounds:
         count = f"{sum(one.same for one in rounds)} of {len(rounds)}"
-        said.append(f"Rounds of refinement that give the same move and verdict: {count}.")
+        said.append(f"Rounds of refinement that give the same step and verdict: {count}.")
     if result.status == "differs":
         said.append(f"The replay DIFFERS from the record. {_suspect(result.versions)}")
     if result.replayed and result.replayed.solution.status != "ok":

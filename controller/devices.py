@@ -9,7 +9,7 @@ from ..config.arrays import Complex, Ints
 from .model.problem import PowerRange
 
 FaultReporter = Callable[[str, str], None]
-"""Called with the device and the cause when a driver rides out a passing fault."""
+"""Called with the device and the cause when a driver recovers from a transient fault."""
 
 Side = Literal["transmit", "receive"]
 

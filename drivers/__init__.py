@@ -1,1 +1,1 @@
-"""Plutos through pyadi-iio, and surface boards through pyserial."""
+"""Radios through pyadi-iio or SoapySDR, boards through pyserial, and meters through PyVISA."""

@@ -11,7 +11,7 @@ from ..controller.files.notation import Notation
 from ..controller.search.extremes import strongest, weakest
 
 _NOTATIONS = {"hex": "hexadecimal", "digits": "one digit each", "list": "state indices"}
-# The search favours states whose errors flatter them, so the best pattern of a simulated log fell
+# The search favours states with positive errors, so the best pattern of a simulated log fell
 # short of its prediction by about twice its standard error.
 _WELL_LEARNED_DB = 0.2
 

@@ -40,7 +40,7 @@ def build_report(record: Recorded) -> Report:
         run.take(message)
         if isinstance(message.body, m.Calibration):
             fits.append(message.body)
-    # An update holds a few probes; the last full sounding shows how well the model fits.
+    # An update holds a few readings; the last full sounding shows how well the model fits.
     full = next((f for f in reversed(fits) if not f.from_file and f.method != "update"), None)
     pairs = fitted_against_measured(record, full.seq) if full else {}
     fit, solution, stop = (

@@ -191,7 +191,7 @@ class Air:
         return np.asarray(samples + spread * complex_normal(rng, count))
 
     def _tilt(self, scene: Scene, link: int, emission: Emission) -> complex:
-        """How echoes change the link across a wide signal, per cycle per sample."""
+        """How multipath changes the link across a wide signal, per cycle per sample."""
         width = emission.waveform.width
         if scene.paths.flat or width < _WIDEBAND:
             return 0

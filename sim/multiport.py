@@ -78,6 +78,6 @@ class Multiport:
     def _solve(self, blocks: Complex, first: Complex) -> Complex:
         """One pattern's leaving waves, exactly."""
         matrix = self._matrix()
-        loop = np.block([[block[:, None] * matrix for block in row] for row in blocks])
-        system = np.eye(len(loop), dtype=np.complex64) - loop
+        round_trip = np.block([[block[:, None] * matrix for block in row] for row in blocks])
+        system = np.eye(len(round_trip), dtype=np.complex64) - round_trip
         return np.linalg.solve(system, first.ravel()).reshape(first.shape)

@@ -68,7 +68,7 @@ def _print(result: "Checkup", simulated: bool, as_json: bool) -> None:
     if result.failures:
         message = (
             f"the board failed {len(result.failures)} of {total} checks; "
-            "mend the firmware, cable or bench file as each failure says"
+            "fix the firmware, cable or bench file as each failure says"
         )
     if as_json:
         show_json(

@@ -71,7 +71,7 @@ def doctor(
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
-    """Check the software, the radios or the meter, and the board, and say how to mend what fails.
+    """Check the software, radios, meter and board, and say how to fix what fails.
 
     \b
     Example:

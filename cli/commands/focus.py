@@ -30,7 +30,7 @@ def focus(
     readings: Annotated[
         int | None,
         typer.Option(
-            min=1, metavar="N", help="Take no more (default: until more would gain little)."
+            min=1, metavar="N", help="The most readings (default: until more would gain little)."
         ),
     ] = None,
     log: Annotated[

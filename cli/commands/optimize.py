@@ -168,13 +168,13 @@ def _offline(
     problem = pose(saved, bench, set(overrides), configured=config is not None)
     if warning := slow_warning(own or bench.link.solver, saved.channels.elements):
         tell(f"note: {warning}")
-    if doubt := offline_warning(saved.fit):
-        tell(f"warning: {doubt}")
+    if warning := offline_warning(saved.fit):
+        tell(f"warning: {warning}")
     rounds = None if json else lambda number, most: tell(f"round {number} of at most {most}")
     solution = solve(problem, own or bench.link.solver, scheme, seed, progress=rounds)
     if json:
         value = value_of(objective_of(problem), solution)
-        show_json(solution_fields(solution) | {"value": value, "warning": doubt})
+        show_json(solution_fields(solution) | {"value": value, "warning": warning})
     else:
         surface = f"{len(problem.table)} states" if problem.table else "ideal surface"
         show_solution(solution, problem.targets, surface)

@@ -28,7 +28,7 @@ def scan(
         Path | None, Option(metavar="FILE", help="A codebook, a log, or one pattern.")
     ] = None,
     random: Annotated[
-        int | None, Option(min=1, metavar="N", help="So many random patterns.")
+        int | None, Option(min=1, metavar="N", help="Read this many random patterns.")
     ] = None,
     side: Annotated[
         Text, Option(metavar="reflect|transmit|both", help="The beam's side (default: the link's).")
@@ -43,7 +43,10 @@ def scan(
     ] = None,
     receiver: Annotated[
         list[str] | None,
-        Option(metavar="X,Y,Z|ANGLE", help="A fixed receiver, for the pointing error; likewise."),
+        Option(
+            metavar="X,Y,Z|ANGLE",
+            help="A fixed receiver, for the pointing error; written like --source.",
+        ),
     ] = None,
     link: Annotated[
         Text,
@@ -83,7 +86,9 @@ def scan(
     wait_for_subscriber: options.Wait = 0.0,
     run_dir: options.RunDir = None,
     seed: options.Seed = 0,
-    force: options.Force = False,
+    force: Annotated[
+        bool, Option("--force", help="Replace the scan in --out; start over.")
+    ] = False,
     json: options.Json = False,
 ) -> None:
     """Measure beams, coverage, frequency responses, or a data set of patterns and channels.

@@ -18,7 +18,11 @@ _STAMP = "# Written by starfd-ctl sim serve, which replaces it until it is edite
 
 
 def register(app: typer.Typer) -> None:
-    group = typer.Typer(help="The simulated bench.", no_args_is_help=False, rich_markup_mode=None)
+    group = typer.Typer(
+        help="Serve the simulated bench as virtual hardware.",
+        no_args_is_help=False,
+        rich_markup_mode=None,
+    )
     group.command()(serve)
     app.add_typer(group, name="sim")
 

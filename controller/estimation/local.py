@@ -24,7 +24,7 @@ _TINY = 1e-100
 
 
 @dataclass(frozen=True, eq=False)
-class Local:
+class LocalModel:
     """L links around the states `centre` of G groups, where their amplitudes are `value`.
 
     State s of group g adds `weights[l, g] @ features[s]` to link l; `features` is (S, F).

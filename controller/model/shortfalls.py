@@ -16,8 +16,8 @@ def _reach(link: Direction, other: Direction) -> float | None:
         bearable = max(other.powers.cap_mw - other.need(0.0), 0.0) / other.coupling
         power = link.powers.around(min(power, bearable))[0]
     if math.isinf(power):
-        loop = other.coupling * link.leak
-        return link.gain / loop if loop else math.inf
+        loop_gain = other.coupling * link.leak
+        return link.gain / loop_gain if loop_gain else math.inf
     return link.sinr(power, other.least(power))
 
 
@@ -51,7 +51,7 @@ def shortfalls(
 
 
 def _is_disturbed(link: Direction, other: Direction) -> bool:
-    """Whether it is `link` that runs out of power as the two ends outbid each other."""
+    """Whether it is `link` that runs out of power as each end rises to beat the other."""
     if link.coupling * other.coupling >= 1:
         return True
     return not link.powers.allows(link.least(other.least(link.powers.cap_mw)))

@@ -21,7 +21,7 @@ from ..solvers.solve import SOLVERS, preload, slow_warning, solve
 from ..solvers.verdict import GIVEN, Setting, judge_given
 from .layout import BENCH, EVENTS, EXACT_TOPICS, channels_name
 from .reader import NOTHING_TO_FIT, Recorded
-from .rounds import Reround, Rounds
+from .rounds import ReplayedRound, Rounds
 
 # Another computer's linear algebra may round differently, by far less than these.
 SAME_POWER_DB = 1e-6
@@ -29,7 +29,7 @@ SAME_CHANNELS = 1e-6
 
 
 @dataclass(frozen=True)
-class Refit:
+class ReplayedFit:
     """`difference` is the norm of the change in the channels, as a share of their own."""
 
     seq: int
@@ -43,7 +43,7 @@ class Refit:
 
 
 @dataclass(frozen=True)
-class Resolve:
+class ReplayedSolve:
     """One solution beside its replay. A power is NaN where the targets are out of reach."""
 
     seq: int
@@ -67,12 +67,12 @@ class Replay:
     versions: dict[str, str]
     simulated: bool
     nominal_dbm: bool
-    fits: list[Refit]
-    solves: list[Resolve]
+    fits: list[ReplayedFit]
+    solves: list[ReplayedSolve]
     recorded: Solved | None
     replayed: Solved | None
     altered: bool
-    rounds: list[Reround]
+    rounds: list[ReplayedRound]
 
     @property
     def same(self) -> bool:
@@ -106,9 +106,9 @@ def replay(
     start, steps = _outline(record, last_only)
     if solver and (problems := sum(topic == "solution" for topic, _ in steps)) > 1:
         warn(f"Solving {problems} problems with {solver}; --last solves only the last.")
-    fits: list[Refit] = []
-    solves: list[Resolve] = []
-    rerounds: list[Reround] = []
+    fits: list[ReplayedFit] = []
+    solves: list[ReplayedSolve] = []
+    replayed_rounds: list[ReplayedRound] = []
     opened = calibration = recorded = replayed = rounds = None
     altered, known = False, set(SOLVERS)
     for topic, seq in steps:
@@ -121,9 +121,9 @@ def replay(
                 continue
             calibration = estimate(evidence, opened.states, calibration)
             difference = _difference(event.calibration.channels, calibration.channels)
-            fits.append(Refit(seq, evidence.method, len(evidence.readings), difference))
+            fits.append(ReplayedFit(seq, evidence.method, len(evidence.readings), difference))
         elif topic == "refinement" and replayed:
-            rerounds += [rounds.take(seq, record.event(Refined, seq))] if rounds else []
+            replayed_rounds += [rounds.take(seq, record.event(Refined, seq))] if rounds else []
         elif topic == "refined" and replayed:
             if rounds and (concluded := rounds.conclude()):
                 recorded, replayed = record.event(Solved, seq), concluded
@@ -162,7 +162,7 @@ def replay(
     simulated, nominal_dbm = bool(start.get("simulated")), bool(start.get("nominal_dbm"))
     versions = dict(start.get("versions") or {})
     return Replay(
-        versions, simulated, nominal_dbm, fits, solves, recorded, replayed, altered, rerounds
+        versions, simulated, nominal_dbm, fits, solves, recorded, replayed, altered, replayed_rounds
     )
 
 
@@ -183,7 +183,7 @@ def _why_no_fit(record: Recorded, start: dict[str, Any]) -> str:
 
 
 def _solved_again(recorded: Solved, problem: Problem, name: str) -> Solution:
-    """A record names a user's solver and never runs it, so its pattern is only priced again."""
+    """A record names a user's solver and never runs it, so only its powers are recomputed."""
     if name in SOLVERS:
         return solve(problem, name, seed=recorded.seed)
     before = recorded.solution
@@ -246,9 +246,9 @@ def _difference(recorded: Channels, refitted: Channels) -> float:
     return float(np.max(np.linalg.norm(after - before, axis=1) / np.maximum(sizes, 1e-300)))
 
 
-def _compared(seq: int, recorded: Solution, replayed: Solution) -> Resolve:
+def _compared(seq: int, recorded: Solution, replayed: Solution) -> ReplayedSolve:
     powers = ((recorded.p_ul_mw, replayed.p_ul_mw), (recorded.p_dl_mw, replayed.p_dl_mw))
     tolerance = SAME_POWER_DB * math.log(10) / 10
     same_powers = all(np.isclose(*pair, rtol=tolerance, atol=0, equal_nan=True) for pair in powers)
     changed = int(np.count_nonzero(np.asarray(recorded.states) != np.asarray(replayed.states)))
-    return Resolve(seq, recorded.p_total_dbm, replayed.p_total_dbm, changed, same_powers)
+    return ReplayedSolve(seq, recorded.p_total_dbm, replayed.p_total_dbm, changed, same_powers)

@@ -13,7 +13,7 @@ from ..search.start import exact_solver, local_model, patterns_for
 
 
 @dataclass(frozen=True)
-class Reround:
+class ReplayedRound:
     """`same` says that the fit proposed the same step, and the readings gave the same verdict."""
 
     seq: int
@@ -32,7 +32,7 @@ class Rounds:
         local = local_model(first.problem, fit, patterns, first.solution.states)
         self._state = RefinementState(patterns, link_cost(first.problem), local)
 
-    def take(self, seq: int, event: Refined) -> Reround:
+    def take(self, seq: int, event: Refined) -> ReplayedRound:
         was, self._problem = event.round, replace(self._problem, targets=event.targets)
         solver = exact_solver(self._problem, self._state.patterns)
         state = replace(
@@ -50,7 +50,7 @@ class Rounds:
         now = self._state.best
         assert now is not None
         same = np.array_equal(proposed, was.proposed) and np.array_equal(now.states, was.states)
-        return Reround(seq, event.number, now.kept, same)
+        return ReplayedRound(seq, event.number, now.kept, same)
 
     def conclude(self) -> Solved | None:
         if self._state.best is None:

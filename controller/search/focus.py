@@ -9,7 +9,7 @@ import numpy as np
 from ...config.arrays import Complex, Ints
 from ..estimation.evidence import NO_FRAME, Readings
 from ..estimation.link_model import CandidateTables, LinkModel, fit_link
-from ..estimation.local import Local
+from ..estimation.local import LocalModel
 from ..model.patterns import Patterns
 from ..probes.protocol import Cost, Effort, Mixer, Probe
 from .baselines import Best
@@ -170,12 +170,12 @@ def _best_start(link: SingleLink, model: LinkModel, others: list[Ints]) -> Best:
     return link.best(starts[0], math.sqrt(total[0] / count))
 
 
-def _refined(link: SingleLink, local: Local) -> Iterator[Best]:
+def _refined(link: SingleLink, local: LocalModel) -> Iterator[Best]:
     for done in refine(link.probe, link.patterns, link.cost, local, Effort(link.left), _ROUNDS):
         yield Best(done.states, done.cost_db)
 
 
-def _local_of_fit(link: SingleLink, model: LinkModel, seen: Readings, states: Ints) -> Local:
+def _local_of_fit(link: SingleLink, model: LinkModel, seen: Readings, states: Ints) -> LocalModel:
     """The fit's error beyond the noise is how far the channels differ near one pattern."""
     spare = max(len(seen) - (1 + (not link.coherent(seen))) * link.groups, 1)
     errors = abs(model.amplitudes(link.settings(seen))) - abs(seen.values[:, 0])
@@ -190,16 +190,16 @@ def _local_of_fit(link: SingleLink, model: LinkModel, seen: Readings, states: In
     return _local(link, states, features, found, coupling, 3 * coupling + 4 * misfit / spare)
 
 
-def _local_of_estimate(link: SingleLink, at: Estimate) -> Local:
+def _local_of_estimate(link: SingleLink, at: Estimate) -> LocalModel:
     noise = float(at.fit.variances()[1:].mean())
     return _local(link, at.best.states, at.features, at.fit.found, at.coupling_variance, noise)
 
 
 def _local(
     link: SingleLink, states: Ints, features: Complex, found: Complex, coupling: float, noise: float
-) -> Local:
+) -> LocalModel:
     """`found` is the direct path, then the free groups' weights. The rest are variances."""
     weights = np.zeros((1, link.patterns.groups, features.shape[1]), complex)
     weights[0, link.patterns.free] = found[1:].reshape(link.groups, -1)
     centre, each = states[link.patterns.leaders].astype(int), np.ones((1, features.shape[1]))
-    return Local.around(centre, features, (found[:1], weights), coupling * each, noise * each)
+    return LocalModel.around(centre, features, (found[:1], weights), coupling * each, noise * each)

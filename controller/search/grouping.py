@@ -113,7 +113,7 @@ def best_grouping(
     floor = min(spreads[0], 1.0)
     measured = np.where(clear, spreads / floor - 1, 0)
     measured[0] = max(spreads[0] - LOST, 0)
-    # Groups raise the surface's variance at most by their size, which bounds it where it is unseen.
+    # Groups raise the surface's variance at most by their size, a bound for when noise hides it.
     members = np.array([each.size for each in tried])
     within = [[_divides(fine, coarse) for coarse in tried] for fine in tried]
     surface = members * np.max(np.array(within) * measured / members, axis=1)

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from ...config.arrays import Ints, Real
-from ..estimation.local import Local
+from ..estimation.local import LocalModel
 from ..model.patterns import Patterns
 from ..probes.protocol import Cost
 
 _OPTIONS = 3
-# Changes that gain nothing by themselves, and are kept in hand to restore a null.
+# Changes that gain nothing by themselves, and are kept in reserve to restore a null.
 _SPARE = 32
 _BEAM_WORK, _LEAST_BEAM, _MOST_BEAM = 2**12, 16, 256
 _PIECE = 2**16
@@ -19,7 +19,7 @@ _PIECE = 2**16
 _INFLATION = 1.5
 
 
-def slopes(local: Local, cost: Cost) -> Real:
+def slopes(local: LocalModel, cost: Cost) -> Real:
     """How fast the cost rises with each link's power gain."""
     return slopes_at(abs(local.value) ** 2 + local.value_variance, cost)
 
@@ -31,7 +31,7 @@ def slopes_at(gains: Real, cost: Cost) -> Real:
 
 
 def _ranked(
-    local: Local, cost: Cost, groups: Ints, merit: Callable[[Real, Real], Real], count: int
+    local: LocalModel, cost: Cost, groups: Ints, merit: Callable[[Real, Real], Real], count: int
 ) -> tuple[Ints, Real]:
     """Each group's `count` best other states, and their merit.
 
@@ -57,7 +57,7 @@ def _expected_improvement(saving: Real, variance: Real) -> Real:
 
 
 def worth_reading(
-    local: Local, cost: Cost, patterns: Patterns, reach: float, most: int, *, apart: bool
+    local: LocalModel, cost: Cost, patterns: Patterns, reach: float, most: int, *, apart: bool
 ) -> Ints:
     """`centre`, with the groups that might gain most changed: at most `most`, and `reach` far.
 
@@ -74,7 +74,7 @@ def worth_reading(
     return second
 
 
-def best_step(local: Local, cost: Cost, groups: Ints, caution: float = 1.0) -> Ints:
+def best_step(local: LocalModel, cost: Cost, groups: Ints, caution: float = 1.0) -> Ints:
     """The pattern of least expected cost that a beam search finds, changing only `groups`.
 
     Clear cases are settled first. Until the end the cost counts mostly to first order, so that a

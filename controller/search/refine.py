@@ -8,7 +8,7 @@ import numpy as np
 
 from ...config.arrays import Ints
 from ..estimation.evidence import Readings
-from ..estimation.local import Local
+from ..estimation.local import LocalModel
 from ..model.patterns import Patterns
 from ..probes.protocol import Cost, Effort, Mixer, Probe
 from .local_steps import slopes, slopes_at, worth_reading
@@ -21,7 +21,7 @@ _REACH, _LEAST_REACH, _SHRINK = 0.8, 0.2, 0.85
 # In the first rounds neighbours switch together. That blurs what each does near this one pattern,
 # and so lets the search pass by the nearest local optimum.
 _OPEN_ROUNDS, _ANNEALING_ROUNDS = 14, 13
-# It stops when this many rounds together were not worth it.
+# It stops when this many rounds together have gained too little.
 _PATIENCE = 6
 MOST_ROUNDS = 19
 # Another start seldom wins, so a shorter budget is better spent on the first.
@@ -38,7 +38,7 @@ def refine(
     probe: Probe,
     patterns: Patterns,
     cost: Cost,
-    local: Local,
+    local: LocalModel,
     budget: Effort,
     rounds: int = MOST_ROUNDS,
     solver: Solver | None = None,
@@ -126,7 +126,7 @@ def _mixtures(probe: Probe, patterns: Patterns, first: Ints, second: Ints) -> Re
 
 
 def _compare(
-    probe: Probe, cost: Cost, local: Local, now: Ints, proposed: Ints, pairs: int
+    probe: Probe, cost: Cost, local: LocalModel, now: Ints, proposed: Ints, pairs: int
 ) -> Readings:
     """Read both in turn until the difference stands out of the noise, at most `pairs` times."""
     if np.array_equal(now, proposed):

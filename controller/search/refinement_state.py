@@ -7,19 +7,19 @@ import numpy as np
 
 from ...config.arrays import Ints, Real
 from ..estimation.evidence import Readings
-from ..estimation.local import Local
+from ..estimation.local import LocalModel
 from ..model.patterns import Patterns
 from ..probes.protocol import Cost
 from .local_steps import best_step, slopes
 
-Solver = Callable[[Local], Ints]
+Solver = Callable[[LocalModel], Ints]
 """The best states of the groups for a model, however far they lie from its centre."""
 
 # A gain that is worth a few more rounds.
 WORTH_DB = 0.02
 # After this many rounds without a gain, a global re-solve is taken if it predicts this much.
 _IDLE_BEFORE_GLOBAL, _GLOBAL_DB = 2, 0.1
-# Refining evens out a start's luck, so of two close starts the fit's own is better.
+# Refinement closes a small gap between two starts, so in a near tie the fit's own start is kept.
 _CLEAR_WIN_DB = 0.2
 # At temperature 1: the weights' perturbation, in standard deviations of their process noise, and
 # the weight of a null's variance.
@@ -66,7 +66,7 @@ class RefinementState:
 
     patterns: Patterns
     cost: Cost
-    local: Local
+    local: LocalModel
     solver: Solver | None = None
     best: Round | None = None
     idle: int = 0
@@ -151,7 +151,7 @@ class RefinementState:
         sides = [checks.take(slice(side, None, 2)) for side in range(min(len(checks), 2))]
         return sides, [float(self.cost(side.mean_gains())) for side in sides]
 
-    def _perturbed(self) -> Local:
+    def _perturbed(self) -> LocalModel:
         """With the wanted links' weights drawn at random around their estimates."""
         local = self.local
         if not self.temperature:

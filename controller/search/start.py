@@ -7,7 +7,7 @@ import numpy as np
 
 from ...config.arrays import Complex, Ints, Real
 from ...config.states import StateTable
-from ..estimation.local import Local
+from ..estimation.local import LocalModel
 from ..model.channels import REFLECTED, SELF
 from ..model.constraints import Constraints
 from ..model.objectives import objective_of
@@ -39,7 +39,7 @@ def patterns_for(problem: Problem, columns: int, rng: np.random.Generator) -> Pa
     return Patterns(constraints, np.arange(elements), rng)
 
 
-def local_model(problem: Problem, fit: Quality, patterns: Patterns, states: Ints) -> Local:
+def local_model(problem: Problem, fit: Quality, patterns: Patterns, states: Ints) -> LocalModel:
     """The problem's channels as a first guess at the links around `states`."""
     assert problem.table is not None
     channels, (features, side, shares) = problem.channels, _features(problem.table)
@@ -51,7 +51,7 @@ def local_model(problem: Problem, fit: Quality, patterns: Patterns, states: Ints
     each = np.mean(abs(paths) ** 2, axis=0)[:, None]
     # One link's own figure rests on few patterns, and coupling treats all links alike.
     model_error = np.maximum(fit.model_errors, max(fit.model_error, _LEAST_ERROR))[:, None]
-    return Local.around(
+    return LocalModel.around(
         states[patterns.leaders],
         features,
         (channels.direct, np.asarray(paths.T[..., None] * side[:, None], complex)),
@@ -88,7 +88,7 @@ def exact_solver(problem: Problem, patterns: Patterns) -> Solver:
     assert table is not None
     side, sizes = _features(table)[1], np.bincount(patterns.group_of)
 
-    def solver(local: Local) -> Ints:
+    def solver(local: LocalModel) -> Ints:
         cascade = (np.sum(local.weights * side[:, None], axis=2) / sizes)[:, patterns.group_of]
         channels, now = replace(problem.channels, cascade=cascade), patterns.spread(local.centre)
         missing = local.value - channels.amplitudes(table.t[now], table.r[now])

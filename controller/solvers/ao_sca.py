@@ -73,11 +73,11 @@ def _operating_point(scaled: Scaled, found: Found) -> tuple[Real, Real]:
     a, b, c, s = scaled.gains(y)
     share = 1.0 if s * c < a * b else 0.5 * float(np.sqrt(a * b / (s * c)))
     p_ul, p_dl = scaled.powers(y, share)
-    loop = np.array([[1, -share * s / a], [-share * c / b, 1]])
-    # The uplink's slack scales its self-interference too, which `loop` has counted already.
+    coupled = np.array([[1, -share * s / a], [-share * c / b, 1]])
+    # The uplink's slack scales its self-interference too, which `coupled` has counted already.
     counted = p_dl * scaled.si / a
     own = np.array([[counted + 1 / a, 0, -share * counted], [0, 1 / b, 0]])
-    return np.array([p_ul, p_dl]), np.linalg.solve(loop, own)
+    return np.array([p_ul, p_dl]), np.linalg.solve(coupled, own)
 
 
 def alternate(

@@ -82,7 +82,7 @@ def check_board(
             faults.clear()
             times += _time_patterns(surface, info, line)
             surface.apply(np.zeros(info.elements, int))
-            demand(not faults, f"{len(faults)} passing faults: {'; '.join(sorted(set(faults)))}")
+            demand(not faults, f"{len(faults)} transient faults: {'; '.join(sorted(set(faults)))}")
     if not times:
         return Checkup(info, findings, None, None)
     apply_s, held_s, delay_s = map(statistics.median, zip(*times, strict=True))

@@ -77,7 +77,7 @@ class SerialLine:
                 port.close()
 
     def report(self, cause: str) -> None:
-        """Tell the controller of a passing fault."""
+        """Tell the controller of a transient fault."""
         self._report(DEVICE, cause)
 
     def report_reset(self) -> None:

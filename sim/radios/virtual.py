@@ -150,7 +150,7 @@ class VirtualPluto:
             return
         if calibrates(self.settings, setting, value, self._calibrated_at_hz):
             if self.settings["tx_lo_powerdown"]:
-                if setting != "tx_lo":  # A retune calibrates in the background, and fails unseen.
+                if setting != "tx_lo":  # A retune calibrates in the background, and fails silently.
                     raise refusal(errno.EFAULT)
             else:
                 self.bursts_s.append(self._air.clock.monotonic())

@@ -37,7 +37,7 @@ def test_init_needs_only_its_addresses_filled_in():
     unfilled = run_cli("doctor", "--config", "bench.toml")
     assert unfilled.code == 2
     assert "radios.bs.uri" in unfilled.err
-    # The file's caps are a cautious -20 dBm, so the room is small.
+    # The file's caps are a cautious -20 dBm, so the distances are short.
     with served({"surface.states": "coupled-2bit", "sim.scenario.loss_at_1m_db": 30}) as bench:
         addresses = iter([*map(bench.uri, ROLES), bench.bench.surface.port])
         text = Path("bench.toml").read_text("utf-8")

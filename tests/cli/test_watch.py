@@ -209,12 +209,12 @@ def test_a_report_plots_and_counts_a_miss_that_its_cycle_repaired(folder):
     live = ("optimize", "--live", "--config", bench, "--no-refine", "--telemetry", "off")
     result = run_cli(*live, "--rate-dl", 1, "--cycles", 12, "--run-dir", "run")
     misses = [m for m in Recorded(folder / "run").messages() if m["topic"] == "miss"]
-    spoilt = len({miss["cycle"] for miss in misses})
-    assert (result.code, spoilt > 0) == (0, True)
+    missed_cycles = len({miss["cycle"] for miss in misses})
+    assert (result.code, missed_cycles > 0) == (0, True)
     least = float(report_rows(folder / "run")["Downlink Shannon rate (bit/s/Hz)"][0])
     assert least == pytest.approx(min(miss["measured_rate_dl"] for miss in misses), abs=0.01)
     page = (folder / "run" / "report.html").read_text(encoding="utf-8")
-    assert f"held in {12 - spoilt} of 12 cycles" in page
+    assert f"held in {12 - missed_cycles} of 12 cycles" in page
     assert 'class="dots miss" d="M' in page
 
 

@@ -77,7 +77,7 @@ def test_quantities(text, kind, value):
         ("high", "dBm", "not a number"),
     ],
 )
-def test_doubtful_quantities(text, kind, cause):
+def test_ambiguous_quantities(text, kind, cause):
     with pytest.raises(ValueError, match=cause):
         quantity(text, kind)
 

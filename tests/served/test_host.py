@@ -36,7 +36,7 @@ TINY = {"surface.elements": 15, "link.rate_dl": 2, "tracking.interval_s": 0.01}
 
 @pytest.fixture
 def bench(request):
-    # Only cells that couple are refined.
+    # Refinement runs only under mutual coupling.
     refining = "refine" in request.node.name
     with served(TINY, config="desk" if refining else LINEAR_DESK) as bench:
         yield bench

@@ -43,7 +43,7 @@ def test_sim_serve_is_sounded_coherently_and_meets_the_targets():
         result = optimize("--sounding", "coherent")
         assert_met(result)
         assert result.json["fit"]["method"] == "coherent"
-        # The desk's cells couple, so the fit misses, and says that the model is why.
+        # The desk has mutual coupling, so the fit misses, and says that the model is why.
         assert (result.json["fit"]["poor"], result.json["fit"]["cause"]) == (False, "model")
         assert all(map(is_silent, uris))
 
@@ -52,8 +52,8 @@ def test_an_opensourceris_board_meets_the_targets_at_256_elements():
     reflecting = load_bench(
         LINEAR_DESK, {"sim.scenario.dl": [0.5, -3.0], "link.frequency_hz": 5.53e9}
     )
-    Path("room.toml").write_text(dump_bench(reflecting, complete=False), "utf-8")
-    with sim_serve("--board", "opensourceris", "--config", "room.toml") as uris:
+    Path("desk.toml").write_text(dump_bench(reflecting, complete=False), "utf-8")
+    with sim_serve("--board", "opensourceris", "--config", "desk.toml") as uris:
         result = optimize()
         assert_met(result)
         assert len(result.json["states"]) == 256
@@ -87,9 +87,9 @@ def test_two_plutos_serve_three_roles():
 
 def test_a_calibration_starts_a_later_run():
     with served() as bench:
-        assert bench.run("calibrate", "--out", "room.npz").code == 0
+        assert bench.run("calibrate", "--out", "desk.npz").code == 0
         assert bench.loud() == []
-        result = bench.optimize("--channels", "room.npz")
+        result = bench.optimize("--channels", "desk.npz")
         assert_met(result)
         assert result.json["patterns_sounded"] == 0
 

@@ -145,7 +145,7 @@ def test_signals_at_any_step_end_the_run_in_silence(monkeypatch, step, number):
             signal.pthread_kill(threading.main_thread().ident, number)
 
     monkeypatch.setattr(EventStream, "emit", emitting)
-    # Only cells that couple are refined.
+    # Refinement runs only under mutual coupling.
     coupled = {"sim.coupling_db": -17} if step == "refine" else {}
     with with_soapy(ALL_SOAPY, TINY | coupled) as bench:
         monkeypatch.setattr(bench.radio("bs"), "before_request", rain)

@@ -1,4 +1,4 @@
-"""Coupled cells and echoes, against plain matrix inverses."""
+"""Mutual coupling and multipath, against plain matrix inverses."""
 
 import numpy as np
 import pytest
@@ -49,7 +49,7 @@ def test_the_best_linear_fit_of_the_desk_misses_as_on_published_boards():
         assert -16 < db(missed / y.var()) < -12
 
 
-def test_symbols_meet_the_echoes_at_each_of_their_frequencies():
+def test_symbols_meet_the_multipath_at_each_of_their_frequencies():
     sim = simulated(
         {"sim.scenario.noise_dbm": -200, "sim.linewidth_hz": 0, "sim.echo_delay_s": 6e-8}
     )

@@ -37,7 +37,7 @@ def annealing(states, elements):
 
 
 def judged(options, seed, config="desk"):
-    """One whole run. `loss_db` is NaN if not even the oracle finds a pattern that serves."""
+    """One whole run. `loss_db` is NaN if not even the oracle finds a feasible pattern."""
     with trial(TRUE_SCALE | options, seed, config=config) as run:
         outcome = run.testbed.run()
         seconds, holds = run.sim.clock.monotonic(), run.holds()
@@ -47,7 +47,7 @@ def judged(options, seed, config="desk"):
         return {
             "loss_db": db(run.needed_mw() / best_mw) if best_mw < math.inf else math.nan,
             # The total is held against one cap, with the margin and a gain step.
-            "servable": db(best_mw) < _CAP_DBM - 0.75,
+            "feasible": db(best_mw) < _CAP_DBM - 0.75,
             "false_ok": outcome.status == "ok" and not holds,
             "seconds": seconds,
             "status": outcome.status,

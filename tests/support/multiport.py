@@ -1,4 +1,4 @@
-"""The multiport model by plain inverses, and annealing on it: the oracle for coupled cells."""
+"""The multiport model by plain inverses, and annealing on it: the oracle for mutual coupling."""
 
 import atexit
 import ctypes
@@ -29,7 +29,7 @@ def _library():
 
 @dataclass
 class Truth:
-    """Port 2m is the front of cell m, and port 2m + 1 its back.
+    """Port 2m is the front of element m, and port 2m + 1 its back.
 
     `cells` is (M, S, 2, 2), `between` (2M, 2M), `antennas` (4, 2M) and `direct` (4,).
     """

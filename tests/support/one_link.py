@@ -1,4 +1,4 @@
-"""One link through cells that couple, and a meter for it. It shares no code with the product."""
+"""One link with mutual coupling, and a meter for it. It shares no code with the product."""
 
 from dataclasses import dataclass, field, replace
 
@@ -35,7 +35,7 @@ class OneLink:
 
     @classmethod
     def draw(cls, seed, elements=64, direct=0.0, cells=ONE_BIT, tilt=0.7, rician=2.0, **meter):
-        """Lossless cells on a square grid, coupled at -20 dB, between two Rician hops.
+        """Lossless elements on a square grid, coupled at -20 dB, between two Rician hops.
 
         `direct` is the direct path over the surface's RMS in random patterns. A small `tilt` puts
         both ends near the normal, where neighbours add in phase.

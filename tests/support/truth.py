@@ -35,7 +35,7 @@ def db(ratio):
 
 
 def desk_channels(seed, elements=64, **scenario):
-    """One draw of the desk's room, with some of its values changed."""
+    """One draw of the desk's channels, with some of its values changed."""
     settings = load_bench("desk").sim.scenario.model_copy(update=scenario)
     return draw_channels(settings, elements, np.random.default_rng([77, seed]))
 
@@ -108,7 +108,7 @@ class Trial:
         return float(least_total(self.channels, self.amplitudes(states), self.targets))
 
     def perfect_mw(self, schedule=QUICK_ANNEALING):
-        """What an all-knowing controller needs: it knows the channels and every single cell."""
+        """The power needed with perfect CSI, which includes each element's true coefficients."""
         states, linear_mw = self.best_if_linear()
         if not self.multiport:
             return linear_mw
@@ -146,13 +146,13 @@ class Trial:
             states[element] = state
 
     def loss_db(self):
-        """How much more the chosen pattern needs than the all-knowing controller's."""
+        """How much more the chosen pattern needs than one chosen with perfect CSI."""
         return db(self.needed_mw() / self.perfect_mw())
 
 
 @contextlib.contextmanager
 def trial(overrides=None, seed=0, channels=None, config=LINEAR_DESK, sinks=(), *, board=None):
-    """An open simulated bench, with no record and no telemetry. For coupled cells, give "desk".
+    """An open simulated bench, with no record and no telemetry. For mutual coupling, give "desk".
 
     `board` names the table that the surface really has, if it is not the bench file's.
     """

@@ -13,7 +13,7 @@ from ...phy.front_end import FrontEnd
 from ...probes.protocol import Probe
 
 _PROBES = 16
-# A miss this large, against the variety of the readings, costs about a quarter of a decibel.
+# An error this large, over the variance of the readings, costs about a quarter of a decibel.
 _STALE_DB = -9.0
 # A poorer fit may grow this much worse by chance, but must stay better than a constant.
 _WORSE_DB, _CONSTANT_DB = 4.0, -2.0

@@ -28,7 +28,7 @@ _SAMPLE_ROWS = 32
 _LEAST_PATTERNS, _LEARNING_PATTERNS, _MOST_PATTERNS = 6, 12, 24
 _UPDATE_PATTERNS = 2.0, 3.0, 4.0
 _LEARNING_ROUNDS, _SUSPECT_ROUNDS, _MOST_ROUNDS = 6, 4, 32
-# More rounds that leave this share of the error are chasing drift.
+# More rounds that leave this share of the error are limited by drift.
 _LEAST_PROGRESS = 0.88
 _LOSS_WORTH_NO_OUTAGE_DB = 0.2
 

@@ -119,8 +119,10 @@ class LinkJob:
         # An inexact fit overrates the very pattern that was chosen by it.
         unconfirmed = choice.fit.cause and choice.refinement is None
         headroom_db = min(choice.fit.predicted_loss_db, _MOST_HEADROOM_DB) if unconfirmed else 0.0
-        wary = objective.with_margin(plan.targets.margin_db + headroom_db)
-        powers_mw = plan.powers_mw or wary.powers(gains) or objective.powers_or_nearest(gains)
+        with_headroom = objective.with_margin(plan.targets.margin_db + headroom_db)
+        powers_mw = (
+            plan.powers_mw or with_headroom.powers(gains) or objective.powers_or_nearest(gains)
+        )
         return self._put_up(plan, choice.states, gains, powers_mw)
 
     def retarget(self, plan: Plan, gains: LinkGains) -> Measurement:
@@ -176,7 +178,7 @@ class LinkJob:
         return measured or self.apply(self.choice)
 
     def report(self, measurement: Measurement, *, quick: bool = False) -> LinkChecked:
-        """Close the cycle with its verdict. Unless `quick`, packets are counted in earnest."""
+        """Close the cycle with its verdict. Unless `quick`, the full count of packets is taken."""
         assert self.link is not None
         if delivery := self.delivery:
             measurement = (delivery.follow if quick else delivery.confirm)(measurement)

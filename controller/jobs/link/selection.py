@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....config.arrays import Ints, Real
-from ...estimation.local import Local
+from ...estimation.local import LocalModel
 from ...model.channels import Calibration
 from ...model.powers import LinkGains, link_gains
 from ...model.problem import Problem, Solution
@@ -136,7 +136,7 @@ def _assessed(choice: Choice, columns: int) -> Choice:
     return replace(choice, solution=solution, uncertain=uncertain)
 
 
-def _at_best(local: Local, sigmas: float) -> Real:
+def _at_best(local: LocalModel, sigmas: float) -> Real:
     """The gains if the signals were so much stronger than fitted, and interference weaker."""
     sizes = abs(local.value) + _WANTED * sigmas * np.sqrt(local.value_variance)
     return np.asarray(np.maximum(sizes, 0) ** 2)

@@ -17,7 +17,7 @@ MISPREDICTION_DB = 1.6
 _LONGEST_WAIT = 256
 # A pattern can keep its cost while a better one appears, so none outlives the usual by more.
 _OLD_AGE = 1.4
-# In cycles. A pattern chosen in haste is reviewed once there is time to refine it.
+# In cycles. An unrefined pattern is reviewed once there is time to refine it.
 _LIFE_AFTER_JUMP = 1000
 
 
@@ -33,7 +33,7 @@ class Tracker:
 
     def restart(self, cost_db: float, predicted_db: float, met: bool) -> None:
         """A new pattern is on the air."""
-        # A jump during a sounding shows only here. A model that always errs alike is no jump.
+        # A jump during a sounding shows only here. A steady model error is no jump.
         excess_db = cost_db - predicted_db
         self._mispredicted = met and excess_db - self._usual_excess_db > MISPREDICTION_DB
         self._usual_excess_db = max(excess_db, 0.0) if math.isfinite(excess_db) else 0.0

@@ -60,7 +60,7 @@ def miss_db(calibration, paths, table):
     st.floats(0, 10),
     st.booleans(),
 )
-def test_a_fit_predicts_unseen_patterns(seed, elements, name, direct, coherent):
+def test_a_fit_predicts_held_out_patterns(seed, elements, name, direct, coherent):
     rng, table = np.random.default_rng(seed), load_states(name)
     paths = 1e-4 * normal(rng, 4, elements + 1) * [direct, *[1] * elements]
     count = (3 if coherent else 8) * elements + 40

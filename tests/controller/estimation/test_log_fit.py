@@ -28,7 +28,7 @@ def powers(link, patterns, rng, noise_db=0.1):
     return Log("log", patterns, 10 ** (levels / 20) + 0j, False)
 
 
-def unseen_rms_db(fit, link, rng):
+def held_out_rms_db(fit, link, rng):
     patterns = link.patterns(rng, 500)
     return np.sqrt(np.mean((fit.predict_dbm(patterns) - link.dbm(patterns)) ** 2))
 
@@ -45,10 +45,10 @@ def unseen_rms_db(fit, link, rng):
     ],
     ids=["1 bit", "no direct path", "strong direct path", "learnt", "transmit", "reflect"],
 )
-def test_powers_predict_unseen_patterns(rng, options, table):
+def test_powers_predict_held_out_patterns(rng, options, table):
     link = Link.draw(rng, 12, **options)
     fit = fit_log(powers(link, link.patterns(rng, 160), rng), table)
-    assert unseen_rms_db(fit, link, rng) < 0.2
+    assert held_out_rms_db(fit, link, rng) < 0.2
     assert not fit.warnings
 
 
@@ -56,7 +56,7 @@ def test_phases_need_fewer_patterns(rng):
     link = Link.draw(rng, 16)
     patterns = link.patterns(rng, 24)
     fit = fit_log(Log("log", patterns, link.amplitudes(patterns), True))
-    assert unseen_rms_db(fit, link, rng) < 1e-6
+    assert held_out_rms_db(fit, link, rng) < 1e-6
     with pytest.raises(InputError, match=r"at least 51 .* it has 24"):
         fit_log(powers(link, patterns, rng))
 
@@ -66,7 +66,7 @@ def test_phases_that_wander_are_set_aside(rng):
     patterns = link.patterns(rng, 120)
     readings = link.amplitudes(patterns) * np.exp(2j * np.pi * rng.random(120))
     fit = fit_log(Log("log", patterns, readings, True))
-    assert unseen_rms_db(fit, link, rng) < 0.1
+    assert held_out_rms_db(fit, link, rng) < 0.1
     assert "only the magnitudes were used" in fit.warnings[0]
 
 
@@ -74,7 +74,7 @@ def test_a_few_wild_readings_do_not_spoil_the_fit(rng):
     link = Link.draw(rng, 12)
     log = powers(link, link.patterns(rng, 160), rng)
     log.readings[::40] *= 3
-    assert unseen_rms_db(fit_log(log), link, rng) < 0.3
+    assert held_out_rms_db(fit_log(log), link, rng) < 0.3
 
 
 def test_the_held_out_error_is_not_flattered_by_repeats(rng):

@@ -74,7 +74,7 @@ def test_no_header(form):
     ],
 )
 @pytest.mark.parametrize("patterns", [HEX, [cell[2:] for cell in HEX]], ids=["0x", "bare"])
-def test_counters_times_and_settings_leave_no_doubt(other, patterns):
+def test_counters_times_and_settings_are_not_ambiguous(other, patterns):
     assert_clean(read(table(other=other, pattern=patterns, power=DBM)[1:]))
 
 
@@ -113,7 +113,7 @@ def test_counters_times_and_settings_leave_no_doubt(other, patterns):
         ),
     ],
 )
-def test_doubt_shows_the_candidates_and_the_option_settles_it(rows, words, choices):
+def test_ambiguity_shows_the_candidates_and_the_option_settles_it(rows, words, choices):
     refused(rows, *words)
     assert_clean(read(rows, **choices))
 

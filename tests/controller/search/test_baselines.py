@@ -74,7 +74,7 @@ def test_without_noise_random_gives_the_best_that_it_saw():
     assert meter.level_db(answer(random, meter, 200)) == max(map(meter.level_db, meter.shown))
 
 
-def test_without_noise_no_single_move_improves_on_greedy():
+def test_without_noise_no_single_step_improves_on_greedy():
     meter = Meter(16, 4, 0)
     found = answer(greedy, meter, 800)
     moves = (found + np.kron(np.eye(16, dtype=int), [[1], [2], [3]])) % 4

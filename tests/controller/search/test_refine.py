@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from starfd.api import PowerRange, Problem, Targets
-from starfd.controller.estimation.local import Local
+from starfd.controller.estimation.local import LocalModel
 from starfd.controller.probes.protocol import Effort
 from starfd.controller.search.costs import link_cost
 from starfd.controller.search.local_steps import best_step
@@ -29,9 +29,9 @@ def test_it_wins_back_what_one_linear_fit_loses(options, kind):
     assert rounds[-1].cost_db == pytest.approx(db(judge.needed_mw(rounds[-1].states)), abs=0.15)
 
 
-def test_a_move_that_the_air_refuses_is_not_kept():
+def test_a_step_that_measures_worse_is_not_kept():
     class Contrary(MixingProbe):
-        """Its mixtures are of a surface whose cells are numbered backwards."""
+        """Its mixtures are of a surface whose elements are numbered backwards."""
 
         def mix(self, first, second):
             readings = super().mix(first[::-1], second[::-1])
@@ -70,7 +70,7 @@ def test_the_search_of_a_small_model_is_exhaustive(seed, groups, states):
         rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in ((states, 2), (2, groups, 2), (2,))
     )
     sure = np.zeros((2, 2))
-    local = Local.around(
+    local = LocalModel.around(
         rng.integers(states, size=groups), features, (constant, weights), sure, sure
     )
 

@@ -61,7 +61,7 @@ def radio_faults():
         ("bs", {"tx_lo": 900_000_000}, "transmit frequency to 900000000 Hz"),
     ],
 )
-def test_a_reading_that_another_program_spoilt_is_taken_again(
+def test_a_reading_that_another_program_disturbed_is_taken_again(
     bench, front_end, role, settings, words
 ):
     before_db, sent = front_end.with_settings_held(lambda: heard_db(front_end)), bursts(bench)
@@ -168,7 +168,7 @@ def test_a_bench_with_an_amplifier_is_warned_before_the_burst(folder, stated, wa
         ({"radios.bs.tx_full_scale_dbm": 2.0}, False, 0, 1),
     ],
 )
-def test_only_a_nominal_scale_is_too_loud_by_the_filter_s_loss(stated, channels, lost_db, error_db):
+def test_only_a_nominal_scale_is_too_high_by_the_filter_s_loss(stated, channels, lost_db, error_db):
     truth = Calibration(desk_channels(0)) if channels else None
     sim = set_up(load_bench("desk", stated), truth).simulate(0)
     radio = sim.devices().radios["bs"]

@@ -7,7 +7,7 @@ from starfd.api import InputError
 from support.truth import STATED_SCALE, assert_good, db, desk_channels, trial
 
 SMALL = {"surface.elements": 16}
-BAD_CELLS = {"sim.table_error_deg": 20, "sim.table_error_db": 1.5, "sim.stuck_share": 0.05}
+BAD_ELEMENTS = {"sim.table_error_deg": 20, "sim.table_error_db": 1.5, "sim.stuck_share": 0.05}
 
 
 def notices(run):
@@ -27,11 +27,11 @@ def test_noise_and_residual_self_interference_are_measured():
     ("options", "said"),
     [
         ({"sim.board_plays": False}, ""),
-        ({"sim.settle_s": 2e-3}, "failed its check on unseen patterns"),
+        ({"sim.settle_s": 2e-3}, "failed its check on held-out patterns"),
         ({"surface.settle_s": 2e-3}, "switches too slowly"),
     ],
 )
-def test_magnitudes_take_over_where_sequences_cannot_serve(options, said):
+def test_magnitudes_take_over_where_sequences_cannot_work(options, said):
     with trial(SMALL | options) as run:
         assert run.testbed.run().calibration.quality["method"] == "magnitudes"
         assert_good(run)
@@ -45,7 +45,7 @@ def test_coherent_sounding_on_demand_is_refused_by_a_board_that_cannot_play():
 
 
 @pytest.mark.parametrize("method", ["auto", "magnitudes"])
-def test_captures_spoilt_by_bursts_are_discarded(method):
+def test_captures_hit_by_bursts_are_discarded(method):
     options = {"surface.elements": 32, "sim.bursts_per_s": 20, "sounding.method": method}
     with trial(options | STATED_SCALE) as run:
         assert run.testbed.run().calibration.quality["discarded"] > 0
@@ -64,7 +64,7 @@ def test_sounding_goes_on_until_the_loss_is_small_or_the_budget_is_spent():
     assert 1 < hurried["sounding_s"] < 1.5 + 0.2
 
 
-def test_sounding_stops_when_more_rounds_only_chase_the_room():
+def test_sounding_stops_when_drift_limits_the_fit():
     with trial({"sim.coherence_s": 100.0, "sounding.max_loss_db": 0.001}, 5) as run:
         quality = run.testbed.calibrate().quality
         run.testbed.optimize()
@@ -117,10 +117,10 @@ def test_a_wrong_table_draws_a_warning():
     assert "The fit is poor" in notices(run)
 
 
-def test_learning_recovers_what_bad_cells_lose_and_names_the_stuck_ones():
+def test_learning_recovers_what_bad_elements_lose_and_names_the_stuck_ones():
     def result(learn):
         with trial(
-            BAD_CELLS
+            BAD_ELEMENTS
             | {
                 "surface.states": "coupled-2bit",
                 "sounding.learn_states": learn,

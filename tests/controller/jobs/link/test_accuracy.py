@@ -31,13 +31,13 @@ def test_each_preset_table_meets_both_rates_near_the_least_power(seed, table, me
     ],
     ids=str,
 )
-def test_the_unkind_desk_is_served(options):
+def test_the_impaired_desk_meets_its_targets(options):
     with trial(options) as run:
         run.testbed.run()
         assert_good(run)
 
 
-def test_the_papers_scenario_is_served_through_amplifiers():
+def test_the_papers_scenario_meets_its_targets_through_amplifiers():
     with trial(config="paper") as run:
         assert run.testbed.run().link.p_total_dbm > 10
         assert_good(run)

@@ -88,19 +88,19 @@ def test_every_kind_of_bench_is_refined(options):
 def test_a_fit_that_favours_the_wrong_common_phase_is_overruled_by_the_air():
     with coupled(STRONG, 2002) as run:
         run.testbed.run()
-        race = run.of("refinement")[0].round
-        assert (race.race, race.kept) == (True, True)
-        assert db(run.needed_mw(race.checks.states[0]) / run.needed_mw(race.states)) > 2
+        first = run.of("refinement")[0].round
+        assert (first.multi_start, first.kept) == (True, True)
+        assert db(run.needed_mw(first.checks.states[0]) / run.needed_mw(first.states)) > 2
         assert run.loss_db() < 0.6
 
 
-def test_noisy_readings_of_a_null_do_not_pass_for_a_room_that_moves():
+def test_noisy_readings_of_a_null_do_not_pass_for_drift():
     with coupled(NULL, 2004) as run:
         run.testbed.run()
         assert run.loss_db() < 0.5
 
 
-def test_a_null_is_mended_on_the_air():
+def test_a_null_is_restored_on_the_air():
     with coupled(NULL, 1) as run:
         run.testbed.run()
         assert run.holds()
@@ -167,10 +167,10 @@ def test_drift_is_told_from_a_wrong_model():
     with trial(SMALL | {"sim.coherence_s": 3.0}) as run:
         fit = run.testbed.calibrate().fit
     assert (fit.method, fit.cause) == ("coherent", "drift")
-    assert "keep the room still" in notices(run)
+    assert "keep people and objects still" in notices(run)
 
 
-def test_pilots_are_no_louder_than_needed():
+def test_pilots_are_no_stronger_than_needed():
     def pilot_mw(noise_dbm):
         channels = desk_channels(0, 16, noise_dbm=noise_dbm, si_db=-150, cancellation_db=90)
         with trial({}, 0, channels) as run:

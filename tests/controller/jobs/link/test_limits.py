@@ -69,7 +69,7 @@ def test_a_link_that_the_air_does_not_confirm_is_unmet():
     assert f"downlink measured {link.measured_rate_dl:.2f}" in outcome.message
 
 
-def test_a_margin_that_the_caps_cannot_hold_is_given_up_aloud():
+def test_a_margin_that_the_caps_cannot_hold_is_given_up_with_a_notice():
     with trial(SMALL | {"link.margin_db": 20}) as run:
         assert run.testbed.run().status == "ok"
         assert run.holds()

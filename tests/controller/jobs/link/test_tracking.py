@@ -15,7 +15,7 @@ def methods(run):
     return [event.calibration.quality["method"] for event in run.of("calibration")]
 
 
-def test_a_still_room_is_sounded_once():
+def test_static_channels_are_sounded_once():
     with trial(SMALL) as run:
         link = run.testbed.run(15).link
     assert (methods(run), link.cycle, link.availability) == (["coherent"], 15, 1)
@@ -23,8 +23,8 @@ def test_a_still_room_is_sounded_once():
 
 @pytest.mark.parametrize("method", ["coherent", "magnitudes"])
 def test_drift_is_followed_by_updates_whose_time_is_outage(method):
-    room = {"sim.coherence_s": 3000.0, "tracking.interval_s": 30.0, "sounding.method": method}
-    with trial(SMALL | room) as run:
+    fading = {"sim.coherence_s": 3000.0, "tracking.interval_s": 30.0, "sounding.method": method}
+    with trial(SMALL | fading) as run:
         run.testbed.run()
         for _ in range(25):
             before = run.testbed.outcome.calibration
@@ -104,7 +104,7 @@ def test_a_foreign_calibration_is_refused_before_anything_is_sent(saved, change,
         assert run.of("progress") == []
 
 
-def test_a_room_that_goes_still_is_updated_less_and_less_often():
+def test_channels_that_stop_drifting_are_updated_less_and_less_often():
     tracker, updated = Tracker(), []
     tracker.restart(0.0, 0.0, True)
     for cycle in range(1, 300):
