@@ -6,7 +6,7 @@ from ..config.errors import DeviceError, InputError, StarfdError
 from ..config.states import StateTable
 from ..controller.estimation.evidence import NO_FRAME, Evidence
 from ..controller.estimation.tables import is_suspect, learning_helps
-from ..controller.jobs.air_check import Heard, survey
+from ..controller.jobs.air_check import LinkFindings, check_links
 from ..controller.jobs.calibrate.calibrator import Calibrator
 from ..controller.jobs.link.plan import Plan
 from ..controller.model.quality import Quality
@@ -20,7 +20,7 @@ from .findings import Finding
 from .setup import Setup
 from .stream_checks import judge_captures, judge_changes, judge_gains
 
-# With a board that does not switch, the survey finds this much less than once in a thousand tries.
+# With a board that does not switch, this contrast shows less than once in a thousand tries.
 _LEAST_CONTRAST_DB = 6.0
 _SUSPECT_PPM = 52.0
 _LINKS = {"uplink": "bs", "downlink": "dl"}
@@ -28,7 +28,7 @@ _KEPT = (Fault, Sounded, Calibrated)
 
 
 def check_air(setup: Setup, seed: int) -> list[Finding]:
-    """A short survey, and if that passes, a whole sounding."""
+    """A short check of each link, and if that passes, a whole sounding."""
     findings: list[Finding] = []
     seen: list[Event] = []
     events = EventStream([lambda s: seen.append(s.event) if isinstance(s.event, _KEPT) else None])
@@ -49,7 +49,7 @@ def check_air(setup: Setup, seed: int) -> list[Finding]:
 
 
 def _check_links(front_end: FrontEnd, seed: int) -> Iterator[Finding]:
-    heard = survey(front_end, Plan.of_bench(front_end).objective.floors, seed)
+    heard = check_links(front_end, Plan.of_bench(front_end).objective.floors, seed)
     for link, receiver in _LINKS.items():
         sender = front_end.radios[SENDER_TO[receiver]]
         yield from _judge_link(link, heard[receiver])
@@ -102,7 +102,7 @@ def _judge_table(table: StateTable, fit: Quality, evidence: Evidence) -> Finding
     return Finding("state table", "ok", f"{used} fits the board: {figures}.")
 
 
-def _judge_link(link: str, heard: Heard) -> Iterator[Finding]:
+def _judge_link(link: str, heard: LinkFindings) -> Iterator[Finding]:
     offset = f"The sender is {heard.offset_ppm:+.1f} ppm from the receiver."
     if abs(heard.offset_ppm) < _SUSPECT_PPM:
         yield Finding(f"{link} offset", "ok", offset)

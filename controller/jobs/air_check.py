@@ -19,7 +19,7 @@ _PATTERNS = 32
 
 
 @dataclass(frozen=True)
-class Heard:
+class LinkFindings:
     """One receiver's findings.
 
     `contrast_db` is how much more the wanted link changes from one reading to the next when the
@@ -36,7 +36,7 @@ class Heard:
     changes: Changes | None
 
 
-def survey(front_end: FrontEnd, required: Targets, seed: int) -> dict[str, Heard]:
+def check_links(front_end: FrontEnd, required: Targets, seed: int) -> dict[str, LinkFindings]:
     """Set up the pilots and switch the surface a few times. Leaves the transmitters off."""
     patterns = Patterns.of(front_end.wiring, np.random.default_rng([seed, 1]))
     setup = set_up_pilots(front_end, patterns, required)
@@ -50,7 +50,7 @@ def survey(front_end: FrontEnd, required: Targets, seed: int) -> dict[str, Heard
     for role, link, sender in zip(RECEIVERS, (UPLINK, DOWNLINK), ("ul", "bs"), strict=True):
         offset, pilot_mw = front_end.offsets[role], setup.pilots.powers_mw[sender]
         streams = isinstance(front_end.radios[sender], GainCorrecting)
-        found[role] = Heard(
+        found[role] = LinkFindings(
             offset_ppm=1e6
             * (offset.tuned_hz + offset.residual_hz)
             / front_end.bench.link.frequency_hz,

@@ -22,7 +22,7 @@ from ..phy.waveforms import PILOT_TONE
 from .pilots import BATCH, HEARD, SENDER, Pilots
 from .sequences import LONGEST_DWELL_S, least_dwell_s
 
-_SURVEYED, _CANDIDATES = 4, 12
+_PREVIEWED, _CANDIDATES = 4, 12
 # A reading of the mean pattern is given an SNR of 35 dB, and a slot of the reference 20 dB.
 _READING_SNR, _SLOT_SNR = 3000.0, 100.0
 # With less than this in the longest slot, the reference's phase is no reference.
@@ -48,43 +48,43 @@ def no_phase(front_end: FrontEnd) -> str | None:
     return None
 
 
-def survey(pilots: Pilots, patterns: Patterns, first: Ints | None = None) -> Readings:
+def read_preview(pilots: Pilots, patterns: Patterns, first: Ints | None = None) -> Readings:
     """A few random patterns, which show how strong the links are. They follow `first`, if given."""
-    drawn = patterns.random(_SURVEYED)
+    drawn = patterns.random(_PREVIEWED)
     if first is not None:
         drawn[0] = first
     return pilots.read(drawn)
 
 
 def choose_reference(
-    pilots: Pilots, patterns: Patterns, links: Of[int], surveyed: Readings
+    pilots: Pilots, patterns: Patterns, links: Of[int], preview: Readings
 ) -> Readings:
-    """`surveyed`, perhaps with more, and with a pattern first that fades on none of `links`."""
+    """`preview`, perhaps with more, and with a pattern first that fades on none of `links`."""
 
     def weakest(readings: Readings) -> Real:
         gains = readings.gains()[:, list(links)]
         return np.asarray(np.min(gains / gains.mean(axis=0), axis=1))
 
-    if weakest(surveyed)[0] >= 0.7:
-        return surveyed
-    if weakest(surveyed).max() < 0.7:
-        surveyed = Readings.join([surveyed, pilots.read(patterns.random(_CANDIDATES))])
-    return surveyed.take(np.argsort(-weakest(surveyed)))
+    if weakest(preview)[0] >= 0.7:
+        return preview
+    if weakest(preview).max() < 0.7:
+        preview = Readings.join([preview, pilots.read(patterns.random(_CANDIDATES))])
+    return preview.take(np.argsort(-weakest(preview)))
 
 
 class CoherentProbe:
-    """Reads `links`. The first of `surveyed` is the reference, and all of them set the timing.
+    """Reads `links`. The first of `preview` is the reference, and all of them set the timing.
 
     `has_phase` (4,) is false for a link too weak for a phase, whose readings are then real.
     """
 
-    def __init__(self, pilots: Pilots, links: Of[int], surveyed: Readings) -> None:
-        self.reference = surveyed.states[0]
+    def __init__(self, pilots: Pilots, links: Of[int], preview: Readings) -> None:
+        self.reference = preview.states[0]
         self._pilots, self._frame = pilots, pilots.front_end.readings
         self._receivers = [role for role, heard in HEARD.items() if set(heard) & set(links)]
-        front_end, gains = pilots.front_end, surveyed.gains()
+        front_end, gains = pilots.front_end, preview.gains()
         # The number of samples at which each link has an SNR of 1.
-        noise = np.median(surveyed.noise, axis=0) * pilots.count / _HANN
+        noise = np.median(preview.noise, axis=0) * pilots.count / _HANN
         reference, mean = noise / gains[0] / _OF_SLOT, noise / gains.mean(axis=0) / _OF_CAPTURE
         longest = LONGEST_DWELL_S * front_end.rate_hz
         self.has_phase = (_LEAST_SLOT_SNR * reference <= longest) & np.isin(range(4), links)

@@ -12,7 +12,7 @@ from ..model.patterns import Patterns
 from ..phy.gain_control import fit_gain
 from ..phy.receivers import RECEIVERS, OverloadError
 from ..run.events import Notice, Progress
-from .coherent import CoherentProbe, choose_reference, survey
+from .coherent import CoherentProbe, choose_reference, read_preview
 from .pilot_setup import PilotSetup
 from .pilots import SENDER, Pilots
 from .self_interference import measure_residual
@@ -75,10 +75,10 @@ class GainProbe:
         front_end, links = self.pilots.front_end, range(4)
         self.pilots.start()
         kept = front_end.phase_reference
-        surveyed = survey(self.pilots, self.patterns, kept)
+        preview = read_preview(self.pilots, self.patterns, kept)
         if kept is None:
-            surveyed = choose_reference(self.pilots, self.patterns, links, surveyed)
-        probe = CoherentProbe(self.pilots, links, surveyed)
+            preview = choose_reference(self.pilots, self.patterns, links, preview)
+        probe = CoherentProbe(self.pilots, links, preview)
         front_end.phase_reference = probe.reference
         if weak := [f"y{link + 1}" for link in links if not probe.has_phase[link]]:
             front_end.emit(Notice(f"Too weak for a phase, and so real: {', '.join(weak)}."))

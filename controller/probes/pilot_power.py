@@ -37,14 +37,14 @@ class PilotSnr(NamedTuple):
 SOUNDING, REFINING, UPDATING = PilotSnr(200, 100), PilotSnr(150, 40), PilotSnr(80, 35)
 # Of one reading by magnitudes, whose fit takes six for each element.
 _MAGNITUDES_SNR = 1000.0
-# Changing a pilot takes time, and the SNR of a few probes is not known any better than this.
+# Changing a pilot takes time, and the SNR of a few readings is not known any better than this.
 _WORTH_CHANGING_DB = 1.5
 _EXPECTED_PATTERNS = 32
 _AT_CAPS = 10
 
 
-def adjust(setup: PilotSetup, probes: Readings, snr: PilotSnr) -> Readings:
-    """Set each pilot for `snr`. Returns `probes` with the noise that they would now have."""
+def adjust(setup: PilotSetup, preview: Readings, snr: PilotSnr) -> Readings:
+    """Set each pilot for `snr`. Returns `preview` with the noise that they would now have."""
     pilots, front_end = setup.pilots, setup.pilots.front_end
     by_magnitudes = obstacle(front_end) or front_end.bench.sounding.method == "magnitudes"
     wanted = _MAGNITUDES_SNR if by_magnitudes else max(reading_snr(pilots, snr.wanted), snr.wanted)
@@ -55,8 +55,8 @@ def adjust(setup: PilotSetup, probes: Readings, snr: PilotSnr) -> Readings:
         if abs(to_db(power_mw / before[role])) > _WORTH_CHANGING_DB:
             pilots.powers_mw[role] = power_mw
 
-    uplink, downlink = probes.surface_snr()[:2].tolist()
-    heard_mw = noise_in_band(pilots, probes)
+    uplink, downlink = preview.surface_snr()[:2].tolist()
+    heard_mw = noise_in_band(pilots, preview)
     settle("bs", before["bs"] * wanted / downlink)
     # What the BS hears above its receiver's own noise is that of its transmitter.
     own = max(1 - setup.noise_mw["bs"] / heard_mw, 0.0)
@@ -69,7 +69,7 @@ def adjust(setup: PilotSetup, probes: Readings, snr: PilotSnr) -> Readings:
         pilots.start()
     ratios = np.array([before[SENDER[link]] / pilots.powers_mw[SENDER[link]] for link in range(4)])
     ratios[[UPLINK, SELF]] *= noise_ratio
-    return replace(probes, noise=probes.noise * ratios)
+    return replace(preview, noise=preview.noise * ratios)
 
 
 def best_probe(

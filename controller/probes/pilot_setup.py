@@ -85,10 +85,10 @@ def _find_noise(front_end: FrontEnd) -> dict[str, float]:
     return {role: measure_noise(front_end, role) for role in RECEIVERS}
 
 
-def noise_in_band(pilots: Pilots, probes: Readings) -> float:
-    """What the BS heard in the signal's band during `probes`, in mW, its own noise included."""
+def noise_in_band(pilots: Pilots, preview: Readings) -> float:
+    """What the BS heard in the signal's band during `preview`, in mW, its own noise included."""
     # A Hann window's bin is 1.5 bins wide, and the signal's band is a quarter of all bins.
-    return float(np.median(probes.noise[:, UPLINK])) * pilots.powers_mw["ul"] * pilots.count / 6
+    return float(np.median(preview.noise[:, UPLINK])) * pilots.powers_mw["ul"] * pilots.count / 6
 
 
 def _raise_pilots(front_end: FrontEnd, patterns: Ints) -> tuple[Pilots, float]:
@@ -155,10 +155,10 @@ def _refuse_unless_heard(pilots: Pilots, unheard: list[str], required: Targets) 
         front_end.emit(Notice(f"No pilot is heard on the {links[receiver][0]}; going on without."))
 
 
-def _balance(pilots: Pilots, probes: Readings, noise_mw: float) -> None:
+def _balance(pilots: Pilots, preview: Readings, noise_mw: float) -> None:
     """Turn the BS's pilot down if its noise drowns the uplink and the downlink can spare it."""
-    uplink, downlink = probes.surface_snr()[:2].tolist()
-    drop_db = min(to_db(downlink / uplink) / 2, to_db(noise_in_band(pilots, probes) / noise_mw))
+    uplink, downlink = preview.surface_snr()[:2].tolist()
+    drop_db = min(to_db(downlink / uplink) / 2, to_db(noise_in_band(pilots, preview) / noise_mw))
     if uplink < 1000 and drop_db > 3 and not pilots.unheard:
         lower_mw = pilots.powers_mw["bs"] * from_db(-drop_db)
         pilots.powers_mw["bs"] = pilots.front_end.ranges["bs"].round_up(lower_mw)

@@ -117,16 +117,16 @@ def reading_snr(pilots: Pilots, slot_snr: float) -> float:
 
 
 def plan(
-    pilots: Pilots, patterns: Patterns, probes: Readings, slot_snr: float, link: int | None = None
+    pilots: Pilots, patterns: Patterns, preview: Readings, slot_snr: float, link: int | None = None
 ) -> Sequences | str:
-    """Sequences that suit the signal which `probes` found, or the reason why there are none.
+    """Sequences that suit the signal which `preview` found, or the reason why there are none.
 
     They are for all links, or for one `link` alone.
     """
     front_end = pilots.front_end
     if reason := obstacle(front_end):
         return reason
-    snr = pilots.weaker_snr(probes) if link is None else probes.surface_snr()[link]
+    snr = pilots.weaker_snr(preview) if link is None else preview.surface_snr()[link]
     snr_per_s = snr * _SLOT_OVER_WINDOW * front_end.rate_hz / pilots.count
     dwell_s = max(least_dwell_s(front_end), min(slot_snr / snr_per_s, LONGEST_DWELL_S))
     dwell_s = math.ceil(1e5 * dwell_s - 1e-6) / 1e5
@@ -140,9 +140,9 @@ def plan(
     ):
         rows //= 2
     links = [k for k in range(SELF) if k not in pilots.unheard_links] if link is None else [link]
-    size = abs(probes.values[:, links])
+    size = abs(preview.values[:, links])
     weakest = np.min(size / (size.mean(axis=0) + 1e-60), axis=1)
-    reference = probes.states[weakest.argmax()]
+    reference = preview.states[weakest.argmax()]
     receivers = tuple(role for role in RECEIVERS if link in (None, *HEARD[role]))
     return Sequences(
         pilots, Timing(reference, dwell_s, rows, run, patterns.size, front_end.readings, receivers)

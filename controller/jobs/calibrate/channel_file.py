@@ -12,7 +12,7 @@ from ...model.patterns import Patterns
 from ...phy.front_end import FrontEnd
 from ...probes.protocol import Probe
 
-_PROBES = 16
+_FRESH_PATTERNS = 16
 # An error this large, over the variance of the readings, costs about a quarter of a decibel.
 _STALE_DB = -9.0
 # A poorer fit may grow this much worse by chance, but must stay better than a constant.
@@ -43,7 +43,7 @@ def confirmed(saved: Calibration, probe: Probe, patterns: Patterns) -> Calibrati
     """
     assert saved.table is not None
     table, channels, then = saved.table, saved.channels, saved.fit
-    fresh, many = probe.read(patterns.random(_PROBES)), patterns.random(256)
+    fresh, many = probe.read(patterns.random(_FRESH_PATTERNS)), patterns.random(256)
     fields = channels.amplitudes(table.t[many], table.r[many])
     predicted = channels.amplitudes(table.t[fresh.states], table.r[fresh.states]).T
     variety = abs(fields).var(axis=1) + fresh.noise.mean(axis=0) / 2

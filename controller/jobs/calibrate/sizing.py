@@ -41,9 +41,9 @@ def grouped_if_it_helps(
     return best.patterns, best.readings
 
 
-def capture_length(pilots: Pilots, probes: Readings, spare_s: float) -> int:
+def capture_length(pilots: Pilots, preview: Readings, spare_s: float) -> int:
     """The samples that one reading by magnitudes needs, if it may take `spare_s` longer."""
-    snr = pilots.weaker_snr(probes) * PERIOD / pilots.count
+    snr = pilots.weaker_snr(preview) * PERIOD / pilots.count
     # Each sample costs its own time and half as much again on USB, at two receivers.
     in_budget = spare_s * pilots.front_end.rate_hz / 3 + PERIOD
     wanted = min(PERIOD * _WANTED_SNR / snr, in_budget / 2, _LONGEST_COUNT)

@@ -21,7 +21,7 @@ from ...search.grouping import at_most
 from . import sizing
 from .sounding_fit import SoundingFit, first_evidence
 
-_PROBES, _UPDATE_PROBES = 8, 2
+_PREVIEWED, _UPDATE_PREVIEWED = 8, 2
 # More held-out patterns, to size the error of a fit that misses.
 _SAMPLE_ROWS = 32
 # Patterns per unknown channel, for magnitudes; rounds of the whole surface, for sequences.
@@ -73,13 +73,13 @@ class Sounder:
         patterns = at_most(
             sizing.MOST_GROUPS, self.patterns, "the surface is large", front_end.emit
         )
-        probes = pilots.read(patterns.random(_PROBES))
-        pattern_s = self._spent_s() / len(probes)
-        if pilots.weaker_snr(probes) < sizing.WEAK_SNR:
-            patterns, probes = sizing.grouped_if_it_helps(pilots, patterns, self.objective.floors)
+        preview = pilots.read(patterns.random(_PREVIEWED))
+        pattern_s = self._spent_s() / len(preview)
+        if pilots.weaker_snr(preview) < sizing.WEAK_SNR:
+            patterns, preview = sizing.grouped_if_it_helps(pilots, patterns, self.objective.floors)
         sounder = replace(self, patterns=patterns)
-        signal = adjust(self.setup, probes, SOUNDING.for_link(self.objective))
-        sounding = sounder._by_sequences(probes, signal)
+        signal = adjust(self.setup, preview, SOUNDING.for_link(self.objective))
+        sounding = sounder._by_sequences(preview, signal)
         return sounding or sounder._by_magnitudes(signal, pattern_s)
 
     def quickly(self) -> SoundingFit | None:
@@ -94,7 +94,7 @@ class Sounder:
         """Correct `previous` for drift, in as little time as will do."""
         assert self.previous is not None
         self.setup.pilots.start()
-        parts = [self.setup.pilots.read(self.patterns.random(_UPDATE_PROBES))]
+        parts = [self.setup.pilots.read(self.patterns.random(_UPDATE_PREVIEWED))]
         probe = best_probe(
             self.setup, self.patterns, self.previous, parts[0], UPDATING.for_link(self.objective)
         )
@@ -103,7 +103,7 @@ class Sounder:
             if not sounding.fit.poor:
                 return sounding
             # So few held-out patterns often fail by chance, and more cost less than a new sounding.
-            more = self.patterns.random(_PROBES - _UPDATE_PROBES)
+            more = self.patterns.random(_PREVIEWED - _UPDATE_PREVIEWED)
             return sounding.extended(self.setup.pilots.read(more))
         for each in _UPDATE_PATTERNS:
             done = sum(map(len, parts))
@@ -114,7 +114,7 @@ class Sounder:
                 break
         return sounding
 
-    def _by_sequences(self, probes: Readings, signal: Readings) -> SoundingFit | None:
+    def _by_sequences(self, preview: Readings, signal: Readings) -> SoundingFit | None:
         front_end = self.setup.pilots.front_end
         if (method := front_end.bench.sounding.method) == "magnitudes":
             return None
@@ -126,7 +126,7 @@ class Sounder:
                 front_end.emit(Notice(f"Sounding by magnitudes, because {probe}."))
             return None
         try:
-            sounding = self._play(probe, probes)
+            sounding = self._play(probe, preview)
             if sounding.fit.poor and sounding.fit.cause in ("slots", "drift"):
                 # One faded reference or one footstep can ruin a sequence; another costs little.
                 sounding = self._probe_and_play(SOUNDING) or sounding
@@ -141,12 +141,12 @@ class Sounder:
         return None
 
     def _probe_and_play(self, snr: PilotSnr) -> SoundingFit | None:
-        probes = self.setup.pilots.read(self.patterns.random(_PROBES))
-        signal = adjust(self.setup, probes, snr.for_link(self.objective))
+        preview = self.setup.pilots.read(self.patterns.random(_PREVIEWED))
+        signal = adjust(self.setup, preview, snr.for_link(self.objective))
         probe = plan(self.setup.pilots, self.patterns, signal, snr.least)
-        return None if isinstance(probe, str) else self._play(probe, probes)
+        return None if isinstance(probe, str) else self._play(probe, preview)
 
-    def _play(self, probe: Sequences, probes: Readings) -> SoundingFit:
+    def _play(self, probe: Sequences, preview: Readings) -> SoundingFit:
         front_end = self.setup.pilots.front_end
 
         def rounds(count: int, done: int, *, varied: bool = self.learn) -> Readings:
@@ -159,7 +159,7 @@ class Sounder:
 
         states_per_group = self.patterns.states / self.patterns.groups
         least = _LEARNING_ROUNDS + math.ceil(4 * states_per_group) if self.learn else 1
-        sounding = self._fit("coherent", [probes, rounds(least, 0)])
+        sounding = self._fit("coherent", [preview, rounds(least, 0)])
         if sounding.surprising:
             held_out = probe.sample(self.patterns, _SAMPLE_ROWS)
             sounding = sounding.extended(held_out).examined()

@@ -15,7 +15,7 @@ from ...model.patterns import Patterns
 from ...model.problem import Targets
 from ...phy.front_end import FrontEnd
 from ...phy.slots import Mask
-from ...probes.coherent import CoherentProbe, choose_reference, no_phase, survey
+from ...probes.coherent import CoherentProbe, choose_reference, no_phase, read_preview
 from ...probes.instrument import BadReadingError
 from ...probes.link_gains import GainProbe
 from ...probes.metered import Metered
@@ -73,18 +73,18 @@ class Radios:
         self._links = [LINKS.index(link) for link in links]
         self._front_end.set_carrier(hertz[0])
         first = self.reference if reference is None else reference
-        fresh, surveyed = self._probe is None, self._survey(first)
-        if self._unheard(surveyed) and not fresh:
+        fresh, preview = self._probe is None, self._read_preview(first)
+        if self._unheard(preview) and not fresh:
             # The crystals may have drifted out of reach while the antennas were being moved.
             with contextlib.suppress(TargetError):
                 self._set_up()
-            surveyed = self._survey(first)
-        self._report(self._unheard(surveyed), hertz[0])
+            preview = self._read_preview(first)
+        self._report(self._unheard(preview), hertz[0])
         if no_phase(self._front_end):
             return
         if reference is None:
-            surveyed = choose_reference(self._pilots, self._patterns, self._links, surveyed)
-        self._coherent = CoherentProbe(self._pilots, self._links, surveyed)
+            preview = choose_reference(self._pilots, self._patterns, self._links, preview)
+        self._coherent = CoherentProbe(self._pilots, self._links, preview)
         self.reference = self._coherent.reference
         if not self._coherent.has_phase[self._links].all():
             self.why_powers = "the pilot is too weak to follow the carrier's phase"
@@ -109,7 +109,7 @@ class Radios:
         setup = set_up_pilots(self._front_end, self._patterns, Targets(0.0, 0.0))
         self._probe = GainProbe(setup, self._patterns)
 
-    def _survey(self, first: Ints | None) -> Readings:
+    def _read_preview(self, first: Ints | None) -> Readings:
         if self._probe is None:
             self._set_up()
         assert self._probe is not None
@@ -117,13 +117,13 @@ class Radios:
         self._pilots = self._probe.pilots_of(*self._senders)
         for idle in {"bs", "ul"}.difference(self._senders):
             self._front_end.silence(idle)
-        return survey(self._pilots, self._patterns, first)
+        return read_preview(self._pilots, self._patterns, first)
 
-    def _unheard(self, surveyed: Readings) -> list[int]:
+    def _unheard(self, preview: Readings) -> list[int]:
         """The interference may be absent while all is well, so it counts only if read alone."""
         links = [link for link in self._links if link in (UPLINK, DOWNLINK)]
         links = links or [link for link in self._links if link != SELF]
-        snr = np.max(abs(surveyed.values) ** 2 / surveyed.noise, axis=0)
+        snr = np.max(abs(preview.values) ** 2 / preview.noise, axis=0)
         return [link for link in links if snr[link] < _HEARD_SNR]
 
     def _report(self, unheard: list[int], carrier_hz: float) -> None:
