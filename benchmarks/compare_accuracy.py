@@ -1,4 +1,7 @@
-"""Each power of `compare` against what its pattern truly needs, on the coupled desk."""
+"""Each power of `compare` against what its pattern truly needs, on the coupled desk.
+
+The need counts the transmitters' distortion, which costs half duplex 0.2 dB at 8 bit/s/Hz.
+"""
 
 import contextlib
 import math

@@ -22,10 +22,11 @@ from ..config.errors import InputError
 from ..config.text.spelling import excerpt
 from ..controller.jobs.compare.row import Row
 from ..controller.jobs.outcome import Outcome
+from ..controller.jobs.scan.options import parse_scan_positions
 from ..controller.run.events import LinkChecked, Notice, Progress, Stamped
 from ..controller.study.axes import spell
 from ..controller.study.labels import describe, in_sentence
-from ..controller.study.positions import Mover, Position, choose_mover, parse_positions
+from ..controller.study.positions import Mover, Position, choose_mover
 from .ending import reporting
 from .output import show, tell, tell_failure
 from .progress import Terminal
@@ -57,7 +58,7 @@ def choose_sampling(
         raise InputError(
             "--draws needs the built-in simulator; on this bench, vary the channel with --positions"
         )
-    places = () if positions is None else parse_positions(positions)
+    places = () if positions is None else parse_scan_positions(positions)
     if (draws or 1) > 1 and setup.truth is not None:
         raise InputError("--sim-channels is a single draw; leave out --draws, or use --repeats")
     mover = choose_mover(move) if places and (move or not built_in) else None

@@ -8,6 +8,7 @@ from starfd.api.comparison.axes import parse_axes
 from starfd.controller.jobs.compare.job import CompareJob
 from starfd.controller.jobs.compare.methods import choose_methods
 from starfd.controller.jobs.compare.plan import Comparison
+from starfd.controller.phy.waveforms import wideband
 from support.multiport import Truth
 from support.truth import db, gains
 
@@ -20,6 +21,17 @@ def compared(run, methods=(), vary=(), repeats=1, readings=None, solvers=()):
     return run.of("row")
 
 
+def distortion(run):
+    """A transmitter's in-band third-order distortion over its signal, 3.25 dB below full scale."""
+    if (dbc := run.sim.bench.sim.distortion_dbc) is None:
+        return 0.0
+    x = wideband("bs") * 10 ** (-3.25 / 20)
+    sent, heard = np.fft.fft([x, x * (1 - 4 * 10 ** (dbc / 20) * abs(x) ** 2)])
+    sent, heard = (bins[abs(sent) > 1e-3 * abs(sent).max()] for bins in (sent, heard))
+    linear = sent * np.vdot(sent, heard) / np.vdot(sent, sent)
+    return float(np.sum(abs(heard - linear) ** 2) / np.sum(abs(linear) ** 2))
+
+
 def stepped_mw(run, states, rate_ul, rate_dl, more_si=0):
     """The least total that meets these rates with the margin, by trying every pair of steps."""
     ul, dl = (
@@ -30,8 +42,11 @@ def stepped_mw(run, states, rate_ul, rate_dl, more_si=0):
     )
     ul, channels, margin = ul[:, None], run.channels, 10 ** (run.sim.bench.link.margin_db / 10)
     a, b, c, s = gains(channels, run.amplitudes(states))
-    up = ul * a >= margin * (2**rate_ul - 1) * (dl * (s + more_si) + channels.noise_ul_mw)
-    down = dl * b >= margin * (2**rate_dl - 1) * (ul * c + channels.noise_dl_mw)
+    own = distortion(run)
+    up = ul * a >= margin * (2**rate_ul - 1) * (
+        dl * (s + more_si) + own * ul * a + channels.noise_ul_mw
+    )
+    down = dl * b >= margin * (2**rate_dl - 1) * (ul * c + own * dl * b + channels.noise_dl_mw)
     return float(np.where(up & down, ul + dl, math.inf).min())
 
 
