@@ -29,9 +29,13 @@ def test_the_example_loads_and_the_tables_give_every_key_with_its_default(folder
         for section in re.findall(r"`\[(.*?)\]`", part.partition("\n")[0]) or [""]:
             path = section.split(".") if section else []
             fields = type(reduce(getattr, path, bench)).model_fields
-            for key, cell in re.findall(r"^\| `(\w+)` \| (.*?) \|", part, re.M):
-                documented.add(".".join([*path, key]))
-                stated = tomllib.loads(f"v = {cell[1:-1]}")["v"] if cell[0] == "`" else None
-                default = None if fields[key].is_required() else fields[key].default
-                assert (tuple(stated) if isinstance(stated, list) else stated) == default, key
+            for keys, cell in re.findall(r"^\| (`.*?) \| (.*?) \|", part, re.M):
+                # A row of several keys gives one default for all, or one for each.
+                keys = re.findall(r"`(\w+)`", keys)
+                values = [tomllib.loads(f"v = {v}")["v"] for v in re.findall(r"`(.*?)`", cell)]
+                values = values if len(values) > 1 else (values or [None]) * len(keys)
+                for key, stated in zip(keys, values, strict=True):
+                    documented.add(".".join([*path, key]))
+                    default = None if fields[key].is_required() else fields[key].default
+                    assert (tuple(stated) if isinstance(stated, list) else stated) == default, key
     assert documented == set(_flat(bench.model_dump()))
