@@ -82,8 +82,8 @@ class Replay:
     def status(self) -> Literal["ok", "differs", "infeasible"]:
         if not (all(fit.same for fit in self.fits) if self.altered else self.same):
             return "differs"
-        served = self.replayed is None or self.replayed.solution.status == "ok"
-        return "infeasible" if self.altered and not served else "ok"
+        feasible = self.replayed is None or self.replayed.solution.status == "ok"
+        return "infeasible" if self.altered and not feasible else "ok"
 
 
 @one_blas_thread()

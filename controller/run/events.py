@@ -379,15 +379,15 @@ class EventStream:
 
 def solution_fields(solution: Solution) -> dict[str, Any]:
     """A solution under the names that `optimize --json` and the `solution` topic share."""
-    served = solution.status == "ok"
+    feasible = solution.status == "ok"
     bound = solution.lower_bound_mw
     return {
         "status": solution.status,
         "message": solution.message,
         "solver": solution.solver,
         "scheme": solution.scheme,
-        "p_ul_dbm": to_db(solution.p_ul_mw) if served else None,
-        "p_dl_dbm": to_db(solution.p_dl_mw) if served else None,
+        "p_ul_dbm": to_db(solution.p_ul_mw) if feasible else None,
+        "p_dl_dbm": to_db(solution.p_dl_mw) if feasible else None,
         "p_total_dbm": solution.p_total_dbm,
         "rate_ul": solution.rate_ul,
         "rate_dl": solution.rate_dl,
