@@ -82,7 +82,7 @@ def _verdict(result: Replay) -> str:
         else "The channels came from a file, so there was nothing to fit."
     ]
     if result.altered:
-        said.append("The solver was asked another question, so its answer may differ.")
+        said.append("The solver or the targets were changed, so the answer may differ.")
     elif solves:
         count = f"{sum(solve.same for solve in solves)} of {len(solves)}"
         said.append(f"Solves that give the same states and the same powers: {count}.")

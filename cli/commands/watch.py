@@ -30,7 +30,7 @@ Example:
 """
 _REPLAY = """Fit and solve again from a run's record, with no devices, and compare.
 
-Exits 1 if the same question gets another answer, and 3 if other targets are out of reach.
+Exits 1 if the same settings give another answer, and 3 if new targets are infeasible.
 
 \b
 Example:

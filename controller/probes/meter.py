@@ -81,7 +81,7 @@ class LinkProbe(ABC):
     def for_fit(self, patterns: Patterns, seen: Readings, *, mixing: bool) -> Probe:
         """The probe to fit a model with: one that gives phases, where they can be had.
 
-        `mixing` says whether the search would use a `Mixer`.
+        `mixing` says whether the search would use a `MixtureProbe`.
         """
 
     def ignore_phase(self) -> None:  # noqa: B027

@@ -46,7 +46,7 @@ class Probe(Protocol):
 
 
 @runtime_checkable
-class Mixer(Probe, Protocol):
+class MixtureProbe(Probe, Protocol):
     """A probe that reads mixtures of two patterns far faster than patterns one by one."""
 
     def mix(self, first: Ints, second: Ints) -> Readings:
@@ -54,7 +54,7 @@ class Mixer(Probe, Protocol):
 
 
 @runtime_checkable
-class Sampler(Probe, Protocol):
+class RandomProbe(Probe, Protocol):
     """A probe that reads random patterns of its own choice faster than given ones."""
 
     def read_random(self, patterns: Patterns, most: int) -> Readings:

@@ -80,7 +80,7 @@ class RadioProbe(LinkProbe):
 
 @dataclass(eq=False)
 class _Playing:
-    """A `Mixer`. Each slot counts as a reading. Where no sequence can be had, it reads singly."""
+    """A `MixtureProbe`. Each slot counts as a reading. Without a sequence, it reads singly."""
 
     probe: RadioProbe
     sequences: Sequences

@@ -98,7 +98,7 @@ def replay(
     """Fit every sounding and solve every problem again.
 
     `targets` may hold another `rate_ul`, `rate_dl` or `margin_db`. What is None stays as recorded.
-    A solve that is asked another question is not refined, since no air is there to answer.
+    A solve with other settings is not refined, since that would take new measurements.
     """
     changes = _checked_targets(targets or {})
     if solver is not None:

@@ -13,7 +13,7 @@ import numpy as np
 from ...config.arrays import Ints, Real
 from ..estimation.evidence import Readings
 from ..model.patterns import Patterns
-from ..probes.protocol import Cost, Effort, Mixer, Probe, Sampler
+from ..probes.protocol import Cost, Effort, MixtureProbe, Probe, RandomProbe
 
 _BATCH = 16
 # With noise, the best reading need not be of the best pattern, so the leaders are read again.
@@ -130,12 +130,12 @@ def _samples(probe: Probe, patterns: Patterns, end: Effort) -> Iterator[Readings
     """Readings of random patterns.
 
     Mixtures of two random patterns are far quicker, but each tells less. So they are used where
-    only time is limited, or where a `Sampler` weighs the two.
+    only time is limited, or where a `RandomProbe` weighs the two.
     """
     while count := min(_left(probe, end), _BATCH):
-        if isinstance(probe, Sampler):
+        if isinstance(probe, RandomProbe):
             readings = probe.read_random(patterns, _left(probe, end))
-        elif end.readings == np.inf and isinstance(probe, Mixer) and patterns.states > 1:
+        elif end.readings == np.inf and isinstance(probe, MixtureProbe) and patterns.states > 1:
             readings = probe.mix(*patterns.random(2))
         else:
             readings = probe.read(patterns.random(count))

@@ -11,7 +11,7 @@ from ..estimation.evidence import NO_FRAME, Readings
 from ..estimation.link_model import CandidateTables, LinkModel, fit_link
 from ..estimation.local import LocalModel
 from ..model.patterns import Patterns
-from ..probes.protocol import Cost, Effort, Mixer, Probe
+from ..probes.protocol import Cost, Effort, MixtureProbe, Probe
 from .baselines import Best
 from .extremes import strongest
 from .null import deepen
@@ -108,7 +108,9 @@ def _sound_by_sequences(link: SingleLink, candidates: CandidateTables) -> Readin
     """Mixtures of random pairs of patterns, in one phase. None if too few can be had."""
     factor = _unknowns(link, candidates) * _LEARNING_FACTOR_FOR_SEQUENCES**candidates.learn
     wanted = factor * _PATTERNS[True][1]
-    if not isinstance(link.probe, Mixer) or (candidates.learn and wanted > _MOST_SHARE * link.left):
+    if not isinstance(link.probe, MixtureProbe) or (
+        candidates.learn and wanted > _MOST_SHARE * link.left
+    ):
         return None
     known, side = link.patterns.constraints.table, candidates.tables[0]
     assert known is not None

@@ -10,7 +10,7 @@ from ...config.arrays import Ints
 from ..estimation.evidence import Readings
 from ..estimation.local import LocalModel
 from ..model.patterns import Patterns
-from ..probes.protocol import Cost, Effort, Mixer, Probe
+from ..probes.protocol import Cost, Effort, MixtureProbe, Probe
 from .local_steps import slopes, slopes_at, worth_reading
 from .refinement_state import WORTH_DB, RefinementState, Round, Solver
 
@@ -65,7 +65,7 @@ def refine(
     for number in range(state.best is not None, rounds if movable else 0):
         before = probe.spent
         left, most = budget - (before - start), len(patterns.free)
-        if not isinstance(probe, Mixer):
+        if not isinstance(probe, MixtureProbe):
             most = min(most, _affordable_groups(left.readings))
             last = replace(last, readings=0)
         if not (most and left.covers(last)):
@@ -83,7 +83,7 @@ def refine(
         state = state.informed(second, mixed)
         proposed, global_step = state.proposal()
         pairs = min(len(mixed) // _MIXTURES_PER_CHECK, (left.readings - len(mixed)) // 2)
-        if isinstance(probe, Mixer):
+        if isinstance(probe, MixtureProbe):
             pairs = 1  # A second would take as long as a third of its mixtures.
         checks = _compare(probe, cost, state.local, now, proposed, int(pairs))
         state = state.settled(second, mixed, proposed, checks, global_step=global_step)
@@ -114,7 +114,7 @@ def _affordable_groups(readings: float) -> int:
 
 
 def _mixtures(probe: Probe, patterns: Patterns, first: Ints, second: Ints) -> Readings:
-    if isinstance(probe, Mixer):
+    if isinstance(probe, MixtureProbe):
         return probe.mix(first, second)
     groups = np.flatnonzero((first != second)[patterns.leaders])
     rows = 2 ** (_READINGS_PER_GROUP * len(groups) - 1).bit_length()

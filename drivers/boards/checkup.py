@@ -13,10 +13,10 @@ from ...controller.devices import WALL_CLOCK, Clock, Surface, SurfaceInfo
 from .conformance import RULES
 from .line import Opener, SerialLine
 from .ports import latency_advice
-from .probe import Nonconformity, Probe, demand
 from .registry import find_driver
 from .session import Session
 from .star import StarBoard
+from .strict import Nonconformity, StrictClient, demand
 
 _TIMED_PATTERNS = 20
 _TIMED_S = 3.0
@@ -99,7 +99,7 @@ def _check_rules(
         with judged(name):
             # A patient greeting also swallows whatever the last rule left on the line.
             board = session.greet()
-            rule(Probe(line, board))
+            rule(StrictClient(line, board))
         if board is None:
             return
 

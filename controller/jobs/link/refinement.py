@@ -11,7 +11,7 @@ from ...model.objectives import objective_of
 from ...model.powers import least_powers, link_gains
 from ...model.problem import PowerRange, Problem, Solution
 from ...phy.front_end import FrontEnd
-from ...probes.protocol import Effort, Mixer, Probe
+from ...probes.protocol import Effort, MixtureProbe, Probe
 from ...run.events import Notice, Progress, Refined, Solved
 from ...search.costs import link_cost
 from ...search.refine import MOST_ROUNDS, Round, outpaced_by_drift, refine
@@ -58,7 +58,7 @@ def _rounds(
     local = local_model(problem, choice.fit, patterns, choice.states)
     cost, solver = link_cost(problem), exact_solver(problem, patterns)
     starts = rotations(problem, patterns, choice.states) if choice.fit.cause == "model" else None
-    if not isinstance(probe, Mixer):
+    if not isinstance(probe, MixtureProbe):
         readings = min(budget.readings, _MOST_SINGLE_READINGS * (patterns.groups + 1))
         budget = replace(budget, readings=readings)
     anneal = choice.plan.objective.at_caps

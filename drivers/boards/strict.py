@@ -21,7 +21,7 @@ def demand(condition: bool, complaint: str) -> None:
         raise Nonconformity(complaint)
 
 
-class Probe:
+class StrictClient:
     """Each method raises `Nonconformity` unless the board does as it is expected to."""
 
     def __init__(self, line: SerialLine, board: Description) -> None:
