@@ -70,7 +70,7 @@ def growth():
 def disturbed():
     with served({"sim.bursts_per_s": 5.0}, SEED, config="desk") as bench:
         result = send("bursts", bench.path, 1_000_000, bench.sim.board.reset)
-        report("  transmitters left on", len(bench.loud()), at_most=0)
+        report("  transmitters left on", len(bench.not_silent()), at_most=0)
     resets = sum("reset" in fault["cause"] for fault in published("bursts-run", "fault"))
     report("  board resets noticed", resets, at_least=1)
     report("  files intact, of 2", result["intact"], at_least=2)
@@ -85,7 +85,7 @@ def lost():
     with served(seed=SEED, config="desk") as bench:
         result = send("lost", bench.path, 1_000_000, cut)
         report("  seconds from the loss of the uplink to the end", time.monotonic() - cut_s[0])
-        report("  transmitters left on", len(bench.loud()), at_most=0)
+        report("  transmitters left on", len(bench.not_silent()), at_most=0)
     report(
         "  files that appeared and are not intact", result["appeared"] - result["intact"], at_most=0
     )

@@ -47,7 +47,7 @@ def test_init_needs_only_its_addresses_filled_in():
         result = run_cli("optimize", "--live", "--config", "bench.toml", "--telemetry", "off")
         assert result.code == 0
         assert "Both targets are met" in result.out
-        assert bench.loud() == []
+        assert bench.not_silent() == []
 
 
 def test_init_replaces_no_file_unasked():
@@ -63,13 +63,13 @@ def test_doctor_passes_a_sound_bench_and_transmits_only_when_asked(monkeypatch):
         sent, start_tx = [], bench.radio("ul").start_tx
         monkeypatch.setattr(bench.radio("ul"), "start_tx", lambda c: sent.append(start_tx(c)))
         result = bench.run("doctor", "--json")
-        assert (result.code, sent, bench.loud()) == (0, [], [])
+        assert (result.code, sent, bench.not_silent()) == (0, [], [])
         assert {"libiio", "radio bs", "radio ul", "radio dl", "surface"} < {*checks(result, "ok")}
         assert bench.radio("dl").serial in checks(result, "ok")["radio dl"]
         assert "nominal" in checks(result, "warning")["power scale"]
 
         result = bench.run("doctor", "--json", "--transmit")
-        assert (result.code, bench.loud()) == (0, [])
+        assert (result.code, bench.not_silent()) == (0, [])
         assert sent
     ppm = {role: bench.radio(role)._ppm for role in ROLES}
     for link, sender, receiver in (("uplink", "ul", "bs"), ("downlink", "bs", "dl")):
@@ -82,7 +82,7 @@ def test_doctor_names_every_failure_at_once_and_then_does_not_transmit():
         bench.edit({"radios.bs.serial": "1044", "surface.elements": 256})
         result = bench.run("doctor", "--json", "--transmit")
         # The radio with the wrong serial number is someone else's, and is not touched.
-        assert bench.loud() == ["bs"]
+        assert bench.not_silent() == ["bs"]
     failed = checks(result, "failed")
     assert (result.code, list(failed)) == (4, ["radio bs", "radio ul", "surface"])
     assert re.search("not 1044.*correct the uri or the serial", failed["radio bs"])
@@ -101,7 +101,7 @@ def test_a_frequency_out_of_reach_is_caught(frequency, words):
         assert result.code == 2
         assert words in checks(result, "failed")["radio ul"]
         assert words in bench.optimize().json["message"]
-        assert bench.loud() == []
+        assert bench.not_silent() == []
 
 
 def test_one_radio_at_two_addresses_is_caught():
@@ -180,9 +180,9 @@ def test_off_silences_what_it_can_reach_whatever_the_serial_and_the_board():
     faults = {"bs.refuse": True, "dl.left_transmitting": True, "dl.in_use": True}
     with served({f"sim.faults.{key}": value for key, value in faults.items()}) as bench:
         bench.edit({"radios.ul.serial": "1044", "surface.port": "/dev/no-such-board"})
-        assert bench.loud() == ["ul", "dl"]
+        assert bench.not_silent() == ["ul", "dl"]
         result = bench.run("off", "--json")
-        assert (result.code, bench.loud()) == (4, [])
+        assert (result.code, bench.not_silent()) == (4, [])
     assert list(checks(result, "ok")) == ["radio ul", "radio dl"]
     assert "MAY STILL BE TRANSMITTING" in checks(result, "failed")["radio bs"]
 

@@ -153,7 +153,7 @@ def test_served_plutos_carry_the_files_through_a_reset_and_end_silent(send, mean
             (lambda: signal.raise_signal(signal.SIGTERM)) if stopped else bench.sim.board.reset
         )
         result = bench.run("send", *BOTH, "--out", "out")
-        assert bench.loud() == []
+        assert bench.not_silent() == []
     assert result.code == (143 if stopped else 0)
     assert received() == {"uplink": UP} | ({} if stopped else {"downlink": DOWN})
     assert stopped or "was reset" in result.err

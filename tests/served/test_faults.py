@@ -39,7 +39,7 @@ def assert_ended(bench, result, words):
     assert fault["lasting"]
     assert result.json["message"] == f"{fault['device']}: {fault['cause']}. {fault['remedy']}"
     assert published(result.json["run_dir"], "run.stop")[0]["exit_code"] == 4
-    assert bench.loud() == []
+    assert bench.not_silent() == []
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_a_passing_fault_is_published_and_ridden_out(device, faults, words):
     with faulty(device, **faults) as bench:
         result = bench.optimize()
         assert_met(result)
-        assert bench.loud() == []
+        assert bench.not_silent() == []
     name = "surface" if device == "board" else f"radio {device} ({bench.uri(device)})"
     events = published(result.json["run_dir"], "fault")
     assert any(event["device"] == name and re.search(words, event["cause"]) for event in events)
@@ -90,7 +90,7 @@ def test_a_passing_fault_is_published_and_ridden_out(device, faults, words):
 )
 def test_a_lasting_fault_ends_the_run_in_silence(impatient, device, faults, words):
     with faulty(device, **faults) as bench:
-        assert bench.loud() == bench.reachable()
+        assert bench.not_silent() == bench.reachable()
         assert_ended(bench, bench.optimize(), words)
 
 

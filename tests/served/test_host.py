@@ -86,7 +86,7 @@ def test_a_signal_at_any_step_ends_the_run_in_silence(bench, monkeypatch, step, 
     assert result.json["cycles"] == (step == "track")
     assert published(result.json["run_dir"], "run.stop")[0]["status"] == "stopped"
     assert not [f for f in published(result.json["run_dir"], "fault") if "radio" in f["device"]]
-    assert bench.loud() == []
+    assert bench.not_silent() == []
 
 
 def test_signals_cannot_cut_short_the_closing_of_a_finished_run(bench, monkeypatch):
@@ -102,18 +102,18 @@ def test_signals_cannot_cut_short_the_closing_of_a_finished_run(bench, monkeypat
         run.run()
         monkeypatch.setattr(radio, "store", writing)
     assert set(sent) == set(SIGNALS)
-    assert bench.loud() == []
+    assert bench.not_silent() == []
 
 
 def test_a_bug_leaves_silence_too(bench, monkeypatch):
     def broken(*arguments):
-        assert bench.loud() == ["bs", "ul"]
+        assert bench.not_silent() == ["bs", "ul"]
         raise ZeroDivisionError
 
     monkeypatch.setattr(loop, "link_verdict", broken)
     with pytest.raises(ZeroDivisionError):
         bench.optimize()
-    assert bench.loud() == []
+    assert bench.not_silent() == []
 
 
 @contextlib.contextmanager
@@ -122,7 +122,7 @@ def controller(bench, *options):
     command = "optimize", "--live", "--cycles", 0, "--config", bench.path, "--run-dir", "first"
     with started(*command, *options, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
         more_cycles(child, 0)
-        assert bench.loud() == ["bs", "ul"]
+        assert bench.not_silent() == ["bs", "ul"]
         yield child
 
 
@@ -142,7 +142,7 @@ def test_an_impatient_user_gets_one_report_and_a_clean_exit(bench):
     assert child.returncode == 128 + signal.SIGINT
     assert json.loads(out)["message"] == "stopped by SIGINT"
     assert "Traceback" not in err
-    assert bench.loud() == []
+    assert bench.not_silent() == []
 
 
 def test_a_second_controller_is_refused_and_after_sigkill_off_silences(bench, monkeypatch, folder):
@@ -158,9 +158,9 @@ def test_a_second_controller_is_refused_and_after_sigkill_off_silences(bench, mo
         assert not [fault for fault in published("first", "fault") if "reset" in fault["cause"]]
         child.kill()
         child.wait()
-    assert bench.loud() == ["bs", "ul"]
+    assert bench.not_silent() == ["bs", "ul"]
     assert bench.run("off").code == 0
-    assert bench.loud() == []
+    assert bench.not_silent() == []
     assert bench.sim.air.scene().emissions == {}
     assert bench.run("doctor").code == 0
 
@@ -170,7 +170,7 @@ def test_a_run_ends_when_its_reader_goes(bench):
         child.stdout.close()
         assert child.wait(60) == 128 + signal.SIGPIPE
         assert "Traceback" not in child.stderr.read()
-    assert bench.loud() == []
+    assert bench.not_silent() == []
 
 
 def test_a_run_with_no_output_at_all_still_finishes():
@@ -179,4 +179,4 @@ def test_a_run_with_no_output_at_all_still_finishes():
         closed = ["sh", "-c", 'exec "$@" <&- >&- 2>&-', "sh", *command]
         assert subprocess.run(closed, timeout=300).returncode == 0
         assert published("run", "link")[0]["met"]
-        assert bench.loud() == []
+        assert bench.not_silent() == []

@@ -74,7 +74,7 @@ def test_the_c_core_as_the_board_meets_the_targets(monkeypatch):
             result = bench.optimize()
             assert_met(result)
             assert result.json["fit"]["method"] == "coherent"
-            assert bench.loud() == []
+            assert bench.not_silent() == []
     assert cores[0].latches[-1].codes.tolist() == result.json["states"]
 
 
@@ -82,13 +82,13 @@ def test_two_plutos_serve_three_roles():
     with served({"radios.dl.uri": "sim:ul"}) as bench:
         assert bench.uri("ul") == bench.uri("dl")
         assert_met(bench.optimize("--cycles", 2))
-        assert bench.loud() == []
+        assert bench.not_silent() == []
 
 
 def test_a_calibration_starts_a_later_run():
     with served() as bench:
         assert bench.run("calibrate", "--out", "desk.npz").code == 0
-        assert bench.loud() == []
+        assert bench.not_silent() == []
         result = bench.optimize("--channels", "desk.npz")
         assert_met(result)
         assert result.json["patterns_sounded"] == 0
@@ -100,8 +100,8 @@ def test_the_rates_on_the_screen_are_those_of_the_air():
             link = testbed.run().link
             truth = bench.truth(testbed)
             rates, loss_db = truth.true_rates(), truth.loss_db()
-            assert bench.loud() == ["bs", "ul"]
-        assert bench.loud() == []
+            assert bench.not_silent() == ["bs", "ul"]
+        assert bench.not_silent() == []
     assert np.allclose(rates, (link.measured_rate_ul, link.measured_rate_dl), atol=0.15)
     assert loss_db <= 0.3
 

@@ -32,7 +32,7 @@ def test_a_soapy_bs_and_plutos_carry_packets_at_the_powers_reported(monkeypatch)
     monkeypatch.setattr(sender, "_IN_FLIGHT_S", 0.15)
     with with_soapy({"bs": Traits(period=2**17)}, SMALL) as bench:
         assert assert_delivered(bench) == pytest.approx((0, 0), abs=0.1)
-        assert bench.loud() == []
+        assert bench.not_silent() == []
 
 
 def test_released_plug_ins_carry_packets_and_one_that_normalises_is_named(folder, monkeypatch):

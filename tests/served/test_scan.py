@@ -36,7 +36,7 @@ def test_plutos_retune_within_the_band_and_burst_only_after_a_long_step(old_firm
         seen = {role: watch_transmitter(bench.radio(role)) for role in ("bs", "ul", "dl")}
         options = ["--random", 4, "--link", "all", "--frequencies", "2.49GHz,2.48GHz,2.31GHz"]
         assert bench.run(*SCAN, *options).json["complex"]
-        assert bench.loud() == []
+        assert bench.not_silent() == []
         assert worst_nmse_db(bench.sim) < -25
     for role, (carriers, bursts) in seen.items():
         assert all(2.3e9 <= hertz <= 2.4993e9 for hertz in carriers + bursts)
@@ -84,7 +84,7 @@ def test_a_soapysdr_radio_retunes():
     with with_soapy({"ul": Traits()}, SMALL, config="desk") as bench:
         assert bench.run(*SCAN, "--random", 4, "--frequencies", "2.42GHz,2.38GHz").json["complex"]
         assert worst_nmse_db(bench.sim) < -20
-        assert bench.loud() == []
+        assert bench.not_silent() == []
 
 
 @pytest.mark.parametrize(("preset", "has_phase"), [("keysight-pna", True), ("rs-fsw", False)])

@@ -72,7 +72,7 @@ def test_a_channel_that_changes_meanwhile_is_not_taken_for_a_gain_law(monkeypatc
 def test_doctor_reports_each_radios_streams_and_true_gain_steps():
     with with_soapy({"bs": SHORTENED, "dl": Traits()}, TINY) as bench:
         result = bench.run("doctor", "--transmit", "--json")
-        assert (result.code, bench.loud()) == (0, [])
+        assert (result.code, bench.not_silent()) == (0, [])
     passed = checks(result, "ok")
     assert {"uplink captures", "downlink captures"} <= set(passed)
     assert "waveform takes" in (passed | checks(result, "warning"))["downlink queue"]

@@ -34,8 +34,8 @@ def loss_db(radios):
         with open_bench(bench.path) as run:
             run.run()
             assert_good(truth := bench.truth(run))
-            assert bench.loud()[:2] == ["bs", "ul"]
-        assert bench.loud() == []
+            assert bench.not_silent()[:2] == ["bs", "ul"]
+        assert bench.not_silent() == []
         # The simulated scale is up to 1 dB off the stated one.
         assert all(to_db(each.peak_mw + 1e-9) <= 3.75 + 1.01 for each in bench.soapy.values())
         return truth.loss_db()
@@ -60,7 +60,7 @@ def test_a_half_duplex_sender_and_a_bare_receiver_serve_as_the_users():
     with with_soapy(radios, TINY) as bench:
         result = bench.run("doctor", "--transmit")
         assert result.code == 0, result.out
-        assert bench.loud() == []
+        assert bench.not_silent() == []
 
 
 def test_underflows_and_overflows_spoil_only_what_they_touch():
@@ -108,7 +108,7 @@ def test_a_lasting_fault_ends_the_run_in_silence(role, fault, words):
         assert re.match(words, result.json["message"]), result.json["message"]
         assert published(result.json["run_dir"], "fault")[-1]["lasting"]
         # A radio that could not be opened is as its own program left it.
-        assert bench.loud() == [role] * ("in_use" in fault)
+        assert bench.not_silent() == [role] * ("in_use" in fault)
         assert bench.sim.air.scene().emissions == {}
 
 
@@ -116,7 +116,7 @@ def test_a_board_that_is_unplugged_ends_the_run_in_silence(monkeypatch):
     monkeypatch.setattr("starfd.drivers.boards.line.PATIENCE_S", 0)
     with with_soapy(ALL_SOAPY, TINY | {"sim.faults.board.unplug_after": 40}) as bench:
         assert bench.optimize().code == 4
-        assert bench.loud() == []
+        assert bench.not_silent() == []
 
 
 @pytest.mark.parametrize(
@@ -150,7 +150,7 @@ def test_signals_at_any_step_end_the_run_in_silence(monkeypatch, step, number):
     with with_soapy(ALL_SOAPY, TINY | coupled) as bench:
         monkeypatch.setattr(bench.radio("bs"), "before_request", rain)
         assert bench.optimize("--cycles", 20).code == 128 + number
-        assert bench.loud() == []
+        assert bench.not_silent() == []
 
 
 def test_a_bug_leaves_silence_too(monkeypatch):
@@ -158,7 +158,7 @@ def test_a_bug_leaves_silence_too(monkeypatch):
     with with_soapy(ALL_SOAPY, TINY) as bench:
         with pytest.raises(ZeroDivisionError):
             bench.optimize()
-        assert bench.loud() == []
+        assert bench.not_silent() == []
 
 
 def running(bench, run_dir, output=subprocess.PIPE):
@@ -172,7 +172,7 @@ def wait_for_link(bench, child, folder):
         return (folder / "events.jsonl").exists() and published(folder, "link")
 
     until(linked)
-    assert bench.loud() == ["bs", "ul"]
+    assert bench.not_silent() == ["bs", "ul"]
 
 
 def test_the_signal_dies_with_a_killed_run_and_off_lowers_the_gains(folder):
@@ -180,10 +180,10 @@ def test_the_signal_dies_with_a_killed_run_and_off_lowers_the_gains(folder):
         with running(bench, "run") as child:
             wait_for_link(bench, child, folder / "run")
         until(lambda: not bench.sim.air.scene().emissions)
-        assert bench.loud() == ["bs", "ul"]
+        assert bench.not_silent() == ["bs", "ul"]
         bench.edit({"link.sample_rate_hz": 1e6, "radios.bs.tx_full_scale_dbm": 0})
         assert bench.run("off").code == 0
-        assert bench.loud() == []
+        assert bench.not_silent() == []
 
 
 def test_ctrl_z_silences_fg_resumes_and_a_run_ends_cleanly_when_its_reader_goes(folder):
@@ -191,14 +191,14 @@ def test_ctrl_z_silences_fg_resumes_and_a_run_ends_cleanly_when_its_reader_goes(
         wait_for_link(bench, child, folder / "run")
         child.send_signal(signal.SIGTSTP)
         until(lambda: psutil.Process(child.pid).status() == psutil.STATUS_STOPPED)
-        assert bench.loud() == []
+        assert bench.not_silent() == []
         cycles = len(published("run", "link"))
         child.send_signal(signal.SIGCONT)
         assert until(lambda: published("run", "link")[cycles:])[0]["met"]
         child.stdout.close()
         assert child.wait(60) == 128 + signal.SIGPIPE
         assert "Traceback" not in child.stderr.read()
-        assert bench.loud() == []
+        assert bench.not_silent() == []
 
 
 def test_a_stopped_terminal_and_a_second_controller_hold_up_neither_the_loop_nor_off(folder):
@@ -211,7 +211,7 @@ def test_a_stopped_terminal_and_a_second_controller_hold_up_neither_the_loop_nor
         cycles = len(published("run", "link"))
         assert until(lambda: published("run", "link")[cycles:])[0]["met"]
         assert bench.run("off").code == 0
-        assert (child.wait(60), bench.loud()) == (128 + signal.SIGTERM, [])
+        assert (child.wait(60), bench.not_silent()) == (128 + signal.SIGTERM, [])
     os.close(master)
     os.close(terminal)
 
@@ -221,7 +221,7 @@ def test_an_impatient_user_gets_one_report_and_silence(folder):
         wait_for_link(bench, child, folder / "run")
         until(lambda: child.send_signal(signal.SIGINT) or child.poll() is not None)
         out, err = child.communicate()
-        assert (child.returncode, bench.loud()) == (128 + signal.SIGINT, [])
+        assert (child.returncode, bench.not_silent()) == (128 + signal.SIGINT, [])
     assert out.count("The transmitters are off") == 1
     assert "Traceback" not in err
 
@@ -262,7 +262,7 @@ def test_a_missing_module_gets_one_message_and_off_still_reaches_the_rest():
     with with_soapy({"bs": Traits()}, TINY) as bench:
         bench.edit({"radios.bs.uri": "soapy:driver=starfd_absent"})
         assert bench.run("off").code == 4
-        assert bench.loud() == ["bs"]
+        assert bench.not_silent() == ["bs"]
         done = ctl("optimize", "--live", "--json", "--config", bench.path)
     assert done.returncode == 4
     words = 'no working module for the driver "starfd_absent".*Installed drivers: .*starfd_virtual'
@@ -279,4 +279,4 @@ def test_a_missing_library_gets_one_message(monkeypatch):
             result = bench.run(*command)
             assert result.code == 4
             assert (result.out + result.err).count("libsoapysdr0.8") == 1
-        assert bench.loud() == ["bs"]
+        assert bench.not_silent() == ["bs"]

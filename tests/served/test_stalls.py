@@ -62,17 +62,17 @@ def test_ctrl_z_silences_fg_resumes_and_off_ends_a_suspended_run(monkeypatch):
     with served(TINY) as bench, running(bench) as child:
         for _ in range(2):
             suspend(child)
-            assert bench.loud() == []
+            assert bench.not_silent() == []
             child.send_signal(signal.SIGCONT)
             goes_on(child)
-            assert bench.loud() == ["bs", "ul"]
+            assert bench.not_silent() == ["bs", "ul"]
             assert published("run", "link")[-1]["met"]
         suspend(child)
         sent = []
         monkeypatch.setattr(bench.radio("bs"), "start_tx", sent.append)
         assert "has ended" in bench.run("off").out
         out, err = child.communicate(timeout=60)
-        assert (child.returncode, sent, bench.loud()) == (128 + signal.SIGTERM, [], [])
+        assert (child.returncode, sent, bench.not_silent()) == (128 + signal.SIGTERM, [], [])
     assert err.count("was suspended") == 2
     assert "stopped by `starfd-ctl off`" in err
     assert out.endswith("The transmitters are off. Record: run\n")
@@ -84,10 +84,10 @@ def test_a_stopped_terminal_holds_up_neither_the_loop_nor_sigterm():
     # The fault makes libiio write to the terminal too.
     faults = {"sim.faults.bs.drop_link_after": [30]}
     with served(TINY | faults) as bench, running(bench, terminal) as child:
-        assert bench.loud() == ["bs", "ul"]
+        assert bench.not_silent() == ["bs", "ul"]
         child.terminate()
         assert child.wait(60) == 128 + signal.SIGTERM
-        assert bench.loud() == []
+        assert bench.not_silent() == []
     os.close(master)
     os.close(terminal)
 
@@ -101,7 +101,7 @@ def test_a_full_pipe_holds_up_nothing_and_loses_nothing():
         with started(*command, stdout=writing, stderr=writing) as child:
             os.close(writing)
             until(lambda: cycles() == 3 and published("run", "run.stop"))
-            assert (bench.loud(), child.poll()) == ([], None)
+            assert (bench.not_silent(), child.poll()) == ([], None)
             text = reader.read()
             assert child.wait(60) == 0
     assert text.index("cycle    1") < text.index("cycle    3") < text.index("transmitters are off")
@@ -176,9 +176,9 @@ def test_closing_a_windows_console_silences_before_the_handler_returns(console, 
 
     def close_window(handler):
         handler(0)  # Ctrl-C is left to the signal.
-        at_death.append(bench.loud())
+        at_death.append(bench.not_silent())
         handler(2)
-        at_death.append(bench.loud())
+        at_death.append(bench.not_silent())
 
     def run():
         with open_bench(bench.path) as testbed:

@@ -92,7 +92,7 @@ class Served:
     def reachable(self):
         return [role for role in ROLES if self.radio(role).listening and not self.radio(role).hung]
 
-    def loud(self):
+    def not_silent(self):
         """The roles of the radios in reach that libiio does not read as silent."""
         return [role for role in self.reachable() if not is_silent(self.uri(role))]
 

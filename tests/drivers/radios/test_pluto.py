@@ -89,7 +89,7 @@ def test_a_process_that_loses_a_radio_with_buffers_open_does_not_crash():
     with served({"sim.faults.bs.vanish_after": 30}) as bench:
         command = [*CTL, "optimize", "--live", "--config", bench.path]
         done = subprocess.run(command, capture_output=True, text=True, timeout=300)
-        assert (done.returncode, bench.loud()) == (4, [])
+        assert (done.returncode, bench.not_silent()) == (4, [])
     assert "MAY STILL BE TRANSMITTING" in done.stderr
     assert "Traceback" not in done.stderr
 

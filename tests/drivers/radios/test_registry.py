@@ -40,7 +40,7 @@ def test_a_driver_that_is_missing_or_broken_is_named(bench, folder, monkeypatch,
     assert result.code == 2
     assert words in result.json["message"]
     assert bench.run("off").code == 2
-    assert bench.loud() == ["ul"]
+    assert bench.not_silent() == ["ul"]
 
 
 def test_a_bug_in_one_driver_does_not_stop_off(bench, folder, monkeypatch):
@@ -50,4 +50,4 @@ def test_a_bug_in_one_driver_does_not_stop_off(bench, folder, monkeypatch):
     result = bench.run("off")
     assert result.code == 4
     assert "MAY STILL BE TRANSMITTING" in " ".join((result.out + result.err).split())
-    assert bench.loud() == ["ul"]
+    assert bench.not_silent() == ["ul"]

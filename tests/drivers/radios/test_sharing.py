@@ -110,7 +110,7 @@ def test_silence_does_not_hide_a_changed_transmit_gain(bench, front_end):
     meddle(bench, "bs", tx_hardwaregain_chan0=-30)
     with pytest.raises(DeviceError, match="changed to -30 dB from outside"):
         front_end.silence()
-    assert bench.loud() == []
+    assert bench.not_silent() == []
 
 
 def test_the_chip_bursts_once_for_each_transmitter_and_not_again():
@@ -137,7 +137,7 @@ def test_old_firmware_ends_the_run_and_does_not_burst_in_mid_run(bench, front_en
     sent = bursts(bench)
     with pytest.raises(DeviceError, match=r"sample rate to 3000000.*update the Pluto's firmware"):
         front_end.with_settings_held(lambda: heard_db(front_end))
-    assert (bursts(bench), bench.loud()) == (sent, [])
+    assert (bursts(bench), bench.not_silent()) == (sent, [])
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,7 @@ class MixedBench(Served):
     def reachable(self):
         return [role for role in ROLES if role not in self.soapy or self.soapy[role].reachable]
 
-    def loud(self):
+    def not_silent(self):
         def silent(role):
             return self.soapy[role].silent if role in self.soapy else is_silent(self.uri(role))
 
