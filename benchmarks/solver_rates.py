@@ -8,6 +8,7 @@ import numpy as np
 
 from starfd.api import PowerRange, Targets, load_states, solve
 from starfd.config.arrays import to_db
+from starfd.config.limits import MAX_RATE
 from support.figures import finish, report, seeds
 from support.rate_oracles import LocalAscent, anneal, in_bits, value_of
 from support.solver_cases import HARD_KINDS, hard_rate_case, rate_case
@@ -40,7 +41,7 @@ def compare(name, problems):
             refused += 1
             short.append(np.inf if best > -np.inf else 0)
             continue
-        inside = Targets(0.99 * solution.rate_ul, 0.99 * solution.rate_dl)
+        inside = Targets(*(min(0.99 * r, MAX_RATE) for r in (solution.rate_ul, solution.rate_dl)))
         least, same_s = least_power_s(replace(problem, targets=inside))
         free = replace(problem, targets=Targets(), ul=PowerRange(), dl=PowerRange())
         # With one link off, least power has a closed form, which is no fair yardstick.

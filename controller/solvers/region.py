@@ -160,6 +160,5 @@ def explore(scaled: RateScaled, effort: Effort) -> tuple[list[Trial], float]:
     bound = search.run(effort.stages)
     if effort.polish and not search.is_within(bound, 2.5 * closest):
         search.run(((closest, _POLISH_WORK),), _POLISH_BOXES)
-    return sorted(search.trials, key=lambda trial: -trial.merit), min(
-        max(bound, search.best), search.most
-    )
+    trials = sorted(search.trials, key=lambda trial: -trial.merit)
+    return trials, min(max(bound, search.best), search.most)
