@@ -3,9 +3,11 @@
 import contextlib
 import functools
 import math
+import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from ..config.bench import Bench
 from ..config.errors import InputError, StarfdError, Stopped
@@ -118,29 +120,54 @@ def scan_bench(
         raise InputError("--move needs --positions, to say where to move to.")
     mover = None if move is None and bench.built_in else choose_mover(move)
     study = {"command": "scan", "scan format": SCAN_FORMAT, **plan.identity(), **identity(setup)}
-    with open_journal(out, study, outputs.OUTPUTS, force) as journal:
-        if not journal.resumed:
-            outputs.clear_pattern_files(journal.folder, force)
-        sheet = RowFile(
-            journal.folder / outputs.SHEET,
-            HEADER,
-            lambda: (row for entry in entries_of(journal) for row in rows_of(plan, entry)),
-        )
+    with contextlib.ExitStack() as stack:
+        folder = _Folder(stack, plan, out, study, force)
         done = 0
-        if first := next(entries_of(journal), None):
-            plan.fit_to(constraints_of(setup, first.patterns.shape[1], first.states))
-            done = sum(entry.values.size for entry in entries_of(journal) if not entry.repeat)
-            sheet.rewrite()
+        # --force deletes a scan only once the bench has opened, and has taken the new one.
+        if not (force and os.path.isdir(expand(out))):
+            journal, sheet = folder.open()
+            if first := next(entries_of(journal), None):
+                plan.fit_to(constraints_of(setup, first.patterns.shape[1], first.states))
+                done = sum(entry.values.size for entry in entries_of(journal) if not entry.repeat)
+                sheet.rewrite()
         try:
             if done < plan.readings:
-                _Run(setup, table, plan, scan).read(journal, sheet, mover, wait_s, sinks)
+                _Run(setup, table, plan, scan).read(folder, mover, wait_s, sinks)
         except (StarfdError, Stopped):
-            with contextlib.suppress(InputError):
-                _write(plan, journal, sheet, scan)
+            if folder.held:
+                with contextlib.suppress(InputError):
+                    _write(plan, *folder.held, scan)
             raise
+        journal, sheet = folder.open()
         _write(plan, journal, sheet, scan)
         assert scan.results is not None
         scan.files += outputs.write_figures(scan.results, journal.folder)
+
+
+@dataclass
+class _Folder:
+    """The scan's journal and `scan.csv`, held from the first `open` until `stack` closes."""
+
+    stack: contextlib.ExitStack
+    plan: Plan
+    out: Path
+    study: dict[str, Any]
+    force: bool
+    held: tuple[Journal, RowFile] | None = None
+
+    def open(self) -> tuple[Journal, RowFile]:
+        if self.held is None:
+            opening = open_journal(self.out, self.study, outputs.OUTPUTS, self.force)
+            journal = self.stack.enter_context(opening)
+            if not journal.resumed:
+                outputs.clear_pattern_files(journal.folder, self.force)
+            sheet = RowFile(
+                journal.folder / outputs.SHEET,
+                HEADER,
+                lambda: (row for entry in entries_of(journal) for row in rows_of(self.plan, entry)),
+            )
+            self.held = journal, sheet
+        return self.held
 
 
 class _Run:
@@ -152,12 +179,7 @@ class _Run:
         self._warned: set[str] = set()
 
     def read(
-        self,
-        journal: Journal,
-        sheet: RowFile,
-        mover: Mover | None,
-        wait_s: float,
-        sinks: Iterable[Sink],
+        self, folder: _Folder, mover: Mover | None, wait_s: float, sinks: Iterable[Sink]
     ) -> None:
         plan, seed = self._plan, self._plan.request.seed
         with running(
@@ -170,6 +192,7 @@ class _Run:
                 for warning in self._carry(position):
                     bench.emit(Notice(warning))
 
+            journal, sheet = folder.open()
             began, states = bench.clock.monotonic(), len(bench.wiring.table)
             instrument = self._instrument(bench)
             ScanJob(plan, instrument, journal, sheet, states, bench.emit, guard.uninterrupted).run(

@@ -73,7 +73,10 @@ def _verdict(run: RunState, stop: m.Stop | None) -> Verdict:
         detail = "The record has no end: the run was killed, its disk filled, or it is still going."
         verdict = Verdict("Interrupted", "warn", detail)
     said = [verdict.detail.rstrip(".")] if verdict.detail else []
-    if not (run.latest(m.Calibration) or run.focusing):
+    # A scan, or a run with a given pattern, was never going to fit.
+    start, finished = run.latest(m.Start), stop and stop.status in ("ok", "unmet")
+    no_fit_due = run.focusing or run.history or finished or (start and start.command == "scan")
+    if not (run.latest(m.Calibration) or no_fit_due):
         said.append(f"There are no channels, as {NOTHING_TO_FIT}")
     # The headline speaks only of the last cycle, or of none if the run was cut short.
     if len(run.history) > (1 if stop and stop.status in ("ok", "unmet") else 0):

@@ -213,3 +213,18 @@ def test_bad_input_is_refused_before_anything_transmits(options, changes, words,
     assert (result.code, json.loads(result.out)["status"]) == (2, "error")
     assert words in result.json["message"]
     assert not Path("out/scan.csv").exists()
+
+
+def test_force_keeps_the_earlier_scan_until_the_new_one_is_accepted():
+    def contents():
+        return {path: path.read_bytes() for path in Path("out").rglob("*.*")}
+
+    assert scan("--steer", "0,10", overrides=SMALL).code == 0
+    before = contents()
+    save("short.csv", "pattern\n0 1 2 3 4\n")
+    assert scan("--patterns", "short.csv", "--force", overrides=SMALL).code == 2
+    assert contents() == before
+    assert scan("--random", "3", "--force", "--run-dir", "run", overrides=SMALL).code == 0
+    assert len(rows()) == 3
+    assert not list(Path("out").glob("codebook*.csv")) + list(Path("out").glob("codebook/*"))
+    assert "ended before" not in run_cli("report", "run").out
