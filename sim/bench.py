@@ -136,7 +136,7 @@ def wrong_side(role: Role, place: Real, table: StateTable) -> str | None:
         return None
     name = {"ul": "UL user", "bs": "BS's receiving antenna", "dl": "DL user"}[role]
     found, wanted = ("reflecting", "transmitting")[:: 1 if behind else -1]
-    why = f", as {table.name} only reflects" if role == "dl" and table.reflect_only else ""
+    why = ", as this surface only reflects" if role == "dl" and table.reflect_only else ""
     return (
         f"The simulated {name} stands on the {found} side and belongs on the {wanted} side{why}. "
         "It is simulated at its mirror image, which no real surface would do."

@@ -58,6 +58,17 @@ def parse_positions(text: str) -> tuple[Position, ...]:
                 "coordinates as X,Y,Z;X,Y,Z"
             )
         labels.add(position.label)
+    numeric = {
+        len(position.value) if isinstance(position.value, tuple) else 1: position.label
+        for position in positions
+        if not isinstance(position.value, str)
+    }
+    if len(numeric) > 1:
+        one, other, *_ = map(excerpt, numeric.values())
+        raise InputError(
+            f"--positions has {one} and {other}, which differ in their count of numbers; write "
+            "every place as X,Y,Z;X,Y,Z, or list only angles"
+        )
     return positions
 
 

@@ -33,6 +33,12 @@ def test_positions_are_names_numbers_or_coordinates(text, values):
     assert [position.value for position in parse_positions(text)] == values
 
 
+@pytest.mark.parametrize("text", ["0,0,1;1,1", "(0,1),(0,1,2)", "30,0 0 1"])
+def test_a_place_that_lacks_a_coordinate_is_not_taken_for_an_angle(text):
+    with pytest.raises(InputError, match="count of numbers"):
+        parse_positions(text)
+
+
 @given(st.text("01-.,; ()e:a", max_size=12))
 def test_any_text_gives_distinct_positions_or_a_refusal(text):
     with contextlib.suppress(InputError):
