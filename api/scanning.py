@@ -124,7 +124,7 @@ def scan_bench(
         folder = _Folder(stack, plan, out, study, force)
         done = 0
         # --force deletes a scan only once the bench has opened, and has taken the new one.
-        if not (force and os.path.isdir(expand(out))):
+        if not (force and os.path.lexists(expand(out))):
             journal, sheet = folder.open()
             if first := next(entries_of(journal), None):
                 plan.fit_to(constraints_of(setup, first.patterns.shape[1], first.states))
