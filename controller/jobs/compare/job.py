@@ -63,13 +63,13 @@ class CompareJob:
             self._measurer = measurer = self._set_up(stage(block[0]), block[0])
             assert self._link is not None
             emit = self._link.front_end.emit
+            if not self._taken:
+                emit(Progress("compare", total - len(turns), total))
             for turn in block:
-                emit(Progress("compare", total - len(turns) + self._taken, total))
                 budget = self._budget(measurer, turn) if turn.method.is_search else Effort()
                 emit(self._take(measurer, turn, budget))
                 self._taken += 1
-        if self._link:
-            self._link.front_end.emit(Progress("compare", total, total))
+                emit(Progress("compare", total - len(turns) + self._taken, total))
 
     def _set_up(self, front_end: FrontEnd, turn: Turn) -> Measurer:
         """No fit outlives its point and repeat, since an interval needs independent samples."""
