@@ -52,7 +52,10 @@ def run_focus(
             return
         check = run.check(patterns, start)
         final, worst = run.reserve(check)
-        answer = run.search(check, reserved=final + worst)
+        contest = run.contest_readings(check)
+        answer = run.search(check, reserved=final + worst + contest)
+        if contest:
+            answer = run.better_on_air(answer)
         run.conclude(run.confirm(check, answer, final, worst))
     except NoEffectError as error:
         result.status = "unmet"
@@ -97,6 +100,19 @@ class _Run:
         if self.request.readings < _LEAST_FOR_CHECK:
             return final, 0
         return final, final if check.faint else math.ceil(final / 4)
+
+    def contest_readings(self, check: MeterCheck) -> int:
+        """For `better_on_air`, where a fit has fewer readings than real unknowns."""
+        request = self.request
+        scarce = _LEAST_FOR_CHECK <= request.readings < 2 * len(check.patterns.free)
+        return 2 * (scarce and request.method == FIT and not request.null)
+
+    def better_on_air(self, answer: Ints) -> Ints:
+        """An underdetermined fit may predict a pattern that is worse than the best one read."""
+        assert self.result.states is not None
+        both = np.stack([answer, self.result.states])
+        levels = abs(self.probe.read(both).values[:, 0])
+        return np.asarray(both[np.argmax(levels)])
 
     def search(self, check: MeterCheck, reserved: int) -> Ints:
         probe, patterns, answer = self.probe, check.patterns, None

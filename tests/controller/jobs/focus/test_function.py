@@ -231,3 +231,11 @@ def test_watts_are_not_taken_for_db():
 def test_wrong_arguments_are_refused(arguments, cause):
     with pytest.raises(InputError, match=cause):
         focus(**{"read": lambda pattern: 0.0, "elements": 4} | arguments)
+
+
+def test_with_fewer_readings_than_unknowns_the_answer_is_no_worse_than_the_best_reading():
+    for seed in range(8):
+        link = OneLink.draw(seed, 64, noise_db=0.1)
+        result = focus(link.read, 64, readings=40, seed=seed)
+        assert (result.status, len(link.asked)) == ("ok", 40)
+        assert link.level_db(result.states) > link.level_db(np.array(link.asked)).max() - 0.5
