@@ -34,6 +34,10 @@ _SIGMAS = {True: 1.5, False: 2.7}
 _BASELINE_BUDGET, _PATIENCE, _WORTH_DB = 40, 4, 0.1
 
 
+class _InconclusiveError(NoEffectError):
+    """The readings vary, and were too few to tell a faint surface from none."""
+
+
 def run_focus(
     probe: LinkProbe,
     patterns: Patterns,
@@ -42,7 +46,7 @@ def run_focus(
     result: Focus,
 ) -> None:
     """Keeps `result` up to date, so that a run which is cut short can still be reported."""
-    run = _Run(probe, candidates, request, result)
+    run = _Run(probe, candidates, request, result, len(patterns.free))
     probe.limit, probe.watch = request.readings, run.keep_if_best
     try:
         patterns = at_most(_MOST_GROUPS, patterns, "the surface is large", probe.emit)
@@ -52,11 +56,18 @@ def run_focus(
             return
         check = run.check(patterns, start)
         final, worst = run.reserve(check)
-        contest = run.contest_readings(check)
+        contest = run.contest_readings()
         answer = run.search(check, reserved=final + worst + contest)
         if contest:
             answer = run.better_on_air(answer)
         run.conclude(run.confirm(check, answer, final, worst))
+    except _InconclusiveError as error:
+        result.status = "unmet"
+        result.message = (
+            f"No gain was confirmed in {probe.readings} readings: {error}. That is few for this "
+            "surface: allow more, or lower the meter's noise. If that fails too, the readings may "
+            f"not follow the pattern. {error.remedy}"
+        )
     except NoEffectError as error:
         result.status = "unmet"
         result.message = f"The readings do not follow the pattern: {error}. {error.remedy}"
@@ -73,6 +84,7 @@ class _Run:
     candidates: CandidateTables
     request: FocusRequest
     result: Focus
+    free_groups: int
     _best_db: float = -math.inf
 
     def keep_if_best(self, reading: LevelRead) -> None:
@@ -101,11 +113,11 @@ class _Run:
             return final, 0
         return final, final if check.faint else math.ceil(final / 4)
 
-    def contest_readings(self, check: MeterCheck) -> int:
-        """For `better_on_air`, where a fit has fewer readings than real unknowns."""
+    def contest_readings(self) -> int:
+        """How many readings `better_on_air` gets."""
         request = self.request
-        scarce = _LEAST_FOR_CHECK <= request.readings < 2 * len(check.patterns.free)
-        return 2 * (scarce and request.method == FIT and not request.null)
+        fitted = request.method == FIT and not request.null
+        return 2 * (fitted and self._scarce and request.readings >= _LEAST_FOR_CHECK)
 
     def better_on_air(self, answer: Ints) -> Ints:
         """An underdetermined fit may predict a pattern that is worse than the best one read."""
@@ -150,7 +162,8 @@ class _Run:
         variances = [max(s.noise.mean() / 2, abs(s.values).var()) / len(s) for s in (bad, good)]
         if gain <= _SIGMAS[check.proven] * math.sqrt(sum(variances)):
             self.conclude(good)
-            raise NoEffectError(
+            frozen = np.ptp(abs(np.concatenate([bad.values, good.values]))) == 0
+            raise (_InconclusiveError if self._scarce and not frozen else NoEffectError)(
                 f"the best one found reads {_level_db(good):.2f} dB and the worst "
                 f"{_level_db(bad):.2f} dB, which is no gain beyond the meter's noise"
             )
@@ -174,6 +187,11 @@ class _Run:
     @property
     def _limited(self) -> bool:
         return self.request.readings < math.inf
+
+    @property
+    def _scarce(self) -> bool:
+        """Whether the link has more real unknowns than the run has readings."""
+        return self.request.readings < 2 * self.free_groups
 
     def _method(self, check: MeterCheck) -> tuple[Search, Probe, Effort]:
         probe = self.probe

@@ -239,3 +239,10 @@ def test_with_fewer_readings_than_unknowns_the_answer_is_no_worse_than_the_best_
         result = focus(link.read, 64, readings=40, seed=seed)
         assert (result.status, len(link.asked)) == ("ok", 40)
         assert link.level_db(result.states) > link.level_db(np.array(link.asked)).max() - 0.5
+
+
+def test_too_few_readings_of_a_faint_surface_are_not_blamed_on_the_meter():
+    result = focus(OneLink.draw(1, 64, direct=200).read, 64, readings=50)
+    assert result.status == "unmet"
+    assert "No gain was confirmed in 50 readings" in result.message
+    assert "allow more" in result.message
