@@ -229,4 +229,6 @@ def _count(results: "Results", channels: Path | None = None) -> str:
 
 
 def _db(level: float) -> str:
+    if level == -math.inf:  # Both targets are 0.
+        return "off"
     return "-" if math.isnan(level) else f"{level:.2f}"

@@ -278,3 +278,12 @@ def test_reproduce_live_measures_a_sweep_beside_the_model(folder):
     assert halves == pytest.approx({1: 0.625, 2: 0.625}, abs=0.3)
     assert Path("figures/fig3-elements/measured-and-model.pdf").exists()
     assert "cannot be measured" in run_cli(*command, "--figure", 2).err
+
+
+def test_targets_of_zero_show_as_off(tmp_path):
+    result = run_cli(
+        "sweep", *TINY, "--rate-ul", 0, "--rate-dl", 0, "--draws", 2, "--out", tmp_path
+    )
+    assert result.code == 0
+    assert " off " in result.out
+    assert "-inf" not in result.out
