@@ -10,7 +10,7 @@ _REMEDIES = {
     "drift": "The same patterns read differently a moment later: keep people and objects still.",
     "slots": "A sequence's slots were lost: check surface.settle_s, or use --sounding auto.",
     "model": "The readings repeat, so the model is wrong: check the state table, or try "
-    "--learn-states.",
+    "starfd-ctl calibrate --learn-states.",
 }
 
 
