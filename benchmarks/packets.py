@@ -56,13 +56,14 @@ def still(margin_db):
 def tracking(radios):
     """Each stretch on the air counts by the packets at its end. Sounding delivers nothing."""
     shares = []
-    for seed in seeds(first=7100):
+    for seed in seeds(first=7200):
         with trial(PACKETS | DRIFT | radios, seed, config="desk") as run:
             link = run.testbed.run(cycles=CYCLES).link
         shares.append(
             [link.packets.uplink.mean_goodput, link.packets.downlink.mean_goodput] / TARGETS
         )
-        print(f"  seed {seed}: {shares[-1].round(3)} in {link.bench_time_s:.0f} s", flush=True)
+        met = f"both targets met for {link.availability:.0%} of {link.bench_time_s:.0f} s"
+        print(f"  seed {seed}: {shares[-1].round(3)}, {met}", flush=True)
     report(f"goodput over its target in {CYCLES} cycles, mean", np.mean(shares))
     report("  worst seed and direction", np.min(shares), at_least=0.9)
 

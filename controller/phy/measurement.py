@@ -38,10 +38,19 @@ class Measurement:
         """The verdict. Enough packets give it by their count, and otherwise the SINRs do."""
         floors, packets = objective.floors, self.packets.values()
         if not (floors.curve and packets and all(one.sent >= _ENOUGH_PACKETS for one in packets)):
-            return self.satisfies(objective)
+            return self.holds(objective)
         up, down = self._goodputs
         intact = all(one.per <= floors.curve.per for one in packets)
         return intact and up >= floors.rate_ul and down >= floors.rate_dl
+
+    def holds(self, objective: Objective) -> bool:
+        """The verdict by the SINRs."""
+        return self.satisfies(objective) and not self.fell_back(objective)
+
+    def fell_back(self, objective: Objective) -> list[Direction]:
+        """The directions whose packets were too small for their floor."""
+        floors = {"uplink": objective.floors.rate_ul, "downlink": objective.floors.rate_dl}
+        return [way for way, heard in self.packets.items() if heard.form.goodput < floors[way]]
 
     def satisfies(self, objective: Objective, margin_db: float = 0.0) -> bool:
         return objective.with_margin(margin_db).satisfied(self.uplink.sinr, self.downlink.sinr)

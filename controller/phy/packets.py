@@ -103,8 +103,10 @@ class PacketWaveform:
         return self._buffers[direction].form
 
     def carry(self, direction: Direction, goodput: float) -> None:
-        """From the next `send` on, test packets in the format for this goodput."""
+        """From the next `send` on, test packets in the format for this goodput, if it is new."""
         form = Format(direction, payload_bytes(goodput, self.per))
+        if direction in self._buffers and form == self.form(direction):
+            return
         self._buffers[direction] = _test_buffer(form)
 
     def load(self, direction: Direction, packets: Sequence[Packet]) -> None:

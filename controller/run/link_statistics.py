@@ -29,7 +29,7 @@ class LinkStatistics:
     def count(self, measurement: Measurement) -> None:
         """Credit the time since the last measurement if this one meets the targets."""
         met, running_s = (
-            measurement.satisfies(self.objective),
+            measurement.holds(self.objective),
             self._front_end.clock.monotonic() - self._front_end.suspended_s,
         )
         if self._cycle:

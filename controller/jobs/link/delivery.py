@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import bdtrc
 
 from ....config.arrays import to_db
-from ....config.limits import MIN_GOODPUT
 from ...phy.front_end import FrontEnd
 from ...phy.measurement import Measurement
 from ...phy.modem.frame import Direction, Packet
@@ -16,6 +15,7 @@ from ...phy.modem.thresholds import needed_sinr
 from ...phy.packets import BACK_OFF_DB, DIRECTIONS, MOST_FRAMES, PacketWaveform
 from ...run.events import Notice
 from .link import Link
+from .rate_control import adapt, best_powers, is_feasible
 
 # A final measurement has about 1/PER packets each way, within these.
 _LEAST_COUNT, _MOST_COUNT = 128, 1024
@@ -26,8 +26,6 @@ _FIRST_STEP_DB, _MOST_STEPS = 0.25, 4
 _SLACK_DB = 0.5
 # While tracking, losses raise it only if chance would explain them this seldom.
 _CHANCE = 1e-3
-# A format stays while it keeps this share of the margin, and has no more than this beyond it.
-_KEPT_MARGIN, _SPARE_DB = 0.6, 0.25
 _RESCALED = (
     f"its driver scales every waveform to unit power, so packets go out {BACK_OFF_DB:g} dB above "
     "the power reported (still within the cap), and their peaks may clip. Remove that scaling."
@@ -45,7 +43,7 @@ class Delivery:
         self._counts = np.zeros((2, 2), int)
 
     def payload_bytes(self, direction: Direction) -> int:
-        """The size that `exchange` takes. With a rate objective, each cycle may change it."""
+        """The size that `exchange` takes. Each cycle may change it."""
         return self._waveform.form(direction).payload_bytes
 
     def exchange(self, uplink: Sequence[Packet], downlink: Sequence[Packet]) -> Measurement:
@@ -83,7 +81,12 @@ class Delivery:
             self._note_losses(measurement)
             sent, lost = self._counts.T
             unexplained = bool(np.any(lost > per * sent))
-            if not left or (not unexplained and all(self._carried(measurement).values())):
+            if not left:
+                break
+            if not unexplained and self._settled(measurement):
+                # The BS cancels more in a long capture, so the first count may show SINR to spare.
+                if left == _COUNTS - 1 and self._adapt(measurement):
+                    continue
                 break
             if unexplained:
                 self._raise_margin(measurement)
@@ -107,6 +110,12 @@ class Delivery:
 
     def _carried(self, measurement: Measurement) -> dict[Direction, bool]:
         return {way: spare_db >= 0 for way, spare_db in self._margins_db(measurement).items()}
+
+    def _settled(self, measurement: Measurement) -> bool:
+        """Whether each SINR carries its format, and none has fallen back without need."""
+        objective = self.link.plan.objective
+        needless = measurement.fell_back(objective) and is_feasible(objective, measurement.gains)
+        return all(self._carried(measurement).values()) and not needless
 
     def _note_losses(self, measurement: Measurement) -> None:
         """Bursts are far stronger than any margin, so their losses do not count."""
@@ -134,25 +143,12 @@ class Delivery:
     def _set_powers(self, measurement: Measurement) -> bool:
         """Returns whether they changed."""
         link, before = self.link, self.link.powers_mw
-        link.send(link.plan.powers_mw or link.plan.objective.powers_or_nearest(measurement.gains))
+        link.send(link.plan.powers_mw or best_powers(link.plan.objective, measurement.gains))
         return not np.allclose(link.powers_mw, before, rtol=1e-6, atol=0)
 
     def _adapt(self, measurement: Measurement, *, anyway: bool = False) -> bool:
-        """For a rate objective, the highest goodputs that the SINRs carry with the margin.
-
-        Returns whether a format changed.
-        """
-        objective, targets = self.link.plan.objective, self.link.plan.targets
-        if not objective.at_caps:
-            return False
-        floors = {"uplink": objective.floors.rate_ul, "downlink": objective.floors.rate_dl}
-        changed = False
-        for direction, spare_db in self._margins_db(measurement).items():
-            suits = _KEPT_MARGIN * targets.margin_db <= spare_db <= targets.margin_db + _SPARE_DB
-            if anyway or not suits:
-                heard = measurement.packets[direction]
-                goodput = float(targets.rate_at(np.array(heard.sinr)))
-                self._waveform.carry(direction, max(goodput, floors[direction], MIN_GOODPUT))
-                changed |= self._waveform.form(direction) != heard.form
-                self.link.send(self.link.powers_mw)
+        """Returns whether a format changed."""
+        link = self.link
+        if changed := adapt(link, measurement.gains, link.powers_mw, anyway=anyway):
+            link.send(link.powers_mw)
         return changed

@@ -24,13 +24,12 @@ from .link import Link
 from .messages import crest_note, link_verdict
 from .plan import Plan
 from .power_control import settle, trim
+from .rate_control import best_powers, is_feasible, rank, worst_share
 from .refinement import refined
-from .selection import Choice, given, solved
-from .tracking import MISPREDICTION_DB, Tracker
+from .refinement_budget import RefinementBudget
+from .selection import Choice, fallen_back, given, solved
+from .tracking import MISPREDICTION_DB, GoodputLoss, Tracker
 
-# While tracking, refinement is outage too. It may take this share of the last pattern's life, if
-# that is enough for this many soundings.
-_REFINING_SHARE, _LEAST_SOUNDINGS = 0.02, 3
 # A link starts this much higher at most, rather than miss its targets until it is trimmed.
 _MOST_HEADROOM_DB = 1.0
 
@@ -54,7 +53,8 @@ class LinkJob:
         self._statistics = LinkStatistics(front_end, self.default_plan.objective)
         self._tracker = Tracker()
         self._patterns = Patterns.of(front_end.wiring, np.random.default_rng([seed, 3]))
-        self._applied_s = 0.0
+        self._applied_s = self._renewal_s = 0.0
+        self._loss: GoodputLoss | None = None
 
     @property
     def spent(self) -> Effort:
@@ -120,15 +120,13 @@ class LinkJob:
         unconfirmed = choice.fit.cause and choice.refinement is None
         headroom_db = min(choice.fit.predicted_loss_db, _MOST_HEADROOM_DB) if unconfirmed else 0.0
         with_headroom = objective.with_margin(plan.targets.margin_db + headroom_db)
-        powers_mw = (
-            plan.powers_mw or with_headroom.powers(gains) or objective.powers_or_nearest(gains)
-        )
+        powers_mw = plan.powers_mw or with_headroom.powers(gains) or best_powers(objective, gains)
         return self._put_up(plan, choice.states, gains, powers_mw)
 
     def retarget(self, plan: Plan, gains: LinkGains) -> Measurement:
         """Keep the pattern on the air, whose `gains` were just measured, for another plan."""
         assert self.link is not None
-        powers_mw = plan.powers_mw or plan.objective.powers_or_nearest(gains)
+        powers_mw = plan.powers_mw or best_powers(plan.objective, gains)
         return self._put_up(plan, self.link.states, gains, powers_mw)
 
     def _put_up(self, plan: Plan, states: Ints, gains: LinkGains, powers_mw: Powers) -> Measurement:
@@ -145,6 +143,11 @@ class LinkJob:
         self.delivery = Delivery(self.front_end, link) if plan.targets.curve else None
         costs_db = objective.tracked_db(measurement.gains), objective.tracked_db(gains)
         self._tracker.restart(*costs_db, met=measurement.satisfies(objective))
+        self._loss = None
+        if self.delivery and objective.has_floors and plan.powers_mw is None:
+            share = worst_share(objective, measurement.gains)
+            sounding_s = max(self._renewal_s, self.calibrator.fit.sounding_s or 0.0)
+            self._loss = GoodputLoss(share, self._applied_s, sounding_s)
         return measurement
 
     def track(self, *, wait: bool = True, most_s: float = math.inf) -> Measurement:
@@ -161,19 +164,21 @@ class LinkJob:
         measurement = link.measure()
         if plan.solver is None:
             return measurement if plan.powers_mw else trim(link, measurement)
-        feasible = _feasible(measurement, plan)
+        feasible = is_feasible(objective, measurement.gains)
         cost_db = objective.tracked_db(measurement.gains)
-        renewal = self._tracker.decide(cost_db, feasible, self.calibrator.fit)
+        if self._loss:
+            self._loss.add(worst_share(objective, measurement.gains), clock.monotonic())
+        renewal = self._tracker.decide(cost_db, feasible, self.calibrator.fit, self._loss)
         if renewal is None:
             measurement = trim(link, measurement)
             # A jump in mid-trim would leave the link at the wrong power for a whole interval.
             if not feasible or not self._tracker.jumped(objective.tracked_db(measurement.gains)):
                 return measurement
-        spare_s = _REFINING_SHARE * (clock.monotonic() - self._applied_s)
+        ended_s = clock.monotonic()
         self._take_down()
         self.calibrator.renew(objective, renewal or "sound")
-        budget_s = spare_s * (spare_s > self._short_refinement_s)
-        measured = self._choose_and_apply(plan, budget_s, most_s)
+        self._renewal_s = clock.monotonic() - ended_s
+        measured = self._choose_and_apply(plan, ended_s - self._applied_s, most_s)
         assert self.choice is not None
         return measured or self.apply(self.choice)
 
@@ -218,25 +223,34 @@ class LinkJob:
             self.report(self.track(), quick=cycle != cycles)
 
     def _choose_and_apply(
-        self, plan: Plan, budget_s: float, most_s: float = math.inf
+        self, plan: Plan, life_s: float, most_s: float = math.inf
     ) -> Measurement | None:
-        """A pattern that was not refined, and then measures worse than predicted, is refined."""
-        choice = self.choose(plan, budget_s)
+        """A pattern that was not refined, and then measures worse than predicted, is refined.
+
+        It is expected to stay on the air for `life_s`.
+        """
+        objective, falls_back = plan.objective, self._loss is not None and life_s < math.inf
+        budget = RefinementBudget(self.calibrator.fit.sounding_s or 0.0, life_s, most_s)
+        choice = self.choose(plan, budget.routine_s)
+        if falls_back and choice.solution.status != "ok" and (known := self.calibrator.calibration):
+            choice = self._adopt(fallen_back(self.front_end, known, choice, self.seed))
         if choice.infeasible:
             return None
         measurement = self.apply(choice)
         unrefined = plan.refine and choice.refinement is None and not self.calibrator.from_file
-        if unrefined and (budget_s or choice.uncertain) and not _as_predicted(measurement, choice):
-            # A pattern that is feasible, though costly, is worth only a short outage.
-            short_s = max(budget_s, self._short_refinement_s)
-            long_s = max(short_s, most_s)
-            choice = self._refined(choice, short_s if _feasible(measurement, plan) else long_s)
-            measurement = self.apply(self._adopt(choice))
-        return measurement
-
-    @property
-    def _short_refinement_s(self) -> float:
-        return _LEAST_SOUNDINGS * (self.calibrator.fit.sounding_s or 0.0)
+        wanted = unrefined and (budget.routine_s or choice.uncertain)
+        if not wanted or _as_predicted(measurement, choice):
+            return measurement
+        gains = measurement.gains
+        budget_s = budget.feasible_s if is_feasible(objective, gains) else budget.infeasible_s
+        if falls_back and not is_feasible(objective, gains):
+            lost_share = worst_share(objective, choice.gains) - worst_share(objective, gains)
+            if not (budget_s := budget.fallen_back_s(lost_share)):
+                return measurement
+        better = self._refined(choice, budget_s)
+        # Refinement seeks the nearest miss, which need not deliver the most.
+        worse = falls_back and rank(objective, better.gains) < rank(objective, gains)
+        return self.apply(self._adopt(choice if worse else better))
 
     def _refined(self, choice: Choice, budget_s: float) -> Choice:
         self._take_down()
@@ -278,10 +292,6 @@ class LinkJob:
         assert choice is not None
         predicted = isinstance(choice.plan.solver, str) or choice.solution.status == "ok"
         return predicted and not _as_predicted(measurement, choice)
-
-
-def _feasible(measurement: Measurement, plan: Plan) -> bool:
-    return plan.objective.with_margin(0.0).powers(measurement.gains) is not None
 
 
 def _as_predicted(measurement: Measurement, choice: Choice) -> bool:

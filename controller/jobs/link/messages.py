@@ -78,6 +78,15 @@ def _packet_losses(
             heard.sent - heard.received,
             to_db(needed_sinr(heard.form, per) / heard.sinr),
         )
+        floor = floors.rate_ul if name == "uplink" else floors.rate_dl
+        if heard.form.goodput < floor:
+            short_db = max(to_db(floors.sinr_for(floor) / heard.sinr), 0.0)
+            sentences.append(
+                f"The {name} fell back to a goodput of {heard.goodput:.2f} bit/s/Hz against a "
+                f"target of {floor:g}, {short_db:.1f} dB of SINR short{causes.get(name, '')}."
+            )
+            remedy = remedy or "Raise the caps, or lower the targets."
+            continue
         if short_db > 0:
             why = f"{short_db:.1f} dB of SINR short{causes.get(name, '')}"
             remedy = remedy or "Raise the caps or --margin-db, or lower the targets."

@@ -9,6 +9,7 @@ from ...model.objectives import Objective
 from ...model.powers import Powers
 from ...phy.measurement import Measurement, mean_of
 from .link import Link
+from .rate_control import adapt, best_powers
 
 _TRIMS = 8
 # Powers rise once less than this share of the margin is left, since drift can take the rest within
@@ -34,8 +35,9 @@ def trim(link: Link, measurement: Measurement) -> Measurement:
                 break
         elif attempt >= 2:
             objective = objective.with_margin(objective.targets.margin_db + _MARGIN_STEP_DB)
-        powers_mw = objective.powers_or_nearest(gains)
-        if _same(powers_mw, link.powers_mw) and not feasible:
+        powers_mw = best_powers(objective, gains)
+        adapted = adapt(link, gains, powers_mw)
+        if _same(powers_mw, link.powers_mw) and not (feasible or adapted):
             break
         link.send(powers_mw)
         measurement = link.measure()

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....config.arrays import Ints, Real
+from ....config.limits import MIN_GOODPUT
 from ...estimation.local import LocalModel
 from ...model.channels import Calibration
-from ...model.powers import LinkGains, link_gains
+from ...model.powers import LinkGains, link_gains, sinrs
 from ...model.problem import Problem, Solution
 from ...model.quality import Quality
 from ...phy.front_end import FrontEnd
@@ -21,6 +22,7 @@ from ...solvers.verdict import GIVEN, Setting, judge_given, rejudged
 from ..outcome import Refinement
 from .messages import LIVE_HALF_DUPLEX, unproven
 from .plan import Plan
+from .rate_control import rank
 
 # Refinement is worth its time only if the model's error, or the fit's variance, may cost this much.
 _WORTH_REFINING_DB = 0.15
@@ -92,6 +94,33 @@ def solved(front_end: FrontEnd, known: Calibration, plan: Plan, seed: int) -> Ch
     choice = _assessed(choice, front_end.wiring.columns) if ours else choice
     front_end.emit(Solved(problem, choice.solution, seed))
     return choice
+
+
+def fallen_back(front_end: FrontEnd, known: Calibration, choice: Choice, seed: int) -> Choice:
+    """For packets whose targets `choice` misses, the pattern that delivers the most.
+
+    A solver's nearest miss shares the shortfall, and may give up many decibels of one direction for
+    a little of the other. So each target in turn is lowered to what that miss carries.
+    """
+    plan, objective, floors = choice.plan, choice.plan.objective, choice.plan.objective.floors
+    if not (isinstance(plan.solver, str) and floors.rate_ul and floors.rate_dl):
+        return choice
+    reached = sinrs(choice.gains, *objective.powers_or_nearest(choice.gains))
+    up, down = np.maximum(floors.rate_at(np.array(reached)), MIN_GOODPUT).tolist()
+    problem, best, event = plan.problem(front_end, known), choice, None
+    for lowered in (replace(floors, rate_ul=up), replace(floors, rate_dl=down)):
+        asked = replace(problem, targets=lowered)
+        found = solve(asked, plan.solver, seed=seed)
+        assert found.states is not None
+        solution = rejudged(problem, choice.solution, found.states, None)
+        if solution.status != "ok":
+            solution = unproven(solution, "by the fitted channels")
+        other = replace(choice, problem=problem, solution=solution, refinement=None)
+        if rank(objective, other.gains) > rank(objective, best.gains):
+            best, event = other, Solved(asked, found, seed)
+    if event:
+        front_end.emit(event)
+    return best
 
 
 def given(probe: GainProbe, states: Ints, plan: Plan, known: Calibration | None) -> Choice:

@@ -21,6 +21,29 @@ _OLD_AGE = 1.4
 _LIFE_AFTER_JUMP = 1000
 
 
+class GoodputLoss:
+    """What the worse direction has failed to deliver on one pattern, in seconds of outage.
+
+    A link that has fallen back still delivers, so a sounding is due only once it would have paid
+    for itself. If the loss grows steadily, that is also the best period at which to sound.
+    """
+
+    def __init__(self, share: float, now_s: float, sounding_s: float) -> None:
+        self.share = self._fresh = share
+        self._last_s, self._sounding_s = now_s, sounding_s
+        self._below_fresh_s = self._below_target_s = 0.0
+
+    def add(self, share: float, now_s: float) -> None:
+        """This share of the target has been delivered since the last call."""
+        self.share, elapsed_s, self._last_s = share, now_s - self._last_s, now_s
+        self._below_fresh_s = max(self._below_fresh_s + (self._fresh - share) * elapsed_s, 0.0)
+        self._below_target_s += (1 - share) * elapsed_s
+
+    def worth_sounding(self, patience: int) -> bool:
+        """What even the fresh pattern missed must be worth `patience` soundings more."""
+        return max(self._below_fresh_s, self._below_target_s / (1 + patience)) > self._sounding_s
+
+
 class Tracker:
     """Decides after each cycle's first measurement whether the channels must be renewed."""
 
@@ -42,10 +65,16 @@ class Tracker:
         self._patience = 0 if met else min(2 * self._patience + 2, _LONGEST_WAIT)
         self._waited = 0
 
-    def decide(self, cost_db: float, feasible: bool, fit: Quality) -> Renewal | None:
-        """None means that trimming will do."""
+    def decide(
+        self, cost_db: float, feasible: bool, fit: Quality, loss: GoodputLoss | None = None
+    ) -> Renewal | None:
+        """None means that trimming will do. A link that can fall back has a `loss`."""
         jumped, self._last_db = self._mispredicted or self.jumped(cost_db), cost_db
         self._waited += 1
+        if loss and not feasible and (self._patience or not jumped):
+            if not loss.worth_sounding(self._patience):
+                return None
+            return "sound" if jumped else "update" if loss.share else "set-up"
         if self._patience and not feasible:
             return None if self._waited <= self._patience else "set-up"
         if jumped:
