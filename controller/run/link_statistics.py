@@ -28,10 +28,10 @@ class LinkStatistics:
 
     def count(self, measurement: Measurement) -> None:
         """Credit the time since the last measurement if this one meets the targets."""
-        met, running_s = (
-            measurement.holds(self.objective),
-            self._front_end.clock.monotonic() - self._front_end.suspended_s,
-        )
+        # An objective without floors holds at any SINR, even one that loses every packet.
+        lost = any(heard.sent and not heard.received for heard in measurement.packets.values())
+        met = measurement.holds(self.objective) and not lost
+        running_s = self._front_end.clock.monotonic() - self._front_end.suspended_s
         if self._cycle:
             on_air_s = 0.0 if self._mark_s is None else running_s - self._mark_s
             self._up_s += met * on_air_s
