@@ -21,7 +21,7 @@ from ..calibrate.calibrator import Calibrator
 from ..outcome import Outcome
 from .delivery import Delivery
 from .link import Link
-from .messages import crest_note, link_verdict
+from .messages import hardware_note, link_verdict
 from .plan import Plan
 from .power_control import settle, trim
 from .rate_control import best_powers, is_feasible, rank, worst_share
@@ -195,7 +195,7 @@ class LinkJob:
         else:
             self.outcome.message = link_verdict(measurement, plan.objective)
             if not report.met:
-                self.outcome.message += crest_note(self.front_end, plan, measurement.gains)
+                self.outcome.message += hardware_note(self.front_end, plan, measurement.gains)
         self.front_end.emit(report)
         return report
 
@@ -270,7 +270,7 @@ class LinkJob:
         outcome.status = "ok" if solution.status == "ok" else missed
         outcome.message = solution.message
         if solution.status != "ok":
-            outcome.message += crest_note(self.front_end, choice.plan, choice.gains)
+            outcome.message += hardware_note(self.front_end, choice.plan, choice.gains)
         if solution.status == "ok" and choice.problem.targets != choice.plan.targets:
             message = "The caps leave no room for the whole margin; going on with less."
             self.front_end.emit(Notice(message))

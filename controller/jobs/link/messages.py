@@ -43,8 +43,31 @@ def link_verdict(measurement: Measurement, objective: Objective) -> str:
     return " ".join([*misses, remedies(limits) if limits else unsteady])
 
 
-def crest_note(front_end: FrontEnd, plan: Plan, gains: LinkGains) -> str:
-    """A sentence to append if the packets' crest holds a transmitter below what a target needs."""
+def hardware_note(front_end: FrontEnd, plan: Plan, gains: LinkGains) -> str:
+    """A sentence to append if it is not the user's cap that limits a transmitter."""
+    return _crest_note(front_end, plan, gains) or _range_note(front_end, plan, gains)
+
+
+def _range_note(front_end: FrontEnd, plan: Plan, gains: LinkGains) -> str:
+    objective = plan.objective.with_margin(0.0)
+    short = shortfalls(gains, objective.floors, objective.ul, objective.dl)
+    ends = {"uplink": ("ul", "the UL user"), "downlink": ("bs", "the BS")}
+    full = [
+        f"{to_db(most_mw):.2f} dBm for {name}"
+        for role, name in (ends[s.link] for s in short if s.limit == "cap")
+        if (most_mw := front_end.ranges[role].cap_mw)
+        >= 0.999 * front_end.radios[role].power_range.cap_mw
+    ]
+    if not full:
+        return ""
+    return (
+        f" A higher cap also needs an amplifier (tx_external_gain_db): the radio's range ends at "
+        f"{', and '.join(full)}."
+    )
+
+
+def _crest_note(front_end: FrontEnd, plan: Plan, gains: LinkGains) -> str:
+    """If the packets' crest holds a transmitter below what a target needs."""
     objective = plan.objective.with_margin(0.0)
     full = replace(objective, ul=front_end.ranges["ul"], dl=front_end.ranges["bs"])
     short = shortfalls(gains, objective.floors, objective.ul, objective.dl)
