@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from starfd.controller.jobs.scan import outputs
-from starfd.controller.phy.waveforms import CENTRE_BIN, PERIOD, PILOT_TONE
+from starfd.controller.phy.reference_signals import CENTRE_BIN, PERIOD, PILOT_TONE
 from starfd.controller.probes.pilots import SENDER
 from support.cli import run_cli
 from support.coupled import TRUE_SCALE

@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 from starfd.api import open_bench
-from starfd.controller.phy.waveforms import tone
+from starfd.controller.phy.reference_signals import tone
 from support.figures import finish, report
 from support.soapy.bench import ALL_SOAPY, with_soapy
 from support.soapy.models import AWKWARD, GAIN_LAWS, SHORTENED

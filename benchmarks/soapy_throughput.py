@@ -11,7 +11,7 @@ import time
 
 from starfd.config.bench import LinkSettings
 from starfd.config.radios import RadioSettings
-from starfd.controller.phy.waveforms import wideband
+from starfd.controller.phy.reference_signals import wideband
 from starfd.drivers.radios.registry import RadioSetup
 from starfd.drivers.radios.soapy.radio import SoapyRadio
 from support.figures import finish, report

@@ -10,7 +10,7 @@ from ..config.arrays import Complex, Ints, Real
 from ..config.bench import Bench
 from ..controller.model.channels import DOWNLINK, INTERFERENCE, SELF, UPLINK, Channels
 from ..controller.phy.periodic import Periodic, phasor
-from ..controller.phy.waveforms import CENTRE_BIN, PERIOD
+from ..controller.phy.reference_signals import CENTRE_BIN, PERIOD
 from .clock import VirtualClock
 from .paths import Paths, complex_normal
 from .truth import Propagation, TrueElements

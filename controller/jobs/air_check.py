@@ -11,7 +11,7 @@ from ..model.patterns import Patterns
 from ..model.problem import Targets
 from ..phy.front_end import FrontEnd
 from ..phy.receivers import RECEIVERS
-from ..phy.waveforms import PERIOD
+from ..phy.reference_signals import PERIOD
 from ..probes.pilot_setup import set_up_pilots
 from .stream_check import Changes, check_changes
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...config.arrays import Ints, Real
 from ..phy.front_end import FrontEnd
+from ..phy.reference_signals import PERIOD, PILOT_TONE, tone
 from ..phy.waveform import SENDER_TO
-from ..phy.waveforms import PERIOD, PILOT_TONE, tone
 from ..probes.pilots import Pilots
 from ..probes.tone_power import block_powers
 

@@ -4,7 +4,7 @@ import math
 
 from ...config.bench import LinkSettings
 from ...config.errors import InputError
-from .waveforms import CENTRE_BIN, PERIOD, SUBCARRIERS
+from .reference_signals import CENTRE_BIN, PERIOD, SUBCARRIERS
 
 # The signal lies above the carrier, between these shares of the sample rate.
 _LOWEST, _HIGHEST = ((CENTRE_BIN + side * SUBCARRIERS // 2) / PERIOD for side in (-1, 1))

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...config.arrays import Ints, Real
 from .front_end import FrontEnd
+from .reference_signals import PERIOD, SEARCH_TONE, tone
 from .tones import find_tone, power_spectrum
 from .waveform import SENDER_TO
-from .waveforms import PERIOD, SEARCH_TONE, tone
 
 # Two crystals of ±25 ppm, with a little to spare.
 SEARCH_PPM = 60

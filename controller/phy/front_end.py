@@ -17,8 +17,8 @@ from .band import check_in_band
 from .caps import backed_off, power_ranges
 from .energy import EnergyMeter
 from .receivers import Offset, Receivers
+from .reference_signals import CREST_DB
 from .retries import Retries
-from .waveforms import CREST_DB
 
 T = TypeVar("T")
 

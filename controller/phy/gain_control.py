@@ -5,8 +5,8 @@ import numpy as np
 from ...config.arrays import to_db
 from ...config.errors import DeviceError
 from .front_end import FrontEnd
+from .reference_signals import PERIOD
 from .sinr import CAPTURE, noise_power
-from .waveforms import PERIOD
 
 # Noise this far below full scale spans 8 counts of 12 bits, so the ADC's own adds nothing to it.
 _NOISE_LEVEL = 1 / 256

@@ -6,9 +6,9 @@ from dataclasses import replace
 from ..model.objectives import Objective
 from ..model.powers import Powers
 from .front_end import FrontEnd
+from .reference_signals import wideband
 from .sinr import CAPTURE, Reception, receive
 from .waveform import SENDER_TO
-from .waveforms import wideband
 
 _TAKES = 4
 _LOCK_SINR = 0.03

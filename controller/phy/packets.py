@@ -16,9 +16,9 @@ from .modem.canceller import cancel
 from .modem.frame import FRAME, Direction, Format, Packet
 from .modem.receiver import Decoded, receive
 from .modem.thresholds import payload_bytes
+from .reference_signals import CREST_DB
 from .sinr import Reception
 from .waveform import SENDER_TO
-from .waveforms import CREST_DB
 
 DIRECTIONS: tuple[Direction, Direction] = ("uplink", "downlink")
 # A whole number of gain steps.

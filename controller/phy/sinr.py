@@ -16,7 +16,7 @@ from scipy import fft
 
 from ...config.arrays import Complex, Real
 from .periodic import Periodic, phasor
-from .waveforms import CENTRE_BIN, PERIOD, SUBCARRIERS, on_subcarriers, symbols
+from .reference_signals import CENTRE_BIN, PERIOD, SUBCARRIERS, on_subcarriers, symbols
 
 CAPTURE = 8 * PERIOD
 # The receiver works at half the sample rate, and drops the band filter's transients.

@@ -18,7 +18,7 @@ from ..model.channels import DOWNLINK, INTERFERENCE, UPLINK
 from ..model.patterns import Patterns
 from ..phy.alternation import BLOCK, SLOTS, Alternated, read_alternation
 from ..phy.front_end import FrontEnd
-from ..phy.waveforms import PILOT_TONE
+from ..phy.reference_signals import PILOT_TONE
 from .pilots import BATCH, HEARD, SENDER, Pilots
 from .sequences import LONGEST_DWELL_S, least_dwell_s
 

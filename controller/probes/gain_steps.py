@@ -14,8 +14,8 @@ import numpy as np
 from ...config.arrays import Complex, Ints, from_db, to_db
 from ..devices import GainCorrecting, Side
 from ..model.patterns import Patterns
+from ..phy.reference_signals import PERIOD, PILOT_TONE, tone
 from ..phy.waveform import SENDER_TO
-from ..phy.waveforms import PERIOD, PILOT_TONE, tone
 from ..run.events import Notice
 from .gain_errors import Estimate, Reading, gain_errors
 from .pilots import Pilots

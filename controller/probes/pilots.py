@@ -12,8 +12,8 @@ from ..estimation.evidence import NO_FRAME, Readings
 from ..model.channels import DOWNLINK, INTERFERENCE, SELF, UPLINK
 from ..phy.front_end import FrontEnd
 from ..phy.receivers import RECEIVERS
+from ..phy.reference_signals import PERIOD, PILOT_TONE, tone
 from ..phy.tones import Tone, read_tones
-from ..phy.waveforms import PERIOD, PILOT_TONE, tone
 from ..run.events import Sounded
 from .protocol import Effort
 

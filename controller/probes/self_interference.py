@@ -6,8 +6,8 @@ from ...config.arrays import Ints, Real
 from ..model.channels import SELF, Calibration
 from ..model.patterns import Patterns
 from ..phy.gain_control import measure_noise
+from ..phy.reference_signals import wideband
 from ..phy.sinr import CAPTURE, Reception, cancel
-from ..phy.waveforms import wideband
 from .pilot_setup import PilotSetup
 
 _EXTREMES = 3

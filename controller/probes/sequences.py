@@ -12,8 +12,8 @@ from ..model.channels import SELF
 from ..model.patterns import Patterns
 from ..phy.front_end import FrontEnd
 from ..phy.receivers import RECEIVERS
+from ..phy.reference_signals import PILOT_TONE
 from ..phy.slots import Slots, cut_slots, samples_needed
-from ..phy.waveforms import PILOT_TONE
 from .pilots import HEARD, SENDER, Pilots
 from .protocol import Effort
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...config.arrays import Complex, Real
+from ..phy.reference_signals import PERIOD
 from ..phy.tones import power_spectrum
-from ..phy.waveforms import PERIOD
 
 _SIDE_BINS = 4
 

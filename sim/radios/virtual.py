@@ -14,7 +14,7 @@ from ...config.arrays import Complex, from_db
 from ...config.bench import Bench
 from ...config.faults import RadioFaults
 from ...controller.phy.periodic import Periodic
-from ...controller.phy.waveforms import PERIOD, SEARCH_TONE, tone
+from ...controller.phy.reference_signals import PERIOD, SEARCH_TONE, tone
 from ...drivers.radios.link import (
     RX_FULL_SCALE,
     TX_FULL_SCALE,

@@ -17,7 +17,7 @@ import pytest
 from starfd.api import open_bench
 from starfd.cli import spool
 from starfd.config.errors import Stopped
-from starfd.controller.phy.waveforms import tone
+from starfd.controller.phy.reference_signals import tone
 from starfd.controller.run import guard
 from support.served import ROLES, bare_pluto, published, served
 from support.watching import started, until

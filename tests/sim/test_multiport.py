@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from starfd.api import Calibration, load_bench
 from starfd.api.setup import set_up
 from starfd.controller.phy.periodic import Periodic
-from starfd.controller.phy.waveforms import CENTRE_BIN, PERIOD, SUBCARRIERS, wideband
+from starfd.controller.phy.reference_signals import CENTRE_BIN, PERIOD, SUBCARRIERS, wideband
 from starfd.sim.air import Emission
 from starfd.sim.paths import Cascades
 from starfd.sim.scenario import draw_channels

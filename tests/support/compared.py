@@ -8,7 +8,7 @@ from starfd.api.comparison.axes import parse_axes
 from starfd.controller.jobs.compare.job import CompareJob
 from starfd.controller.jobs.compare.methods import choose_methods
 from starfd.controller.jobs.compare.plan import Comparison
-from starfd.controller.phy.waveforms import wideband
+from starfd.controller.phy.reference_signals import wideband
 from support.multiport import Truth
 from support.truth import db, gains
 

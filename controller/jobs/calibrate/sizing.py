@@ -8,7 +8,7 @@ from ...estimation.evidence import Readings
 from ...model.channels import DOWNLINK, UPLINK
 from ...model.patterns import Patterns
 from ...model.problem import Targets
-from ...phy.waveforms import PERIOD
+from ...phy.reference_signals import PERIOD
 from ...probes.pilots import Pilots
 from ...search.grouping import best_grouping, grouping_notice, runs
 

@@ -11,7 +11,7 @@ from ...estimation.tables import is_suspect
 from ...model.channels import Calibration
 from ...model.objectives import Objective
 from ...model.patterns import Patterns
-from ...phy.waveforms import PERIOD
+from ...phy.reference_signals import PERIOD
 from ...probes.pilot_power import SOUNDING, UPDATING, PilotSnr, adjust, best_probe
 from ...probes.pilot_setup import PilotSetup
 from ...probes.pilots import BATCH

@@ -38,18 +38,18 @@ class Timing:
 
 def acquire(baseband: Complex, form: Format) -> Timing | None:
     """The timing of the first frames in a matched filter's output, or None if there are none."""
-    levelled = _levelled(baseband)
-    for first in range(0, max(len(levelled) - FRAME, 1), (_GROUP - 1) * FRAME):
-        group = levelled[first : first + _GROUP * FRAME]
+    normalised = _normalised(baseband)
+    for first in range(0, max(len(normalised) - FRAME, 1), (_GROUP - 1) * FRAME):
+        group = normalised[first : first + _GROUP * FRAME]
         for steps in (_NEAR_STEPS, _FAR_STEPS):
             if found := _search(group, form, steps):
                 start, offset = found
                 middle = first + start + (len(group) // 2 - start) // FRAME * FRAME
-                return _follow(levelled, form, middle, offset)
+                return _follow(normalised, form, middle, offset)
     return None
 
 
-def _levelled(baseband: Complex) -> Complex:
+def _normalised(baseband: Complex) -> Complex:
     """At unit power throughout, so that a burst counts for no more than a gap."""
     blocks = np.pad(baseband, (0, -len(baseband) % _LEVEL_BLOCK)).reshape(-1, _LEVEL_BLOCK)
     levels = np.sqrt(np.mean(abs(blocks) ** 2, axis=1, keepdims=True))
@@ -81,15 +81,15 @@ def _search(group: Complex, form: Format, steps: int) -> tuple[int, float] | Non
     return 2 * lag, (row - steps) * FREQUENCY_STEP
 
 
-def _follow(levelled: Complex, form: Format, start: int, offset: float) -> Timing:
+def _follow(normalised: Complex, form: Format, start: int, offset: float) -> Timing:
     """The straight line through the correlation peaks of all frames, from one near `start`."""
-    frames: Ints = np.arange(-(start // FRAME) - 1, (len(levelled) - start) // FRAME + 1)
+    frames: Ints = np.arange(-(start // FRAME) - 1, (len(normalised) - start) // FRAME + 1)
     furthest = int(abs(frames).max())
     drift, near = int(np.ceil(furthest * FRAME * _CLOCK_TOLERANCE)), SAMPLES_PER_SYMBOL
     lags = np.arange(-drift - near, drift + near + 1)
     pilot_times = PILOT_STEP * np.arange(PILOTS)
     places = start + FRAME * frames[:, None, None] + lags[:, None] + pilot_times
-    seen = levelled.take(places, mode="clip") * ((places >= 0) & (places < len(levelled)))
+    seen = normalised.take(places, mode="clip") * ((places >= 0) & (places < len(normalised)))
     powers = abs(seen @ (form.pilots * phasor(offset * pilot_times)).conj()) ** 2
     # Smallest first: with a single frame every slope fits alike.
     slopes = np.array(sorted(range(-drift, drift + 1), key=abs)) / furthest

@@ -15,7 +15,7 @@ import numpy as np
 from ....config.arrays import Complex, Real
 from ..coding import qam
 from ..coding.ldpc import MAX_INFORMATION_BITS, LdpcCode, ldpc_code
-from ..waveforms import CENTRE_BIN, PERIOD
+from ..reference_signals import CENTRE_BIN, PERIOD
 
 Direction = Literal["uplink", "downlink"]
 

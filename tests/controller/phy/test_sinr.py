@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import czt
 
+from starfd.controller.phy.reference_signals import PERIOD, wideband
 from starfd.controller.phy.sinr import CAPTURE, cancel, noise_power, receive
-from starfd.controller.phy.waveforms import PERIOD, wideband
 from support.truth import db
 
 TIME = np.arange(CAPTURE)

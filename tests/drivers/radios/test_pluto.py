@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from starfd.config.errors import DeviceError, InputError
-from starfd.controller.phy.waveforms import PERIOD, tone
+from starfd.controller.phy.reference_signals import PERIOD, tone
 from starfd.drivers.hardware import pyadi_pluto
 from starfd.drivers.radios import connection, pyadi
 from starfd.sim.radios.virtual import refusal

@@ -5,7 +5,7 @@ import pytest
 
 from starfd.api import Calibration, DeviceError, TargetError, load_bench, open_bench
 from starfd.api.setup import set_up
-from starfd.controller.phy.waveforms import tone
+from starfd.controller.phy.reference_signals import tone
 from support.cli import run_cli
 from support.served import ROLES, bare_pluto, published, served
 from support.truth import db, desk_channels, trial

@@ -8,7 +8,7 @@ import pytest
 
 from starfd.config.arrays import from_db, to_db
 from starfd.config.errors import DeviceError, InputError
-from starfd.controller.phy.waveforms import PERIOD, tone, wideband
+from starfd.controller.phy.reference_signals import PERIOD, tone, wideband
 from starfd.drivers.radios.soapy import device, sender
 from support.soapy.radio import RX, TX, Traits
 from support.soapy.single import heard, leak, opened

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from starfd.config.arrays import from_db, to_db
-from starfd.controller.phy.waveforms import PERIOD, tone
+from starfd.controller.phy.reference_signals import PERIOD, tone
 from starfd.drivers.radios.soapy import receiver
 from starfd.drivers.radios.soapy.address import parse_address
 from starfd.drivers.radios.soapy.device import Device

@@ -8,7 +8,7 @@ import numpy as np
 
 from starfd.config.arrays import from_db
 from starfd.controller.phy.periodic import Periodic
-from starfd.controller.phy.waveforms import PERIOD
+from starfd.controller.phy.reference_signals import PERIOD
 from starfd.sim.air import Emission
 from starfd.sim.paths import complex_normal
 

@@ -4,7 +4,7 @@ import contextlib
 
 import numpy as np
 
-from starfd.controller.phy.waveforms import PERIOD
+from starfd.controller.phy.reference_signals import PERIOD
 from starfd.drivers.hardware import make_radio
 from support.soapy.bench import with_soapy
 

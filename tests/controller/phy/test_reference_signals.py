@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from starfd.controller.phy.periodic import Periodic, phasor
-from starfd.controller.phy.waveforms import PERIOD, PILOT_TONE, tone, wideband
+from starfd.controller.phy.reference_signals import PERIOD, PILOT_TONE, tone, wideband
 
 
 @pytest.mark.parametrize("role", ["bs", "ul"])

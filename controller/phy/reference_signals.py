@@ -1,4 +1,4 @@
-"""What the transmitters repeat. Each waveform has unit power and a crest of at most 3 dB.
+"""Pilot tones and known OFDM symbols. Each has unit power and a crest of at most 3 dB.
 
 Everything lies on one side of DC, clear of the radios' DC and IQ tracking, of oscillator
 leakage, and of its own mirror image. Frequencies are in cycles per sample.
@@ -10,7 +10,7 @@ import numpy as np
 
 from ...config.arrays import Complex
 
-# What the radios are promised: no peak lies further above unit power.
+# The radio drivers rely on this: no peak lies further above unit power.
 CREST_DB = 3.0103
 PERIOD = 4096
 SUBCARRIERS = 1024
