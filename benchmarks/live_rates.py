@@ -3,14 +3,16 @@
 For max-min, bit/s/Hz are those of the downlink, whose target is the larger.
 """
 
+import os
+
 import numpy as np
 
 from support.figures import finish, report, seeds
 from support.live_rates import judged
 
-SEEDS = seeds(first=8000)
+SEEDS = seeds(first=9000)
 
-for objective in ("sum-rate", "max-min"):
+for objective in os.environ.get("STARFD_CASES", "sum-rate,max-min").split(","):
     runs = [judged(objective, seed) for seed in SEEDS]
     column = {key: np.array([run[key] for run in runs]) for key in runs[0]}
     print(f"{objective}, seeds {SEEDS[0]} to {SEEDS[-1]}")

@@ -18,6 +18,8 @@ __all__ = ["MOST_ROUNDS", "Round", "outpaced_by_drift", "refine"]
 
 # How far a round's second pattern may lie from the first, where unrelated ones lie 1 apart.
 _REACH, _LEAST_REACH, _SHRINK = 0.8, 0.2, 0.85
+# Above this temperature a step is not meant to gain, so its failure does not shorten the reach.
+_HOT = 0.3
 # In the first rounds neighbours switch together. That blurs what each does near this one pattern,
 # and so lets the search pass by the nearest local optimum.
 _OPEN_ROUNDS, _ANNEALING_ROUNDS = 14, 13
@@ -58,7 +60,7 @@ def refine(
     if starts is not None and len(starts) and budget.covers(_AMPLE):
         tried = probe.read(starts)
         pair = np.array([patterns.spread(local.centre), state.winner(tried)])
-        state = state.started(tried, probe.read(pair))
+        state = replace(state, temperature=float(anneal)).started(tried, probe.read(pair))
         assert state.best is not None
         yield state.best
     movable = len(patterns.free) and patterns.states > 1
@@ -93,11 +95,8 @@ def refine(
         recent.append((done.global_step or done.gain_db > 0) * done.predicted_gain_db)
         if len(recent) == recent.maxlen and sum(recent) < WORTH_DB and not state.temperature:
             return
-        reach = (
-            reach
-            if done.gain_db > 0 or done.global_step
-            else max(reach * _SHRINK ** (1 / stretch), _LEAST_REACH)
-        )
+        if not (done.gain_db > 0 or done.global_step or state.temperature > _HOT):
+            reach = max(reach * _SHRINK ** (1 / stretch), _LEAST_REACH)
 
 
 def outpaced_by_drift(rounds: Sequence[Round], cost: Cost) -> bool:

@@ -23,7 +23,7 @@ _IDLE_BEFORE_GLOBAL, _GLOBAL_DB = 2, 0.1
 _CLEAR_WIN_DB = 0.2
 # At temperature 1: the weights' perturbation, in standard deviations of their process noise, and
 # the weight of a null's variance.
-_PERTURBATION, _LEAST_CAUTION = 0.5, 0.01
+_PERTURBATION, _LEAST_CAUTION = 0.35, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ class RefinementState:
     def started(self, tried: Readings, checks: Readings) -> "RefinementState":
         """After a first round that reads other starts, of which `checks` try the winner again."""
         sides, costs = self._compared(checks)
-        kept = costs[1] < costs[0] - _CLEAR_WIN_DB
+        kept = costs[1] < costs[0] - _CLEAR_WIN_DB * (not self.temperature)
         now, proposed = checks.states[:2]
         done = Round(
             *(now, tried, proposed, checks, False, kept),
@@ -87,9 +87,12 @@ class RefinementState:
             predicted_gain_db=costs[0] - float(self._costs_db(tried).min()),
             gain_db=costs[0] - costs[1],
             multi_start=True,
+            temperature=self.temperature,
         )
         # Nothing has been learnt around the first start, so no less is known around the new one.
-        there = self.local.moved(done.states[self.patterns.leaders])
+        there = self.local.moved(
+            (proposed if self.temperature else done.states)[self.patterns.leaders]
+        )
         return replace(
             self, local=replace(self.local, centre=there.centre, value=there.value), best=done
         )

@@ -25,12 +25,15 @@ _LEAST_ERROR = 0.003
 # A wave reaches the far side's r on its way to the DL user, and hardly on its way to the BS.
 _PROCESS_SHARES = np.where(REFLECTED[:, None], [1.0, 1.0, 0.1], [1.0, 0.5, 0.5])
 _ONE_SIDED_SHARE = 2.0
-# At the caps nearly all power may go through the surface, and then the far side's r matters more.
-_FAR_SIDE_AT_CAPS = 4.0
+# At the caps nearly all power may go through the surface. Both reflections then reach the DL user
+# by way of their neighbours far more strongly than random patterns show.
+_REFLECTIONS_AT_CAPS = 7.0
 # In a table this small, each state also has a weight of its own, for what no feature explains.
 _FEW_STATES, _OWN_SIZE, _OWN_SHARE = 8, 0.1, 0.05
 # Coupling does not make up for a rotation that costs more than this by the linear model.
 _MOST_ROTATION_DB = 3.0
+# A state uses both sides if its weaker coefficient is at least this share of the stronger.
+_TWO_SIDED = 0.3
 
 
 def patterns_for(problem: Problem, columns: int, rng: np.random.Generator) -> Patterns:
@@ -45,7 +48,7 @@ def local_model(problem: Problem, fit: Quality, patterns: Patterns, states: Ints
     channels, (features, side, shares) = problem.channels, _features(problem.table)
     if objective_of(problem).at_caps and not problem.table.reflect_only:
         shares = shares.copy()
-        shares[~REFLECTED, 2] *= _FAR_SIDE_AT_CAPS
+        shares[~REFLECTED, 1:3] *= _REFLECTIONS_AT_CAPS
     paths = np.zeros((patterns.groups, 4), complex)
     np.add.at(paths, patterns.group_of, channels.cascade.T)
     each = np.mean(abs(paths) ** 2, axis=0)[:, None]
@@ -80,6 +83,24 @@ def rotations(problem: Problem, patterns: Patterns, states: Ints) -> Ints:
     found = [patterns.spread(nearest_states(table.t, table.r, t * a, r * b)) for a, b in angles]
     every, most_db = np.unique(found, axis=0), cost_db(states) + _MOST_ROTATION_DB
     return np.asarray(every[[cost_db(one) < most_db and any(one != states) for one in every]])
+
+
+def annealing_starts(problem: Problem, patterns: Patterns, states: Ints) -> Ints:
+    """`states` and its rotations, or those of the best pattern that uses both sides throughout.
+
+    A pattern that nearly all goes to one side is a local optimum under mutual coupling. The other
+    side's coefficients add to the link only when many elements have them.
+    """
+    table = problem.table
+    assert table is not None
+    weaker, stronger = np.sort([abs(table.t), abs(table.r)], axis=0)
+    both = weaker > _TWO_SIDED * stronger
+    if both.any() and both[states].mean() < 0.5:
+        rows = np.union1d(np.flatnonzero(both), list(problem.stuck.values())).astype(int)
+        stuck = {m: int(np.searchsorted(rows, state)) for m, state in problem.stuck.items()}
+        fewer = replace(table, t=table.t[rows], r=table.r[rows], codes=table.codes[rows])
+        states = rows[solve(replace(problem, table=fewer, stuck=stuck)).states]
+    return np.vstack([states, rotations(problem, patterns, states)]).astype(np.int16)
 
 
 def exact_solver(problem: Problem, patterns: Patterns) -> Solver:

@@ -15,7 +15,14 @@ from ...probes.protocol import Effort, MixtureProbe, Probe
 from ...run.events import Notice, Progress, Refined, Solved
 from ...search.costs import link_cost
 from ...search.refine import MOST_ROUNDS, Round, outpaced_by_drift, refine
-from ...search.start import anchored, exact_solver, local_model, patterns_for, rotations
+from ...search.start import (
+    anchored,
+    annealing_starts,
+    exact_solver,
+    local_model,
+    patterns_for,
+    rotations,
+)
 from ...solvers.verdict import rejudged
 from ..outcome import Refinement
 from .messages import unproven
@@ -57,11 +64,12 @@ def _rounds(
     patterns = patterns_for(problem, front_end.wiring.columns, rng)
     local = local_model(problem, choice.fit, patterns, choice.states)
     cost, solver = link_cost(problem), exact_solver(problem, patterns)
-    starts = rotations(problem, patterns, choice.states) if choice.fit.cause == "model" else None
+    anneal = choice.plan.objective.at_caps
+    find_starts = annealing_starts if anneal else rotations
+    starts = find_starts(problem, patterns, choice.states) if choice.fit.cause == "model" else None
     if not isinstance(probe, MixtureProbe):
         readings = min(budget.readings, _MOST_SINGLE_READINGS * (patterns.groups + 1))
         budget = replace(budget, readings=readings)
-    anneal = choice.plan.objective.at_caps
     most = _ANNEALED_ROUNDS if anneal else MOST_ROUNDS
     rounds: list[Round] = []
     front_end.step = "refine"

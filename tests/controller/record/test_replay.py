@@ -52,7 +52,9 @@ def test_a_replay_gives_the_same_states_and_powers(tmp_path, changes):
 @pytest.fixture(scope="module")
 def refined(tmp_path_factory):
     folder = tmp_path_factory.mktemp("refined")
-    with small_bench(folder, {"surface.states": "coupled-2bit"}, "desk") as testbed:
+    with small_bench(
+        folder, {"surface.states": "coupled-2bit", "link.rate_dl": 2}, "desk"
+    ) as testbed:
         return folder, testbed.run()
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from starfd.api import InputError, Problem, Targets, solve
-from starfd.controller.jobs.link import selection as choose
+from starfd.controller.jobs.link import plan
 from support.coupled import NULL, STRONG, TRUE_SCALE
 from support.truth import db, desk_channels, trial
 
@@ -38,7 +38,7 @@ def test_the_desk_is_sounded_coherently_refined_and_given_no_bound():
     assert len(run.of("refinement")) == outcome.refinement.rounds
     assert [event.solution.lower_bound_mw for event in run.of("solution")] == [None, None]
     assert "proven" not in first.message
-    assert "linear model does not hold" in notices(run)
+    assert not notices(run)  # Every real surface has some coupling, so it is no warning.
 
 
 def test_where_the_linear_model_holds_nothing_is_refined_and_a_bound_is_given():
@@ -202,7 +202,8 @@ def test_every_miss_is_published_and_the_energy_counts_the_pilots():
 
 @pytest.mark.parametrize("solver", ["exact", "ao-sca"])
 def test_a_solve_that_has_no_time_gives_its_best_pattern_and_no_false_bound(solver, monkeypatch):
-    monkeypatch.setattr(choose, "SOLVE_BUDGET_S", (0.0, 0.0))
+    monkeypatch.setattr(plan, "_SOLVE_BUDGET_S", 0.0)
+    monkeypatch.setattr(plan, "_AO_SCA_BUDGET_S", 0.0)
     with trial(SMALL | {"link.solver": solver}) as run:
         run.testbed.run()
         assert run.holds()
