@@ -21,7 +21,9 @@ def truth(folder):
 @pytest.mark.parametrize("name", ["today.npz", "today.mat", "today.json"])
 def test_the_file_holds_the_true_channels_and_starts_a_live_run(truth, name):
     # The default stops at a loss of 0.05 dB, which is an error of just the 10% checked below.
-    Path("exact.toml").write_text(dump_bench(load_bench("desk", {"sounding.max_loss_db": 0.01})))
+    Path("exact.toml").write_text(
+        dump_bench(load_bench("desk", {"sounding.max_loss_db": 0.01}), complete=True)
+    )
     assert run_cli("calibrate", "--out", name, "--config", "exact.toml", *ON_THE_BENCH).code == 0
     saved = read_channels(name)
     for found, true in zip(saved.channels.cascade[:3], truth.cascade, strict=False):
