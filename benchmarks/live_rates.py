@@ -10,7 +10,7 @@ import numpy as np
 from support.figures import finish, report, seeds
 from support.live_rates import judged
 
-SEEDS = seeds(first=9000)
+SEEDS = seeds(first=10_000)
 
 for objective in os.environ.get("STARFD_CASES", "sum-rate,max-min").split(","):
     runs = [judged(objective, seed) for seed in SEEDS]

@@ -18,8 +18,6 @@ __all__ = ["MOST_ROUNDS", "Round", "outpaced_by_drift", "refine"]
 
 # How far a round's second pattern may lie from the first, where unrelated ones lie 1 apart.
 _REACH, _LEAST_REACH, _SHRINK = 0.8, 0.2, 0.85
-# Above this temperature a step is not meant to gain, so its failure does not shorten the reach.
-_HOT = 0.3
 # In the first rounds neighbours switch together. That blurs what each does near this one pattern,
 # and so lets the search pass by the nearest local optimum.
 _OPEN_ROUNDS, _ANNEALING_ROUNDS = 14, 13
@@ -95,7 +93,7 @@ def refine(
         recent.append((done.global_step or done.gain_db > 0) * done.predicted_gain_db)
         if len(recent) == recent.maxlen and sum(recent) < WORTH_DB and not state.temperature:
             return
-        if not (done.gain_db > 0 or done.global_step or state.temperature > _HOT):
+        if not (done.gain_db > 0 or done.global_step):
             reach = max(reach * _SHRINK ** (1 / stretch), _LEAST_REACH)
 
 

@@ -23,7 +23,10 @@ _IDLE_BEFORE_GLOBAL, _GLOBAL_DB = 2, 0.1
 _CLEAR_WIN_DB = 0.2
 # At temperature 1: the weights' perturbation, in standard deviations of their process noise, and
 # the weight of a null's variance.
-_PERTURBATION, _LEAST_CAUTION = 0.35, 0.01
+_PERTURBATION, _LEAST_CAUTION = 0.25, 0.1
+# A search ranks changes by the null's present error, which annealing makes large. So it is run
+# again from its own answer, where the model has restored the null.
+_REPEATED_SEARCHES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +113,12 @@ class RefinementState:
         step goes where `solver` sees a far better pattern, and later rounds null it again.
         """
         caution = _LEAST_CAUTION**self.temperature
-        step = best_step(self._perturbed(), self.cost, self.patterns.free, caution)
+        model = self._perturbed()
+        step = best_step(model, self.cost, self.patterns.free, caution)
+        for _ in range(_REPEATED_SEARCHES if self.temperature else 0):
+            there = model.moved(step)
+            model = replace(model, centre=there.centre, value=there.value)
+            step = best_step(model, self.cost, self.patterns.free, caution)
         if self.solver and self.best and self.idle == _IDLE_BEFORE_GLOBAL and not self.annealed:
             global_step = self.solver(self.local)
             if (

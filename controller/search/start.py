@@ -27,7 +27,7 @@ _PROCESS_SHARES = np.where(REFLECTED[:, None], [1.0, 1.0, 0.1], [1.0, 0.5, 0.5])
 _ONE_SIDED_SHARE = 2.0
 # At the caps nearly all power may go through the surface. Both reflections then reach the DL user
 # by way of their neighbours far more strongly than random patterns show.
-_REFLECTIONS_AT_CAPS = 7.0
+_REFLECTIONS_AT_CAPS = 4.0
 # In a table this small, each state also has a weight of its own, for what no feature explains.
 _FEW_STATES, _OWN_SIZE, _OWN_SHARE = 8, 0.1, 0.05
 # Coupling does not make up for a rotation that costs more than this by the linear model.
