@@ -11,7 +11,7 @@ from ..config.arrays import to_db
 from ..config.bench import Bench
 from ..controller.jobs.outcome import Outcome, Refinement
 from ..controller.model.channels import Calibration
-from ..controller.model.objectives import Objective, objective_named
+from ..controller.model.objectives import LeastPower, Objective, objective_named
 from ..controller.model.problem import Solution, Targets
 from ..controller.run.events import LinkChecked, PacketReport, PacketReports, solution_fields
 from .output import show
@@ -146,8 +146,9 @@ def _refinement_line(done: Refinement, objective: type[Objective]) -> str:
 
 
 def _energy_line(link: LinkChecked) -> str:
+    held = "Both targets held" if link.objective == LeastPower.name else "The link was up"
     return (
-        f"Both targets held for {link.availability:.1%} of the time, and were missed in "
+        f"{held} for {link.availability:.1%} of the time, with a miss in "
         f"{link.cycles_missed} of {link.cycle} cycles. Mean power with pilots: "
         f"{link.mean_power_dbm:.2f} dBm. The whole run sent {link.energy_mj:.3g} mJ, "
         f"{link.pilot_energy_mj / (link.energy_mj or 1):.0%} of it as pilots."

@@ -81,7 +81,8 @@ def _verdict(run: RunState, stop: m.Stop | None) -> Verdict:
     # The headline speaks only of the last cycle, or of none if the run was cut short.
     if len(run.history) > (1 if stop and stop.status in ("ok", "unmet") else 0):
         held = sum(sample.held for sample in run.history)
-        said.append(f"Both targets held in {held} of {counted(len(run.history), 'cycle')}")
+        what = "The link was up" if run.objective.at_caps else "Both targets held"
+        said.append(f"{what} in {held} of {counted(len(run.history), 'cycle')}")
     return verdict._replace(detail=" ".join(f"{s[:1].upper()}{s[1:]}." for s in said))
 
 

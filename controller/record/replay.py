@@ -13,8 +13,10 @@ from ...config.bench import LinkSettings
 from ...config.errors import InputError
 from ...config.text.spelling import excerpt
 from ..estimation.estimate import estimate
+from ..jobs.link.messages import unproven
 from ..model.channels import Calibration, Channels
 from ..model.problem import Problem, Solution, Targets
+from ..model.quality import Quality
 from ..run.events import Calibrated, Opened, Refined, Solved
 from ..run.threads import one_blas_thread
 from ..solvers.solve import SOLVERS, preload, slow_warning, solve
@@ -138,7 +140,9 @@ def replay(
                 warn(warning)
             for asked in _targets_to_try(recorded.problem.targets, changes, start):
                 problem = _posed(recorded.problem, calibration, asked)
-                replayed = Solved(problem, _solved_again(recorded, problem, name), recorded.seed)
+                replayed = Solved(
+                    problem, _solved_again(recorded, problem, name, calibration.fit), recorded.seed
+                )
                 if replayed.solution.status == "ok":
                     break
             assert replayed is not None
@@ -182,10 +186,13 @@ def _why_no_fit(record: Recorded, start: dict[str, Any]) -> str:
     )
 
 
-def _solved_again(recorded: Solved, problem: Problem, name: str) -> Solution:
+def _solved_again(recorded: Solved, problem: Problem, name: str, fit: Quality) -> Solution:
     """A record names a user's solver and never runs it, so only its powers are recomputed."""
     if name in SOLVERS:
-        return solve(problem, name, seed=recorded.seed)
+        solution = solve(problem, name, seed=recorded.seed)
+        if solution.status == "ok" or (fit.model_holds and not fit.poor):
+            return solution
+        return unproven(solution, "by the fitted channels")
     before = recorded.solution
     return judge_given(problem, Setting(before.q_t, before.q_r, before.states), name)
 

@@ -137,6 +137,9 @@ def _achievement(measurement: Measurement, objective: Objective) -> str:
         value = f"{measurement.value(objective):.2f} {objective.unit}"
         value += ", as goodput" * bool(measurement.packets)
         floors = " Both floors are met." * objective.has_floors
+        targets = objective.targets.rate_ul, objective.targets.rate_dl
+        if measurement.value(objective) < objective.value(measurement.powers_mw, targets):
+            floors = " That is below the targets, which this objective takes only as weights."
         return f"The {objective.quantity} on the air is {value}.{floors}"
     if not objective.has_floors:
         return "Both targets are zero, so both transmitters stay off."

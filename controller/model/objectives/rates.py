@@ -1,148 +1,21 @@
-"""What a link is optimised for: the least total power, the sum rate, or max-min fairness.
-
-`snr` is shaped (4, ...). It holds the gains a, B, C and s, each over its receiver's noise, per mW.
-"""
+"""Objectives that maximise the rates within the caps."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...config.arrays import Real, from_db, to_db
-from ...config.errors import InputError
-from ...config.text.spelling import excerpt, squash
-from .powers import LinkGains, Powers, best_effort_powers, least_powers, power_needs, sinr_deficit
-from .problem import CEILING_MW, POWER_TOLERANCE, PowerRange, Problem, Targets
+from ....config.arrays import Real, from_db
+from ....config.errors import InputError
+from ..powers import LinkGains, Powers
+from ..problem import CEILING_MW, POWER_TOLERANCE, PowerRange, Targets
+from .base import LEAST_GAIN, Objective
 
-# A link with no target is given so much gain that it needs no power.
-_IDLE_GAIN, _LEAST_GAIN = 1e30, 1e-60
 # One bit/s/Hz more in the sum is worth half of 3.01 dB of SINR on each link.
 _DB_PER_BIT = 5 * math.log10(2)
-
-
-@dataclass(frozen=True)
-class Objective(ABC):
-    """An objective with its targets, and the powers that each transmitter may use."""
-
-    targets: Targets
-    ul: PowerRange
-    dl: PowerRange
-
-    name: ClassVar[str]
-    quantity: ClassVar[str]
-    """What `value` is called, and its `unit`."""
-    unit: ClassVar[str]
-    at_caps: ClassVar[bool]
-    """Whether the best powers lie at a cap, whatever the targets."""
-
-    @abstractmethod
-    def cost_db(self, snr: Real) -> Real:
-        """What searches lower, with no gain steps. It is above `infeasible_db` if infeasible."""
-
-    @abstractmethod
-    def powers(self, gains: LinkGains) -> Powers | None:
-        """The best allowed powers for one pattern, or None if none reach the floors."""
-
-    @abstractmethod
-    def value(self, powers: Powers, rates: tuple[float, float]) -> float:
-        """The objective's figure for a link at these powers and rates."""
-
-    @abstractmethod
-    def value_at(self, cost_db: float) -> float:
-        """The figure that a feasible cost stands for."""
-
-    @abstractmethod
-    def needs_trimming(self, gains: LinkGains, powers: Powers) -> bool:
-        """Whether other powers would do clearly better than these, which reach the floors."""
-
-    @property
-    @abstractmethod
-    def infeasible_db(self) -> float:
-        """No feasible pattern costs more."""
-
-    @property
-    def floors(self) -> Targets:
-        """The rates that a measurement must reach."""
-        return self.targets
-
-    @property
-    def has_floors(self) -> bool:
-        return bool(self.floors.rate_ul or self.floors.rate_dl)
-
-    def satisfied(self, sinr_ul: float, sinr_dl: float) -> bool:
-        return sinr_ul >= self.floors.sinr_ul and sinr_dl >= self.floors.sinr_dl
-
-    def with_margin(self, margin_db: float) -> Self:
-        return replace(self, targets=replace(self.targets, margin_db=margin_db))
-
-    def powers_or_nearest(self, gains: LinkGains) -> Powers:
-        """`powers`, or else those that come nearest to the floors."""
-        return self.powers(gains) or best_effort_powers(gains, self.floors, self.ul, self.dl)
-
-    def tracked_db(self, gains: LinkGains) -> float:
-        """The cost that tracking follows. It must not jump where a cap is reached."""
-        return float(self.cost_db(gains.snr))
-
-    def _against_floors(self, snr: Real) -> tuple[Real, PowerRange, PowerRange]:
-        """The arguments of `power_needs` and `sinr_deficit`."""
-        floors = self.floors
-        gains, ranges = [], []
-        for gain, sinr, limits in zip(
-            snr[:2], (floors.sinr_ul, floors.sinr_dl), (self.ul, self.dl), strict=True
-        ):
-            gains.append(gain / sinr + _LEAST_GAIN if sinr else gain + _IDLE_GAIN)
-            ranges.append(PowerRange(limits.floor_mw * bool(sinr), min(limits.cap_mw, CEILING_MW)))
-        return np.array([*gains, *snr[2:]]), ranges[0], ranges[1]
-
-    def _infeasible_cost_db(self, snr: Real) -> Real:
-        deficit = sinr_deficit(*self._against_floors(snr))
-        return np.asarray(self.infeasible_db + 10 * np.log10(deficit))
-
-
-class LeastPower(Objective):
-    """The least total power that meets both targets. Its cost is that power in dBm."""
-
-    name, quantity, unit, at_caps = "power", "total power", "dBm", False
-    # A gain step, and the scatter of one measurement. Within this, trimming would chase noise.
-    _SLACK_DB = 0.4
-
-    def cost_db(self, snr: Real) -> Real:
-        gains, ul, dl = self._against_floors(snr)
-        p_ul, p_dl = power_needs(gains, ul, dl)
-        slack = 1 + POWER_TOLERANCE / 2
-        feasible = (p_ul <= ul.cap_mw * slack) & (p_dl <= dl.cap_mw * slack)
-        total_db = np.asarray(10 * np.log10(p_ul + p_dl))
-        if feasible.all():
-            return total_db
-        return np.where(feasible, total_db, self._infeasible_cost_db(snr))
-
-    def powers(self, gains: LinkGains) -> Powers | None:
-        powers = least_powers(gains, self.targets, self.ul, self.dl)
-        return powers if powers and max(powers) <= CEILING_MW else None
-
-    def value(self, powers: Powers, rates: tuple[float, float]) -> float:
-        return to_db(sum(powers))
-
-    def value_at(self, cost_db: float) -> float:
-        return cost_db
-
-    def needs_trimming(self, gains: LinkGains, powers: Powers) -> bool:
-        ul, dl = (replace(limits, step_db=0.0) for limits in (self.ul, self.dl))
-        needs = least_powers(gains, self.targets, ul, dl)
-        slack = from_db(self._SLACK_DB)
-        return not needs or any(p > need * slack for p, need in zip(powers, needs, strict=True))
-
-    @property
-    def infeasible_db(self) -> float:
-        return to_db(min(self.ul.cap_mw, CEILING_MW) + min(self.dl.cap_mw, CEILING_MW))
-
-    def tracked_db(self, gains: LinkGains) -> float:
-        needs = least_powers(gains, self.targets, PowerRange(), PowerRange())
-        return to_db(sum(needs)) if needs else math.inf
 
 
 @dataclass(frozen=True)
@@ -286,7 +159,7 @@ class SumRate(RateObjective):
         floors = self.floors
         sinrs = [(floors.sinr_ul, floors.sinr_dl), *((bend, bend) for bend in self._bends[::-1])]
         up, down = np.transpose(sinrs).reshape(2, -1, *(1,) * (snr.ndim - 1))
-        a, b, c, s = snr + _LEAST_GAIN
+        a, b, c, s = snr + LEAST_GAIN
         ul, dl = self.ul, self.dl
 
         def ends(limits: PowerRange, least: Real, bearable: Real) -> list[Real]:
@@ -362,27 +235,6 @@ class MaxMin(RateObjective):
             low, below = np.where(under, tilt, low), np.where(under, found, below)
             high, above = np.where(under, high, tilt), np.where(under, above, found)
         return powers(tilt)
-
-
-OBJECTIVES: dict[str, type[Objective]] = {
-    LeastPower.name: LeastPower,
-    SumRate.name: SumRate,
-    MaxMin.name: MaxMin,
-}
-
-
-def objective_named(name: str) -> type[Objective]:
-    """In any letter case, and with any separator."""
-    if isinstance(name, str) and name in OBJECTIVES:
-        return OBJECTIVES[name]
-    for known, kind in OBJECTIVES.items():
-        if isinstance(name, str) and squash(name) == squash(known):
-            return kind
-    raise InputError(f"there is no objective {excerpt(name)}; choose {', '.join(OBJECTIVES)}")
-
-
-def objective_of(problem: Problem) -> Objective:
-    return objective_named(problem.objective)(problem.targets, problem.ul, problem.dl)
 
 
 def _sinrs(snr: Real, p_ul: Real, p_dl: Real) -> tuple[Real, Real]:
