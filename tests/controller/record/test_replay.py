@@ -79,7 +79,7 @@ def test_a_round_is_really_fitted_again_from_its_readings(refined, tmp_path, num
 
 
 def test_another_question_is_answered_without_the_refinement(refined):
-    result = replay(Recorded(refined[0]), targets={"rate_dl": 2})
+    result = replay(Recorded(refined[0]), targets={"rate_dl": 3})
     assert (result.status, result.rounds, result.recorded.refined) == ("ok", [], False)
 
 
