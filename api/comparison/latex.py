@@ -1,6 +1,7 @@
 """A comparison's table and figure environments, which need no package but graphicx."""
 
 import math
+import textwrap
 from collections.abc import Iterable
 
 from ...controller.study.axes import spell
@@ -9,6 +10,7 @@ from ...controller.study.statistics import Estimate
 from .figures import y_label
 from .summary import Entry, Summary, shown_number
 
+_HEADING_WIDTH = 20
 _ESCAPES = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -43,7 +45,7 @@ def table(summary: Summary, caption: str) -> str:
         r"\centering\footnotesize",
         rf"\begin{{tabular}}{{{'r' * len(varied)}lrrrrr}}",
         r"\hline",
-        " & ".join(map(escaped, titles)) + r" \\",
+        " & ".join(map(_heading, titles)) + r" \\",
     ]
     point = None
     for entry in summary.entries:
@@ -52,6 +54,12 @@ def table(summary: Summary, caption: str) -> str:
         cells = [*places, escaped(summary.label(entry.method)), *_cells(summary, entry)]
         lines += [*[r"\hline"] * first, " & ".join(cells) + r" \\"]
     return "\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table*}", ""])
+
+
+def _heading(title: str) -> str:
+    """On several lines, since titles with their units would make the table wider than the page."""
+    lines = textwrap.wrap(title, _HEADING_WIDTH, break_long_words=False, break_on_hyphens=False)
+    return r"\shortstack{" + r" \\ ".join(map(escaped, lines)) + "}"
 
 
 def _cells(summary: Summary, entry: Entry) -> list[str]:
