@@ -47,6 +47,11 @@ class Quality(BaseModel):
         return self.model_dump(exclude_unset=True)
 
     @property
+    def supports_proofs(self) -> bool:
+        """Whether a bound or a proof on the fitted channels may be claimed of the air."""
+        return bool(self.model_holds) and not self.poor
+
+    @property
     def model_errors(self) -> list[float]:
         """For y1 to y4, the share of the surface's part that no affine model explains."""
         return _shares(self.model_error_db)

@@ -190,7 +190,7 @@ def _solved_again(recorded: Solved, problem: Problem, name: str, fit: Quality) -
     """A record names a user's solver and never runs it, so only its powers are recomputed."""
     if name in SOLVERS:
         solution = solve(problem, name, seed=recorded.seed)
-        if solution.status == "ok" or (fit.model_holds and not fit.poor):
+        if solution.status == "ok" or fit.supports_proofs:
             return solution
         return unproven(solution, "by the fitted channels")
     before = recorded.solution

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....config.arrays import Ints, Real, to_db
+from ....config.arrays import Ints, Real
 from ....config.errors import UnsteadyError
-from ...model.objectives import objective_of
-from ...model.powers import least_powers, link_gains
-from ...model.problem import PowerRange, Problem, Solution
+from ...model.objectives import LeastPower, objective_of
+from ...model.powers import link_gains
+from ...model.problem import Problem, Solution
 from ...phy.front_end import FrontEnd
 from ...probes.protocol import Effort, MixtureProbe, Probe
 from ...run.events import Notice, Progress, Refined, Solved
@@ -112,5 +112,5 @@ def _needed_dbm(problem: Problem, states: Ints, gains: Real) -> float:
     assert problem.table is not None
     channels = anchored(problem, states, gains).channels
     found = link_gains(channels, problem.table.t[states], problem.table.r[states])
-    powers = least_powers(found, problem.targets, PowerRange(), PowerRange())
-    return math.nan if powers is None else to_db(sum(powers))
+    needed_dbm = LeastPower(problem.targets, problem.ul, problem.dl).tracked_db(found)
+    return math.nan if needed_dbm == math.inf else needed_dbm

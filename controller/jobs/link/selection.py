@@ -146,7 +146,7 @@ def _assessed(choice: Choice, columns: int) -> Choice:
     )
     patterns = patterns_for(problem, columns, np.random.default_rng(0))
     local, cost = local_model(problem, fit, patterns, choice.states), link_cost(problem)
-    model_held = bool(fit.model_holds) and not fit.poor
+    model_held = fit.supports_proofs
     if solution.status != "ok":
         best_db = float(cost(_at_best(local, _ALIGNED * math.sqrt(patterns.groups))))
         infeasible = not fit.poor and best_db > objective.infeasible_db

@@ -29,7 +29,6 @@ DATA_SYMBOLS = SYMBOLS - PILOTS
 CENTRE = CENTRE_BIN / PERIOD
 ROLL_OFF = 1 / 32
 LEAST_BYTES, MOST_BYTES = 64, 1792
-SEQUENCE_NUMBERS = 2**32
 
 _FIELD_BYTES = 4
 # Where a peak was cut the error is far from Gaussian, so no single symbol is fully trusted.
